@@ -1,0 +1,37 @@
+"""Distances and bearings on the globe. Each function takes numbers or arrays, in degrees."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+EARTH_RADIUS_M = 6_371_008.8
+METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
+
+
+def haversine_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
+    """Great-circle distance."""
+    north, east = np.radians(np.subtract(lat2, lat1)), np.radians(np.subtract(lon2, lon1))
+    narrowing = np.cos(np.radians(lat1)) * np.cos(np.radians(lat2))
+    haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
+    return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def signed_angle_deg(angle_deg: ArrayLike) -> Floats:
+    """The same angle between -180 and 180."""
+    return np.asarray(np.add(angle_deg, 180.0) % 360 - 180)
+
+
+def offset_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> tuple[Floats, Floats]:
+    """Metres east and north from the first point to a second one in the same town."""
+    east = signed_angle_deg(np.subtract(lon2, lon1)) * np.cos(np.radians(lat1))
+    return np.asarray(east * METRES_PER_DEGREE), np.asarray(np.subtract(lat2, lat1) * METRES_PER_DEGREE)
+
+
+def bearing_deg(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
+    """Direction from the first point to a nearby second one, clockwise from north."""
+    return np.asarray(np.degrees(np.arctan2(*offset_m(lat1, lon1, lat2, lon2))) % 360)

@@ -1,0 +1,82 @@
+"""What goes into a tracker and what comes out of it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+State = Literal["tracking", "uncertain", "lost", "parked"]
+LandmarkKind = Literal["stop", "turn"]
+
+
+@dataclass(frozen=True, slots=True)
+class Sample:
+    """One speed reading, timed on any steady clock. None means unknown, which is not zero."""
+
+    time_s: float
+    speed_kmh: float | None
+
+
+@dataclass(frozen=True, slots=True)
+class Fix:
+    """One GPS position, on the same clock as the samples."""
+
+    time_s: float
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True, slots=True)
+class Start:
+    """Where a trip begins. The heading is clockwise from north."""
+
+    lat: float
+    lon: float
+    heading_deg: float | None = None
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Estimate:
+    """The best position after a sample.
+
+    The car is within `radius_m` nine times in ten, and within 250 m with probability `confidence`.
+    """
+
+    time_s: float
+    lat: float
+    lon: float
+    heading_deg: float
+    road: str | None
+    radius_m: float
+    confidence: float
+    speed_kmh: float | None
+    distance_m: float
+    state: State
+    source: Literal["speed", "gps"] = "speed"
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Candidate:
+    """One of the distinct places where the car may be."""
+
+    lat: float
+    lon: float
+    heading_deg: float
+    road: str | None
+    probability: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Landmark:
+    """A place where the speed trace pins the route to the map."""
+
+    kind: LandmarkKind
+    lat: float
+    lon: float
+    time_s: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Route:
+    """The best path so far, as (lat, lon) points, oldest first."""
+
+    points: tuple[tuple[float, float], ...]
+    landmarks: tuple[Landmark, ...]
