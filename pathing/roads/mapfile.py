@@ -1,0 +1,82 @@
+"""The compiled map's container: a fixed prefix, a JSON header, then raw arrays that are memory-mapped."""
+
+import json
+import mmap
+import os
+import struct
+import zlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..errors import MapError
+from ..files import replacing
+
+MAGIC = b"ELASTMAP"
+FORMAT_VERSION = 1
+# Magic, version, header length, file length, CRC-32 of everything after the prefix.
+PREFIX = struct.Struct("<8sIIQI4x")
+ALIGNMENT = 16
+CHECK_BLOCK_BYTES = 1 << 20
+REBUILD = "make it with `pathingd map build`"
+
+Arrays = dict[str, NDArray[Any]]
+
+
+def _padded(data: bytes, filler: bytes) -> bytes:
+    return data + filler * (-len(data) % ALIGNMENT)
+
+
+def write_map(path: Path, facts: dict[str, Any], arrays: Arrays) -> None:
+    blocks, index, offset = [], {}, 0
+    for name, array in arrays.items():
+        blocks.append(_padded(array.tobytes(), b"\0"))
+        index[name] = (array.dtype.str, array.shape, offset)
+        offset += len(blocks[-1])
+    header = _padded(json.dumps({"facts": facts, "arrays": index}).encode(), b" ")
+    checksum = 0
+    for block in (header, *blocks):
+        checksum = zlib.crc32(block, checksum)
+    prefix = PREFIX.pack(MAGIC, FORMAT_VERSION, len(header), PREFIX.size + len(header) + offset, checksum)
+    try:
+        with replacing(path) as file:
+            file.writelines([prefix, header, *blocks])
+    except OSError as error:
+        raise MapError(f"cannot write the map {path}: {error.strerror}; choose another place") from error
+
+
+def _checked_memory(path: Path) -> tuple[mmap.mmap, int]:
+    with path.open("rb") as file:
+        prefix = file.read(PREFIX.size)
+        if len(prefix) < PREFIX.size or not prefix.startswith(MAGIC):
+            raise MapError(f"{path} is not a compiled map; {REBUILD}")
+        _, version, header_bytes, file_bytes, expected = PREFIX.unpack(prefix)
+        if version > FORMAT_VERSION:
+            raise MapError(f"{path} has the newer map format {version}; upgrade elastic-pathing or {REBUILD}")
+        # Read rather than mapped, so that checking does not make the whole map resident.
+        checksum = 0
+        while block := file.read(CHECK_BLOCK_BYTES):
+            checksum = zlib.crc32(block, checksum)
+        if (version, checksum, os.fstat(file.fileno()).st_size) != (FORMAT_VERSION, expected, file_bytes):
+            raise ValueError("checksum")
+        return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), header_bytes
+
+
+def read_map(path: Path) -> tuple[dict[str, Any], Arrays]:
+    try:
+        memory, header_bytes = _checked_memory(path)
+        body = PREFIX.size + header_bytes
+        header = json.loads(memory[PREFIX.size : body])
+        arrays = {
+            name: np.frombuffer(memory, dtype, int(np.prod(shape)), body + offset).reshape(shape)
+            for name, (dtype, shape, offset) in header["arrays"].items()
+        }
+        return header["facts"], arrays
+    except OSError as error:
+        raise MapError(
+            f"cannot open the map {path}: {error.strerror}; check the path or {REBUILD}"
+        ) from error
+    except (ValueError, KeyError, TypeError) as error:
+        raise MapError(f"the map {path} is damaged; {REBUILD} again") from error

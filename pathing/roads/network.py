@@ -1,0 +1,152 @@
+"""Turns OpenStreetMap ways into directed edges between junctions, and the legal turns among them."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby, pairwise
+
+import numpy as np
+
+from ..geo import Floats, haversine_m, offset_m
+from .osm import Extract, OsmWay, Restriction
+from .tags import Control, Direction, Road
+
+# A sign with no stated direction this near a junction is for the traffic that approaches it.
+SIGN_REACH_M = 40.0
+
+
+@dataclass(slots=True)
+class Edge:
+    """One direction of a road between two junctions."""
+
+    way_id: int
+    road: Road
+    direction: Direction
+    is_forward: bool
+    nodes: list[int]
+    points: Floats
+    along_m: Floats
+    opposite: int = -1
+    controls: list[tuple[float, Control]] = field(default_factory=list)
+    exits: list[int] = field(default_factory=list)
+    # The other roads that meet at its end, and the most important class among them.
+    side_roads: int = 0
+    side_class: int = 0
+
+    @property
+    def length_m(self) -> float:
+        return float(self.along_m[-1])
+
+
+def _located_runs(extract: Extract) -> Iterator[OsmWay]:
+    """Each way, cut where its nodes are missing."""
+    for way in sorted({way.way_id: way for way in extract.ways}.values(), key=lambda way: way.way_id):
+        for is_located, run in groupby(way.nodes, extract.locations.__contains__):
+            nodes = [node for node, _ in groupby(run)]
+            if is_located and len(nodes) > 1:
+                yield OsmWay(way.way_id, nodes, way.road)
+
+
+def _split_at_junctions(extract: Extract) -> list[Edge]:
+    ways = list(_located_runs(extract))
+    uses = Counter(node for way in ways for node in way.nodes)
+    edges: list[Edge] = []
+    for way in ways:
+        points = np.array([extract.locations[node] for node in way.nodes])
+        along_m = np.concatenate([[0], np.cumsum(haversine_m(*points[:-1].T, *points[1:].T))])
+        last = len(way.nodes) - 1
+        cuts = [i for i, node in enumerate(way.nodes) if uses[node] > 1 or i in (0, last)]
+        road = way.road
+        for begin, end in pairwise(cuts):
+            part = slice(begin, end + 1)
+            nodes, shape, along = way.nodes[part], points[part], along_m[part] - along_m[begin]
+            if road.forward:
+                edges.append(Edge(way.way_id, road, road.forward, True, nodes, shape, along))
+            if road.backward:
+                back = along[-1] - along[::-1]
+                edges.append(Edge(way.way_id, road, road.backward, False, nodes[::-1], shape[::-1], back))
+            if road.forward and road.backward:
+                edges[-1].opposite, edges[-2].opposite = len(edges) - 2, len(edges) - 1
+    return edges
+
+
+def _survey_junctions(edges: list[Edge]) -> dict[int, list[int]]:
+    """Note the side roads at each edge's end, and return the road classes that meet at each node."""
+    arms: dict[int, list[int]] = defaultdict(list)
+    for index, edge in enumerate(edges):
+        if edge.opposite < index:
+            arms[edge.nodes[0]].append(edge.road.road_class)
+            arms[edge.nodes[-1]].append(edge.road.road_class)
+    for edge in edges:
+        others = sorted(arms[edge.nodes[-1]])
+        others.remove(edge.road.road_class)
+        if len(others) > 1:
+            own = edge.road.road_class
+            others.remove(min(others, key=lambda other: abs(other - own)))  # its own continuation
+            edge.side_roads, edge.side_class = len(others), others[0]
+    return arms
+
+
+def _place_controls(edge: Edge, extract: Extract, arms: dict[int, list[int]]) -> None:
+    starts_at_junction = len(arms[edge.nodes[0]]) > 2
+    for node, along_m in zip(edge.nodes[1:], edge.along_m[1:].tolist(), strict=True):
+        sign = extract.signs.get(node)
+        if sign is None:
+            continue
+        if node == edge.nodes[-1] and edge.side_roads:
+            applies = not (sign.minor_road_only and edge.road.road_class < max(arms[node]))
+        elif sign.faces_forward is not None:
+            applies = sign.faces_forward == edge.is_forward
+        else:
+            ahead_m = edge.length_m - along_m if edge.side_roads else np.inf
+            is_leaving = starts_at_junction and along_m < min(ahead_m, SIGN_REACH_M)
+            applies = sign.control < Control.GIVE_WAY or edge.opposite < 0 or not is_leaving
+        if applies:
+            edge.controls.append((along_m, sign.control))
+
+
+def _obey(restrictions: list[Restriction], edge: Edge, exits: list[int], edges: list[Edge]) -> list[int]:
+    for restriction in restrictions:
+        named = [index for index in exits if edges[index].way_id == restriction.to_way]
+        if restriction.to_way == edge.way_id:
+            is_u_turn = restriction.rule.endswith("u_turn")
+            named = [index for index in named if (index == edge.opposite) == is_u_turn]
+        if restriction.rule.startswith("no_"):
+            exits = [index for index in exits if index not in named]
+        elif named:  # otherwise the only way out was clipped off the map
+            exits = named
+    return exits
+
+
+def _connect(edges: list[Edge], restrictions: list[Restriction]) -> None:
+    leaving: dict[int, list[int]] = defaultdict(list)
+    for index, edge in enumerate(edges):
+        leaving[edge.nodes[0]].append(index)
+    rules: dict[tuple[int, int], list[Restriction]] = defaultdict(list)
+    for restriction in restrictions:
+        rules[restriction.from_way, restriction.via_node].append(restriction)
+    for edge in edges:
+        node = edge.nodes[-1]
+        exits = _obey(rules.get((edge.way_id, node), []), edge, leaving[node], edges)
+        # Turning back is a regular move only where there is no other.
+        edge.exits = [index for index in exits if index != edge.opposite] or exits
+
+
+def build_edges(extract: Extract) -> list[Edge]:
+    edges = _split_at_junctions(extract)
+    arms = _survey_junctions(edges)
+    for edge in edges:
+        _place_controls(edge, extract, arms)
+    _connect(edges, extract.restrictions)
+    return edges
+
+
+def drives_on_left(extract: Extract) -> bool:
+    """Whether most roundabouts run clockwise."""
+    votes = 0.0
+    for way in _located_runs(extract):
+        if way.road.is_roundabout and way.road.forward and len(way.nodes) > 2:
+            lat, lon = np.array([extract.locations[node] for node in way.nodes]).T
+            east, north = offset_m(lat[0], lon[0], lat, lon)
+            votes += np.sign(np.sum(east[1:] * north[:-1] - east[:-1] * north[1:]))
+    return bool(votes > 0)

@@ -1,0 +1,94 @@
+"""A compiled map, opened for look-ups.
+
+An edge is one direction of a road between junctions, a turn leads from one edge to the next, and a
+cell is a short piece of an edge. An array named `x_first_y` holds where each x's run of y begins.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..geo import METRES_PER_DEGREE, Floats, Ints, haversine_m
+from .layout import HEADING_STEP_DEG, OSM_CREDIT, SQUARE_DEG
+from .mapfile import FORMAT_VERSION, Arrays, read_map
+
+SQUARES_PER_ROW = round(360 / SQUARE_DEG)
+
+
+def square_of(lat: ArrayLike, lon: ArrayLike) -> Ints:
+    row = np.floor((np.asarray(lat, float) + 90) / SQUARE_DEG).astype(np.int64)
+    column = np.floor((np.asarray(lon, float) + 180) / SQUARE_DEG).astype(np.int64)
+    return np.asarray(row * SQUARES_PER_ROW + column % SQUARES_PER_ROW)
+
+
+def expand_runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """Every index from first[i] up to end[i], as (i, index)."""
+    counts = end - first
+    owner = np.arange(len(first)).repeat(counts)
+    return owner, np.arange(len(owner)) + (end - counts.cumsum())[owner]
+
+
+class RoadMap:
+    """Its promised interface is `open` and `describe`; the rest serves this package."""
+
+    def __init__(self, facts: dict[str, Any], arrays: Arrays) -> None:
+        self._facts = facts
+        self.arrays = arrays
+        self.cell_edge: Ints = arrays["cell_edge"]
+        self.cell_lat: Floats = arrays["cell_lat"]
+        self.cell_lon: Floats = arrays["cell_lon"]
+        self.cell_traits: Ints = arrays["cell_traits"]
+        self.edge_class: Ints = arrays["edge_class"]
+        self.edge_first_cell: Ints = arrays["edge_first_cell"]
+        self.edge_first_turn: Ints = arrays["edge_first_turn"]
+        self.edge_flags: Ints = arrays["edge_flags"]
+        self.edge_lanes: Ints = arrays["edge_lanes"]
+        self.edge_length_m: Floats = arrays["edge_length_m"]
+        self.edge_limit_kmh: Ints = arrays["edge_limit_kmh"]
+        self.edge_opposite: Ints = arrays["edge_opposite"]
+        self.turn_angle_deg: Floats = arrays["turn_angle_deg"]
+        self.turn_habit: Floats = arrays["turn_habit"]
+        self.turn_target: Ints = arrays["turn_target"]
+        self.turn_traits: Ints = arrays["turn_traits"]
+
+    @classmethod
+    def open(cls, path: str | PathLike[str]) -> Self:
+        return cls(*read_map(Path(path)))
+
+    def describe(self) -> dict[str, object]:
+        sizes = {"edges": len(self.edge_class), "turns": len(self.turn_target), "cells": len(self.cell_edge)}
+        return {"format_version": FORMAT_VERSION, **self._facts, **sizes, "credit": OSM_CREDIT}
+
+    def road_name(self, edge: int) -> str | None:
+        name = self.arrays["edge_name"][edge]
+        first, end = self.arrays["name_first_byte"][name : name + 2]
+        return self.arrays["name_bytes"][first:end].tobytes().decode() or None
+
+    def edge_shape(self, edge: int) -> Floats:
+        """Rows of (lat, lon) in the direction of travel."""
+        first, end = self.arrays["edge_first_point"][edge : edge + 2]
+        return np.asarray(self.arrays["point_e7"][first:end] / 1e7)
+
+    def heading_deg(self, cells: Ints | int) -> Floats:
+        return np.asarray(self.arrays["cell_heading"][cells] * HEADING_STEP_DEG)
+
+    def square_runs(self, squares: Ints) -> tuple[Ints, Ints]:
+        """Where each square's cells begin and end in `square_cells`."""
+        keys, first = self.arrays["square_key"], self.arrays["square_first"]
+        return first[keys.searchsorted(squares)], first[keys.searchsorted(squares, side="right")]
+
+    def cells_near(self, lat: float, lon: float, radius_m: float) -> tuple[Ints, Floats]:
+        """The cells within the radius in ascending order, and their distances."""
+        reach_deg = radius_m / METRES_PER_DEGREE
+        rows = int(reach_deg / SQUARE_DEG) + 1
+        columns = int(reach_deg / max(np.cos(np.radians(lat)), 0.05) / SQUARE_DEG) + 1
+        lats = lat + np.arange(-rows, rows + 1) * SQUARE_DEG
+        lons = lon + np.arange(-columns, columns + 1) * SQUARE_DEG
+        _, slots = expand_runs(*self.square_runs(square_of(lats[:, None], lons).ravel()))
+        cells = np.unique(self.arrays["square_cells"][slots]).astype(np.int64)
+        distance_m = haversine_m(lat, lon, self.cell_lat[cells], self.cell_lon[cells])
+        inside = distance_m <= radius_m
+        return cells[inside], distance_m[inside]

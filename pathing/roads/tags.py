@@ -1,0 +1,174 @@
+"""What OpenStreetMap tags mean for a car."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+
+Tags = Mapping[str, str]
+
+
+class RoadClass(IntEnum):
+    """Most important first. The numbers are stored in maps."""
+
+    MOTORWAY = 0
+    TRUNK = 1
+    PRIMARY = 2
+    SECONDARY = 3
+    TERTIARY = 4
+    UNCLASSIFIED = 5
+    RESIDENTIAL = 6
+    LIVING_STREET = 7
+    SERVICE = 8
+
+
+class Control(IntEnum):
+    """What makes a car slow down at a node, weakest first. The numbers are stored in maps."""
+
+    NONE = 0
+    CROSSING = 1
+    CALMING = 2
+    GIVE_WAY = 3
+    STOP = 4
+    SIGNAL = 5
+
+
+@dataclass(frozen=True, slots=True)
+class Direction:
+    """One permitted direction of a road."""
+
+    limit_kmh: int
+    limit_is_posted: bool
+    lanes: int
+
+
+@dataclass(frozen=True, slots=True)
+class Road:
+    road_class: RoadClass
+    name: str
+    is_link: bool
+    is_roundabout: bool
+    is_restricted: bool
+    forward: Direction | None
+    backward: Direction | None
+
+
+@dataclass(frozen=True, slots=True)
+class Sign:
+    """A control on a node. `faces_forward` is None when the map does not say whom it is for."""
+
+    control: Control
+    faces_forward: bool | None
+    minor_road_only: bool
+
+
+KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
+DEFAULT_LIMIT_KMH = dict(zip(RoadClass, (110, 90, 60, 55, 50, 45, 40, 15, 20), strict=True))
+DEFAULT_LINK_LIMIT_KMH = {RoadClass.MOTORWAY: 70, RoadClass.TRUNK: 60}
+ZONE_LIMIT_KMH = {
+    "walk": 7,
+    "living_street": 15,
+    "bicycle_road": 30,
+    "urban": 50,
+    "nsl_restricted": 48,
+    "rural": 90,
+    "nsl_single": 97,
+    "trunk": 100,
+    "nsl_dual": 113,
+    "motorway": 120,
+    "none": 130,
+}
+MAX_LIMIT_KMH = 200
+MAX_LANES = 12
+CLASS_BY_TAG = {member.name.lower(): member for member in RoadClass} | {"road": RoadClass.UNCLASSIFIED}
+CLOSED = {"no", "agricultural", "forestry", "emergency", "bus", "psv", "military"}
+# Owners do drive into their own private road, so these stay on the map, marked as unlikely.
+RESTRICTED = {"private", "destination", "customers", "delivery", "permit", "residents"}
+CONTROL_BY_TAG = {
+    "traffic_signals": Control.SIGNAL,
+    "stop": Control.STOP,
+    "give_way": Control.GIVE_WAY,
+    "mini_roundabout": Control.GIVE_WAY,
+    "crossing": Control.CROSSING,
+}
+
+
+def _values(tags: Tags, *keys: str) -> list[str]:
+    """The values of the first key that is present, split where written as a;b or ['a', 'b']."""
+    text = next((tags[key] for key in keys if tags.get(key)), "")
+    return [part.strip(" []'\"").lower() for part in re.split(r"[;|]|',", text)]
+
+
+def _limit_kmh(value: str) -> int | None:
+    zone = value.partition(":")[2] or value
+    if zone in ZONE_LIMIT_KMH:
+        return ZONE_LIMIT_KMH[zone]
+    number = re.fullmatch(r"(?:zone:?)?(\d{1,3}(?:[.,]\d+)?) *([a-z/]*)", zone)
+    if number is None or number[2] not in KMH_PER_UNIT:
+        return None
+    unit = number[2] or ("mph" if value.startswith(("gb:", "uk:", "us:")) else "")
+    limit = round(float(number[1].replace(",", ".")) * KMH_PER_UNIT[unit])
+    return limit if 0 < limit <= MAX_LIMIT_KMH else None
+
+
+def _lanes(tags: Tags, key: str) -> int:
+    counts = [int(value) for value in _values(tags, key) if re.fullmatch(r"[0-9]{1,2}", value)]
+    return min(*counts, MAX_LANES) if counts else 0
+
+
+def _direction(tags: Tags, side: str, default_kmh: int, is_one_way: bool) -> Direction:
+    keys = (f"maxspeed:{side}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed")
+    limits = (_limit_kmh(value) for key in keys if key in tags for value in _values(tags, key))
+    posted = next(filter(None, limits), None)
+    lanes = _lanes(tags, f"lanes:{side}") or _lanes(tags, "lanes") // (1 if is_one_way else 2)
+    return Direction(posted or default_kmh, posted is not None, max(lanes, 1))
+
+
+def road_from(tags: Tags) -> Road | None:
+    """The road that a way is, or None if cars cannot drive on it."""
+    highway = _values(tags, "highway")[0]
+    road_class = CLASS_BY_TAG.get(highway.removesuffix("_link"))
+    if road_class is None or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
+        return None
+    access = set(_values(tags, "motorcar", "motor_vehicle", "vehicle", "access"))
+    if access <= CLOSED:
+        return None
+
+    is_link = highway.endswith("_link")
+    is_roundabout = _values(tags, "junction")[0] in ("roundabout", "circular")
+    one_way = _values(tags, "oneway:motorcar", "oneway:motor_vehicle", "oneway")[0]
+    if not one_way and (is_roundabout or road_class == RoadClass.MOTORWAY):
+        one_way = "yes"
+    forward, backward = one_way not in ("-1", "reverse"), one_way not in ("yes", "true", "1")
+    default_kmh = DEFAULT_LINK_LIMIT_KMH.get(road_class, 40) if is_link else DEFAULT_LIMIT_KMH[road_class]
+    return Road(
+        road_class=road_class,
+        name=(tags.get("name") or tags.get("ref") or "").strip(),
+        is_link=is_link,
+        is_roundabout=is_roundabout,
+        is_restricted=access <= RESTRICTED | CLOSED or tags.get("service") in ("driveway", "parking_aisle"),
+        forward=_direction(tags, "forward", default_kmh, not backward) if forward else None,
+        backward=_direction(tags, "backward", default_kmh, not forward) if backward else None,
+    )
+
+
+def sign_from(tags: Tags) -> Sign | None:
+    """The control that a node is, if any."""
+    control = CONTROL_BY_TAG.get(_values(tags, "highway")[0], Control.NONE)
+    if tags.get("traffic_calming", "no") not in ("no", "island"):
+        control = max(control, Control.CALMING)
+    if tags.get("railway") == "level_crossing":
+        control = max(control, Control.CROSSING)
+    if control == Control.NONE:
+        return None
+    side = _values(tags, "traffic_signals:direction", "stop:direction", "direction")[0]
+    faces_forward = {"forward": True, "backward": False}.get(side)
+    is_for_minor = tags.get("stop") == "minor" or tags.get("highway") == "give_way"
+    return Sign(control, faces_forward, is_for_minor)
+
+
+def restriction_from(tags: Tags) -> str | None:
+    """The rule (no_left_turn, only_straight_on, ...) that a relation lays on cars, if any."""
+    rule = _values(tags, "restriction:motorcar", "restriction:motor_vehicle", "restriction")[0]
+    is_exempt = {"motorcar", "motor_vehicle"} & set(_values(tags, "except"))
+    return rule if rule.startswith(("no_", "only_")) and not is_exempt else None
