@@ -1,0 +1,29 @@
+"""Follow a car on a road map from its speed alone: samples in, estimates out.
+
+The names below are the library's whole promised interface.
+"""
+
+from .engine.tracker import Tracker
+from .engine.weights import Weights
+from .errors import LogError, MapError, PathingError, StartError, WeightsError
+from .roads import RoadMap, build_map
+from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start
+
+__all__ = [
+    "Candidate",
+    "Estimate",
+    "Fix",
+    "Landmark",
+    "LogError",
+    "MapError",
+    "PathingError",
+    "RoadMap",
+    "Route",
+    "Sample",
+    "Start",
+    "StartError",
+    "Tracker",
+    "Weights",
+    "WeightsError",
+    "build_map",
+]

@@ -1,0 +1,1 @@
+"""The live engine: speed samples in, estimates out."""

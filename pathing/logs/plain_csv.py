@@ -1,118 +1,107 @@
-"""Reads the plain CSV: columns time_s and speed_kmh, and optionally lat and lon."""
+"""Reads the plain CSV: time_s, speed_kmh and optionally lat and lon, in any order."""
 
+import csv
+import math
+import re
 from collections import Counter
-from pathlib import Path
-from typing import NamedTuple
+from collections.abc import Iterable
 
+from ..engine.odometer import MAX_SPEED_KMH
 from ..errors import LogError
-from .cells import SEPARATORS, column_key, read_number, split_cells
-from .log import Log, Row, assemble
+from ..values import Fix, Sample
+from .log import Log
 
-# Each column's keys, and the unit that its cells may spell out, in the order of a Row.
-COLUMNS = {
-    "time_s": ({"times"}, "s"),
-    "speed_kmh": ({"speedkmh"}, "km/h"),
-    "lat": ({"lat", "latitude"}, "°"),
-    "lon": ({"lon", "lng", "longitude"}, "°"),
-}
-# Room for a title, notes and empty rows above the header.
-MAX_TITLE_LINES = 100
-# How many rows before the last one show what a whole row looks like.
-MODEL_ROWS = 200
-# More faulty rows than this are a misunderstood file, not a few bad readings.
-MAX_FAULTY_SHARE = 0.25
-SHOWN_CHARACTERS = 60
+COLUMNS = ("time_s", "speed_kmh", "lat", "lon")
+SEPARATORS = ",;\t|"
+MAX_TITLE_ROWS = 50
+MAX_ROWS = 5_000_000
+MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
+# Rows this much out of order are sorted; a larger step back means that two recordings were joined.
+MAX_DISORDER_S = 60.0
+THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+\.\d*")
 
 
-class Header(NamedTuple):
-    line: int
-    separator: str
-    keys: list[str]
-    columns: list[tuple[str, int, str]]  # name, place and unit
+def _column_name(cell: str) -> str:
+    return re.sub(r"[\s_-]+", "_", cell.strip().strip("#\"' ").lower())
 
 
-def _find_header(path: Path, lines: list[str]) -> Header:
-    for number, line in enumerate(lines[:MAX_TITLE_LINES], start=1):
+def _find_header(lines: list[str]) -> tuple[int, str, list[int | None]]:
+    """The header's line, its separator, and where each column is."""
+    for number, line in enumerate(lines[:MAX_TITLE_ROWS]):
         for separator in SEPARATORS:
-            keys = [column_key(cell) for cell in split_cells(line, separator)]
-            columns = [
-                (name, place, unit)
-                for name, (known, unit) in COLUMNS.items()
-                for place, key in enumerate(keys)
-                if key in known
-            ]
-            names = [column[0] for column in columns]
-            if {"time_s", "speed_kmh"} <= set(names):
-                if repeated := [name for name in names if names.count(name) > 1]:
-                    raise LogError(f"{path}, line {number}: two columns are {repeated[0]}; remove one")
-                if ("lat" in names) != ("lon" in names):
-                    raise LogError(f"{path}, line {number}: lat and lon go together; give both or neither")
-                return Header(number, separator, keys, columns)
-    raise LogError(f"{path} has no time_s and speed_kmh columns; give it the header time_s,speed_kmh,lat,lon")
+            names = [_column_name(cell) for cell in line[:100_000].split(separator)]
+            if set(COLUMNS[:2]) <= set(names):
+                if twice := [name for name in COLUMNS if names.count(name) > 1]:
+                    raise LogError(f"it has two columns named {twice[0]}; remove or rename one")
+                return number, separator, [names.index(name) if name in names else None for name in COLUMNS]
+    raise LogError(f"it has no header with time_s and speed_kmh; the plain CSV begins {','.join(COLUMNS)}")
 
 
-def _ends_mid_row(body: list[str], separator: str) -> bool:
-    """Whether a last line that lacks its line feed has fewer cells or decimals than the rows before."""
-    if len(body) < 2 or not body[-1].strip():
-        return False
-    *before, last = (split_cells(line, separator) for line in body[-MODEL_ROWS:] if line.strip())
-    if before and all(len(cells) > len(last) for cells in before):
-        return True
-
-    def decimals(cell: str) -> int:
-        return len(cell.strip().replace(",", ".").partition(".")[2])
-
-    above = [cells[-1] for cells in before if len(cells) == len(last) and cells[-1].strip()]
-    return bool(last[-1].strip()) and decimals(last[-1]) < min(map(decimals, above), default=0)
+def _number(cell: str) -> float | None:
+    """None for an empty cell. Raises ValueError for one that holds something else."""
+    try:
+        value = float(cell)
+    except ValueError:
+        cell = re.sub(r"\s", "", cell).replace("\u2212", "-").lstrip("'")
+        if cell.lower() in MISSING:
+            return None
+        value = float(cell.replace(",", "" if THOUSANDS.fullmatch(cell) else "."))
+    return value if math.isfinite(value) else None
 
 
-def _read_row(line: int, cells: list[str], header: Header) -> tuple[Row | None, str | None]:
-    """What is usable in a row, and its fault if it has one."""
-    if any(map(str.strip, cells[len(header.keys) :])):
-        return None, "more cells than columns"
-    values: list[float | None] = [None] * len(COLUMNS)
-    fault = None
-    for slot, (name, place, unit) in enumerate(header.columns):
+def _read_rows(rows: Iterable[list[str]], columns: list[int | None], skipped: Counter[str]) -> Log:
+    def cell(row: list[str], column: int) -> float | None:
+        index = columns[column]
         try:
-            values[slot] = read_number(cells[place], unit) if place < len(cells) else None
+            return None if index is None or index >= len(row) else _number(row[index])
         except ValueError:
-            fault = fault or f"unreadable {name}"
-    time_s, speed_kmh, lat, lon = values
-    if time_s is None:
-        return None, "unreadable time_s"
-    if fault and None in (lat, lon):
-        lat = lon = None
-    return Row(line, time_s, speed_kmh, lat, lon), fault
+            skipped[f"{COLUMNS[column]} is not a number"] += 1
+            return None
 
-
-def read_plain_csv(path: Path, lines: list[str]) -> Log:
-    header = _find_header(path, lines)
-    body = lines[header.line :]
-    skipped: Counter[str] = Counter()
-    if _ends_mid_row(body, header.separator):
-        skipped["last line cut short"] += 1
-        body.pop()
-    rows: list[Row] = []
-    faulty = 0
-    complaint = ""
-    filler = f'{header.separator}"\t \N{NO-BREAK SPACE}'
-    filled = [
-        (number, line)
-        for number, line in enumerate(body, start=header.line + 1)
-        if line.strip(filler) and not line.startswith("#")
-    ]
-    most_faulty = MAX_FAULTY_SHARE * len(filled)
-    for number, line in filled:
-        cells = split_cells(line, header.separator)
-        row, fault = _read_row(number, cells, header)
-        if row:
-            rows.append(row)
-        elif [column_key(cell) for cell in cells] == header.keys:
+    samples: list[Sample] = []
+    fixes: list[Fix] = []
+    for row in rows:
+        time_s = cell(row, 0)
+        if time_s is None:
             continue
-        if fault:
-            skipped[fault] += 1
-            faulty += 1
-            complaint = complaint or f"{path}, line {number}: {fault} in {line[:SHOWN_CHARACTERS]!r}"
-            if faulty > most_faulty:
-                raise LogError(f"{complaint}; write plain numbers, in seconds, km/h and degrees")
-    return assemble(path, rows, skipped)
+        if samples and time_s < samples[-1].time_s - MAX_DISORDER_S:
+            raise LogError(
+                f"time_s falls from {samples[-1].time_s:g} to {time_s:g}; put each drive in its own file"
+            )
+        speed_kmh, lat, lon = cell(row, 1), cell(row, 2), cell(row, 3)
+        if speed_kmh is not None and not 0 <= speed_kmh <= MAX_SPEED_KMH:
+            skipped["impossible speed"] += 1
+            speed_kmh = None
+        samples.append(Sample(time_s, speed_kmh))
+        if lat is not None and lon is not None:
+            if abs(lat) <= 90 and abs(lon) <= 180 and (lat, lon) != (0, 0):
+                fixes.append(Fix(time_s, lat, lon))
+            else:
+                skipped["impossible position"] += 1
+    if not any(sample.speed_kmh is not None for sample in samples):
+        raise LogError("it holds no speed readings; each row needs numbers under time_s and speed_kmh")
+
+    samples.sort(key=lambda sample: sample.time_s)
+    fixes.sort(key=lambda fix: fix.time_s)
+    if zero_s := samples[0].time_s:
+        samples = [Sample(round(sample.time_s - zero_s, 6), sample.speed_kmh) for sample in samples]
+        fixes = [Fix(round(fix.time_s - zero_s, 6), fix.lat, fix.lon) for fix in fixes]
+    return Log(tuple(samples), tuple(fixes), dict(skipped))
+
+
+def read_plain_csv(text: str) -> Log:
+    if not text.strip():
+        raise LogError("it is empty; record a drive first")
+    if text.count("\n") > MAX_ROWS:
+        raise LogError(f"it has over {MAX_ROWS:,} rows; split it")
+    lines = text.split("\n")
+    header, separator, columns = _find_header(lines)
+    skipped = Counter[str]()
+    if lines[-1].strip() and lines[-1].count(separator) < lines[header].rstrip(separator).count(separator):
+        skipped["last row cut short"] += 1
+        lines.pop()
+    body = (line for line in lines[header + 1 :] if line != lines[header])
+    try:
+        return _read_rows(csv.reader(body, delimiter=separator, skipinitialspace=True), columns, skipped)
+    except csv.Error as error:
+        raise LogError(f"it is not valid CSV ({error}); look for a stray quotation mark") from error

@@ -80,3 +80,8 @@ def read_map(path: Path) -> tuple[dict[str, Any], Arrays]:
         ) from error
     except (ValueError, KeyError, TypeError) as error:
         raise MapError(f"the map {path} is damaged; {REBUILD} again") from error
+
+
+def is_compiled(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(len(MAGIC)) == MAGIC

@@ -1,0 +1,91 @@
+"""Turns speed samples at uneven times into steps of one cell's length, and names the gaps between them."""
+
+import math
+from typing import NamedTuple
+
+from ..roads.layout import CELL_M
+from ..values import Sample
+
+KMH_PER_MS = 3.6
+MAX_SPEED_KMH = 400.0
+STANDING_KMH = 3.0
+# Up to here the speed between two readings is interpolated; the slowest supported rate is one in 5 s.
+GAP_S = 8.0
+# Hybrids stop answering while they wait at a light.
+STANDING_GAP_S = 45.0
+# Longer gaps add no more to the trip's distance: the car may have been parked, or the clock set.
+COUNTED_GAP_S = 120.0
+
+
+class Step(NamedTuple):
+    """How one cell's length was driven."""
+
+    mean_kmh: float
+    lowest_kmh: float
+    waited_s: float
+    time_s: float
+
+
+class Gap(NamedTuple):
+    """A stretch of time with no readings."""
+
+    duration_s: float
+    before_kmh: float
+    after_kmh: float
+
+    @property
+    def mean_kmh(self) -> float:
+        return (self.before_kmh + self.after_kmh) / 2
+
+
+class Odometer:
+    def __init__(self) -> None:
+        self.distance_m = 0.0
+        self.into_step_m = 0.0
+        self.read_at_s: float | None = None
+        self.speed_kmh = 0.0
+        self._moving_s = self._moving_kmh_s = self._waited_s = 0.0
+        self._lowest_kmh = math.inf
+
+    def add(self, sample: Sample) -> list[Step] | Gap:
+        """Unknown and impossible speeds, and samples that are not later than the last, add nothing."""
+        time_s, after_kmh = sample.time_s, sample.speed_kmh
+        if after_kmh is None or not 0 <= after_kmh <= MAX_SPEED_KMH or not math.isfinite(time_s):
+            return []
+        since_s, before_kmh = self.read_at_s, self.speed_kmh
+        if since_s is not None and time_s <= since_s:
+            return []
+        self.read_at_s, self.speed_kmh = time_s, after_kmh
+        if since_s is None:
+            return []
+        gap = Gap(time_s - since_s, before_kmh, after_kmh)
+        if gap.duration_s > (GAP_S if gap.mean_kmh >= STANDING_KMH else STANDING_GAP_S):
+            self.distance_m += gap.mean_kmh / KMH_PER_MS * min(gap.duration_s, COUNTED_GAP_S)
+            return gap
+        return self._drive(since_s, time_s, before_kmh, after_kmh)
+
+    def _drive(self, now_s: float, end_s: float, speed_kmh: float, end_kmh: float) -> list[Step]:
+        """Constant acceleration from one reading to the next, cut where each step is complete."""
+        steps = []
+        left_m = (speed_kmh + end_kmh) / 2 / KMH_PER_MS * (end_s - now_s)
+        self.distance_m += left_m
+        while (needed_m := CELL_M - self.into_step_m) <= left_m:
+            border_kmh = math.sqrt(max(0, speed_kmh**2 + (end_kmh**2 - speed_kmh**2) * needed_m / left_m))
+            taken_s = 2 * needed_m * KMH_PER_MS / max(speed_kmh + border_kmh, 1e-9)
+            self._spend(taken_s, speed_kmh, border_kmh)
+            now_s, speed_kmh, left_m = now_s + taken_s, border_kmh, left_m - needed_m
+            mean_kmh = self._moving_kmh_s / self._moving_s if self._moving_s > 0 else STANDING_KMH
+            steps.append(Step(mean_kmh, self._lowest_kmh, self._waited_s, now_s))
+            self.into_step_m = self._moving_s = self._moving_kmh_s = self._waited_s = 0.0
+            self._lowest_kmh = math.inf
+        self._spend(end_s - now_s, speed_kmh, end_kmh)
+        self.into_step_m += left_m
+        return steps
+
+    def _spend(self, duration_s: float, from_kmh: float, to_kmh: float) -> None:
+        self._lowest_kmh = min(self._lowest_kmh, from_kmh, to_kmh)
+        if from_kmh + to_kmh < 2 * STANDING_KMH:
+            self._waited_s += duration_s
+        else:
+            self._moving_s += duration_s
+            self._moving_kmh_s += duration_s * (from_kmh + to_kmh) / 2

@@ -1,0 +1,1 @@
+"""Fitting the weights to drives that were logged with GPS."""

@@ -1,0 +1,68 @@
+"""From drives with GPS to weights: match, fit the evidence, calibrate on cars held back, then use those too."""
+
+import zlib
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..engine.calibration import UNCALIBRATED
+from ..engine.weights import Weights
+from ..errors import WeightsError
+from .calibrating import fit_calibration, observe
+from .matching import Drive, match
+from .network import Network
+from .training import one_pass
+
+LEAST_DRIVES = 8
+HELD_BACK_EVERY = 4
+# The cars held back join in for this share of the passes more, at this share of the rate.
+CLOSING_PASSES, CLOSING_PACE = 0.35, 0.5
+
+# Told the stage, the work done in it and the work it has.
+Progress = Callable[[str, int, int], None]
+
+
+def _held_back(cars: set[str]) -> set[str]:
+    return set(sorted(cars, key=lambda car: zlib.crc32(car.encode()))[::HELD_BACK_EVERY])
+
+
+def fit_weights(drives: Sequence[Drive], passes: int, progress: Progress, credit: str = "") -> Weights:
+    matched = []
+    for done, drive in enumerate(drives, 1):
+        if each := match(drive):
+            matched.append(each)
+        progress("matching", done, len(drives))
+    # Chosen map by map, so that the calibration meets every kind of road.
+    held: set[str] = set()
+    seen: set[str] = set()
+    for roads in dict.fromkeys(each[0].drive.roads for each in matched):
+        cars = {each[0].drive.car for each in matched if each[0].drive.roads is roads}
+        held |= _held_back(cars - seen)
+        seen |= cars
+    first = [each for each in matched if each[0].drive.car not in held]
+    if len(matched) < LEAST_DRIVES or not first:
+        raise WeightsError(
+            f"only {len(matched)} of {len(drives)} drives have GPS that follows the map for 250 m; "
+            f"fitting needs at least {LEAST_DRIVES} from two cars or trips, and hundreds to do well"
+        )
+
+    random = np.random.default_rng(0)
+    network = Network(random)
+    for done in range(passes):
+        one_pass(network, first, random, min(1, 1.6 * (1 - done / passes)))
+        progress("fitting", done + 1, passes)
+
+    uncalibrated = Weights(network.layers(), UNCALIBRATED, "")
+    unseen = [each[0].drive for each in matched if each[0].drive.car in held]
+    observations = []
+    for done, drive in enumerate(unseen, 1):
+        observations.append(observe(drive, uncalibrated))
+        progress("calibrating", done, len(unseen))
+
+    closing = max(1, round(CLOSING_PASSES * passes))
+    for done in range(closing):
+        one_pass(network, matched, random, CLOSING_PACE * (1 - done / closing))
+        progress("closing", done + 1, closing)
+    return Weights(
+        network.layers(), fit_calibration(observations), f"{len(matched)} drives. {credit}".strip()
+    )

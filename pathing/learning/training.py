@@ -1,0 +1,61 @@
+"""Passes over the matched drives that fit the evidence network."""
+
+from collections import Counter
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from ..geo import Floats
+from .lattice import HOPELESS, differentiate
+from .matching import UNKNOWN, MatchedDrive
+from .network import Network
+
+BATCH_DRIVES = 4
+LEARNING_RATE = 0.006
+# One drive's gradient is cut to this length, so that a bad log cannot undo the rest.
+MAX_GRADIENT = 1.0
+# A map with few drives is passed over several times, up to this share of a pass.
+LEAST_MAP_SHARE, MAX_REPEATS = 0.07, 3
+TYPICAL_STEPS = 450
+
+
+def _learn_from(network: Network, matched: MatchedDrive, seed: int) -> tuple[float, list[Floats]]:
+    random = np.random.default_rng(seed)
+    lesson = matched.lesson(random)
+    tables, inputs = network.forward(lesson.patterns, random)
+    near, table_gradients = differentiate(matched, lesson, tables)
+    # A long drive counts for more than a short one, but not in proportion.
+    gradients = network.backward(inputs, table_gradients / np.sqrt(len(near) * TYPICAL_STEPS))
+    length = np.sqrt(sum(float((gradient**2).sum()) for gradient in gradients))
+    loss = -np.log(near + HOPELESS) @ (lesson.cell != UNKNOWN) / len(near)
+    return float(loss), [
+        gradient * np.float32(MAX_GRADIENT / max(length, MAX_GRADIENT)) for gradient in gradients
+    ]
+
+
+def one_pass(
+    network: Network, drives: Sequence[Sequence[MatchedDrive]], random: np.random.Generator, pace: float
+) -> float:
+    """Learn from one start of every drive at this share of the full rate, and return the mean loss."""
+    on_map = Counter(each[0].drive.roads for each in drives)
+    repeats = {
+        roads: min(MAX_REPEATS, max(1, round(LEAST_MAP_SHARE * len(drives) / count)))
+        for roads, count in on_map.items()
+    }
+    order = random.permutation(
+        np.repeat(np.arange(len(drives)), [repeats[each[0].drive.roads] for each in drives])
+    )
+    losses: list[float] = []
+    with ThreadPoolExecutor(BATCH_DRIVES // 2) as pool:
+        for begin in range(0, len(order), BATCH_DRIVES):
+            chosen = [drives[index] for index in order[begin : begin + BATCH_DRIVES]]
+            batch = [(starts[random.integers(len(starts))], int(random.integers(2**32))) for starts in chosen]
+            batch_losses, gradients = zip(
+                *pool.map(lambda job: _learn_from(network, *job), batch), strict=True
+            )
+            network.update(
+                [np.mean(parts, axis=0) for parts in zip(*gradients, strict=True)], pace * LEARNING_RATE
+            )
+            losses += batch_losses
+    return float(np.mean(losses))

@@ -1,0 +1,1 @@
+"""Scoring estimates against GPS, and the report that shows the scores."""

@@ -1,0 +1,66 @@
+"""Measures estimates against a log's GPS fixes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geo import Floats, Ints, haversine_m
+from ..values import Estimate, Fix
+
+# The truth has an error of its own, which a radius is not blamed for.
+GPS_ERROR_M = 20.0
+SURE_CONFIDENCE, RIGHT_M, LIVE_M = 0.9, 250.0, 100.0
+
+
+def error_at_fixes(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> tuple[Ints, Floats]:
+    """For each fix: the latest estimate by then, and how far off it was."""
+    time_s, lat, lon = np.array([(each.time_s, each.lat, each.lon) for each in estimates]).T
+    fix_s, fix_lat, fix_lon = np.array([(fix.time_s, fix.lat, fix.lon) for fix in fixes]).T
+    latest = np.maximum(time_s.searchsorted(fix_s, side="right") - 1, 0)
+    return latest, haversine_m(lat[latest], lon[latest], fix_lat, fix_lon)
+
+
+@dataclass(frozen=True, slots=True)
+class DriveScore:
+    """One value for each fix. `share` is the part of the drive's length that led up to it."""
+
+    length_m: float
+    share: Floats
+    error_m: Floats
+    radius_m: Floats
+    confidence: Floats
+
+    def figures(self) -> dict[str, float]:
+        return {
+            "end_error_m": float(self.error_m[-1]),
+            "end_confidence": float(self.confidence[-1]),
+            "live_100": float(self.share @ (self.error_m <= LIVE_M)),
+            "covered": float(self.share @ (self.error_m <= self.radius_m + GPS_ERROR_M)),
+        }
+
+
+def score_drive(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> DriveScore:
+    latest, error_m = error_at_fixes(estimates, fixes)
+    lat, lon = np.array([(fix.lat, fix.lon) for fix in fixes]).T
+    driven_m = np.concatenate([[0], haversine_m(lat[:-1], lon[:-1], lat[1:], lon[1:])])
+    radius_m, confidence = np.array(
+        [(estimates[index].radius_m, estimates[index].confidence) for index in latest]
+    ).T
+    return DriveScore(
+        float(driven_m.sum()), driven_m / max(driven_m.sum(), 1e-9), error_m, radius_m, confidence
+    )
+
+
+def summarise(scores: Sequence[DriveScore]) -> dict[str, float | None]:
+    """Every drive counts the same. `sure_right` is None if no drive ended sure."""
+    error_m, confidence, live, covered = np.array([list(score.figures().values()) for score in scores]).T
+    sure = confidence >= SURE_CONFIDENCE
+    figures = {f"end_{metres}": np.mean(error_m <= metres) for metres in (100, 250, 500)} | {
+        "end_median_m": np.median(error_m),
+        "live_100": live.mean(),
+        "covered": covered.mean(),
+        "sure": sure.mean(),
+        "sure_right": np.mean(error_m[sure] <= RIGHT_M) if sure.any() else None,
+    }
+    return {name: None if value is None else round(float(value), 3) for name, value in figures.items()}
