@@ -1,33 +1,39 @@
-"""The daemon's only source of time, injected so that tests and replays need not wait."""
+"""Time, as something that is passed in."""
 
 import asyncio
+import time
 from datetime import UTC, datetime
 
 
 class Clock:
-    """Real time. `monotonic` reads the event loop's clock, so it needs a running loop."""
+    """Real time, or a multiple of it for use with a simulator that runs as fast."""
 
-    rate = 1.0
-    """Seconds on this clock for each real second."""
+    def __init__(self, rate: float = 1.0) -> None:
+        self._rate = rate
 
     def monotonic(self) -> float:
-        return asyncio.get_running_loop().time() * self.rate
+        return time.monotonic() * self._rate
 
     def utc_now(self) -> datetime:
         return datetime.now(UTC)
 
     async def sleep(self, seconds: float) -> None:
-        await asyncio.sleep(seconds / self.rate)
+        await asyncio.sleep(max(seconds, 0) / self._rate)
 
 
-class ScaledClock(Clock):
-    """Time that passes `rate` times faster than real time."""
+class SteppedClock(Clock):
+    """Moves only when slept on, so a replay is the same on any machine. Its rate may be infinite."""
 
     def __init__(self, rate: float) -> None:
-        if not 0 < rate < float("inf"):
-            raise ValueError(f"a clock's rate must be a finite number above 0, not {rate}")
-        self.rate = rate
-        self._began = datetime.now(UTC)
+        super().__init__(rate)
+        self._now_s = 0.0
+        self._began_s: float | None = None
 
-    def utc_now(self) -> datetime:
-        return self._began + (datetime.now(UTC) - self._began) * self.rate
+    def monotonic(self) -> float:
+        return self._now_s
+
+    async def sleep(self, seconds: float) -> None:
+        if self._began_s is None:
+            self._began_s = time.monotonic()
+        self._now_s += max(seconds, 0)
+        await asyncio.sleep(max(self._began_s + self._now_s / self._rate - time.monotonic(), 0))

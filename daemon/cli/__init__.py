@@ -1,0 +1,55 @@
+"""The `pathingd` command. Each subcommand loads its heavy imports only when it runs."""
+
+import argparse
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+
+# The arrays are small: extra BLAS threads would only spin. This must be set before numpy loads.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from pathing import PathingError
+
+from ..errors import UsageError
+from . import demo, fit, maps, run, simulate, track
+from .common import complain
+
+INTERRUPTED = 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pathingd",
+        description="Follow your own car on a road map from its speed alone.",
+        epilog="example: pathingd demo",
+    )
+    parser.add_argument("--version", action="version", version=version("elastic-pathing"))
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for module in (demo, run, maps, track, simulate, fit):
+        module.register(commands)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if arguments is None else arguments
+    # argparse takes "-33.9,151.2" for an option unless it begins with a space.
+    args = _parser().parse_args([f" {word}" if re.match(r"-[\d.]+,", word) else word for word in words])
+    logging.basicConfig(format="pathingd: %(message)s")
+    try:
+        return int(args.handler(args))
+    except PathingError as error:
+        complain(error)
+        return 2 if isinstance(error, UsageError) else 1
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except OSError as error:
+        complain(
+            f"{error.filename or 'error'}: {error.strerror or error}; check the path, its rights and free space"
+        )
+        return 1
+    except KeyboardInterrupt:
+        return INTERRUPTED

@@ -1,0 +1,77 @@
+"""What the subcommands share: argument types, messages and signals."""
+
+import argparse
+import asyncio
+import math
+import signal
+import sys
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+from pathing import Start
+from pathing.logs import Log, read_log
+
+Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+
+
+def add_command(
+    commands: Commands, name: str, handler: Callable[[argparse.Namespace], int], summary: str, example: str
+) -> argparse.ArgumentParser:
+    parser = commands.add_parser(
+        name, help=summary, description=summary, epilog=f"example: pathingd {example}"
+    )
+    parser.set_defaults(handler=handler)
+    return parser
+
+
+def start_argument(text: str) -> Start:
+    try:
+        numbers = [float(part) for part in text.split(",")]
+    except ValueError:
+        numbers = []
+    if len(numbers) not in (2, 3) or not all(
+        abs(n) <= top for n, top in zip(numbers, (90, 180, 360), strict=False)
+    ):
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not LAT,LON or LAT,LON,HEADING in degrees")
+    return Start(*numbers)
+
+
+def positive_number(text: str) -> float:
+    if not 0 < (number := float(text)) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return number
+
+
+def printable(text: object) -> str:
+    """Text from files may hold line breaks and terminal controls."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))
+
+
+def complain(problem: object) -> None:
+    print(f"pathingd: {printable(problem)}", file=sys.stderr)
+
+
+def open_log(path: Path) -> Log:
+    log = read_log(path)
+    if log.skipped:
+        complain(f"{path}: skipped " + ", ".join(f"{count} ({why})" for why, count in log.skipped.items()))
+    return log
+
+
+def log_files(paths: Iterable[Path]) -> list[Path]:
+    """The paths, with each folder replaced by the files in it."""
+    return [
+        file
+        for path in paths
+        for file in (
+            sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else [path]
+        )
+    ]
+
+
+def stop_on_signal() -> asyncio.Event:
+    stop = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stop.set)
+    return stop

@@ -1,0 +1,60 @@
+"""`pathingd demo`."""
+
+import argparse
+import asyncio
+import math
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from pathing import RoadMap, build_map
+from pathing.roads.mapfile import is_compiled
+
+from ..errors import UsageError
+from .common import Commands, add_command, open_log, start_argument, stop_on_signal
+
+PACED_RATE = 10.0
+
+
+def register(commands: Commands) -> None:
+    summary = "drive through a simulated town, from adapter to MQTT subscriber"
+    parser = add_command(commands, "demo", demo, summary, "demo --fast")
+    parser.add_argument(
+        "--fast", action="store_true", help=f"no pacing, instead of {PACED_RATE:g} times real time"
+    )
+    parser.add_argument("--log", type=Path, metavar="FILE", help="a real drive; needs --map")
+    parser.add_argument("--map", type=Path, metavar="FILE", help="compiled or OpenStreetMap; needs --log")
+    parser.add_argument(
+        "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
+    )
+
+
+def demo(args: argparse.Namespace) -> int:
+    from ..demo.driver import simulate_trip, write_log
+    from ..demo.show import show
+    from ..demo.town import generate_town, write_osm
+
+    if (args.log is None) != (args.map is None):
+        raise UsageError("--log and --map go together; give both or neither")
+    with TemporaryDirectory() as scratch:
+        log_path, map_path = (
+            args.log or Path(scratch, "simulated.csv"),
+            args.map or Path(scratch, "simulated.osm"),
+        )
+        if args.log is None:
+            print("A SIMULATED drive with noise, through a GENERATED town. Real drives are harder.")
+            town = generate_town()
+            write_osm(town, map_path)
+            write_log(simulate_trip(town), log_path)
+        log = open_log(log_path)
+        if not is_compiled(map_path):
+            source, map_path = map_path, Path(scratch, "demo.map")
+            build_map(source, map_path)
+        if args.log is not None:
+            print(f"Replaying {log_path}. {RoadMap.open(map_path).describe()['credit']}")
+        start, rate = args.start or log.start(), math.inf if args.fast else PACED_RATE
+
+        async def until_stopped() -> None:
+            await show(log, log_path, map_path, start, rate, stop_on_signal())
+
+        asyncio.run(until_stopped())
+    return 0

@@ -1,0 +1,78 @@
+"""`pathingd fit`."""
+
+import argparse
+from importlib.util import find_spec
+from pathlib import Path
+
+from pathing import PathingError, RoadMap
+from pathing.engine.start import open_at
+from pathing.logs import log_name
+
+from ..errors import UsageError
+from .common import Commands, add_command, complain, log_files, open_log
+
+DEFAULT_PASSES = 14
+
+
+def register(commands: Commands) -> None:
+    summary = "fit the engine's weights and calibration to drives logged with GPS"
+    parser = add_command(commands, "fit", fit, summary, "fit --drives town.map logs -o weights.json")
+    parser.add_argument(
+        "--drives",
+        type=Path,
+        nargs="+",
+        action="append",
+        required=True,
+        metavar=("MAP", "LOG"),
+        help="a compiled map, then logs or folders of logs on it; may be repeated. Name logs CAR-anything",
+    )
+    parser.add_argument(
+        "--without-cars-of", type=Path, nargs="+", default=[], metavar="LOG", help="cars to leave out"
+    )
+    parser.add_argument("--passes", type=int, choices=range(1, 201), default=DEFAULT_PASSES, metavar="N")
+    parser.add_argument("--credit", default="", help="where the drives came from; stored with the weights")
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+
+
+def car_of(path: Path) -> str:
+    return log_name(path).partition("-")[0]
+
+
+def fit(args: argparse.Namespace) -> int:
+    if find_spec("numba") is None:
+        raise PathingError("fitting needs numba; in the project's folder run: pip install '.[fit]'")
+    if not args.output.parent.is_dir():
+        raise UsageError(f"the folder {args.output.parent} does not exist; create it first")
+    from tqdm import tqdm
+
+    from pathing.learning.fit import fit_weights
+    from pathing.learning.matching import Drive
+
+    left_out = set(map(car_of, log_files(args.without_cars_of)))
+    maps = {map_path: RoadMap.open(map_path) for map_path, *_ in args.drives}
+    drives = []
+    for map_path, *logs in args.drives:
+        paths = [path for path in log_files(logs) if car_of(path) not in left_out]
+        # With a single car, drives are held back instead of cars.
+        group_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
+        for path in paths:
+            try:
+                log = open_log(path)
+                open_at(maps[map_path], log.start())
+            except PathingError as error:
+                complain(f"left out {path.name}: {error}")
+            else:
+                drives.append(Drive(maps[map_path], log.samples, log.fixes, group_of(path)))
+
+    with tqdm(disable=None) as bar:
+
+        def progress(stage: str, done: int, total: int) -> None:
+            if done == 1:
+                bar.reset(total)
+                bar.set_description(stage)
+            bar.update()
+
+        weights = fit_weights(drives, args.passes, progress, args.credit)
+    weights.save(args.output)
+    print(f"{args.output}: fitted on {weights.fitted_on}")
+    return 0

@@ -1,0 +1,33 @@
+"""`pathingd run`."""
+
+import argparse
+import asyncio
+import logging
+from pathlib import Path
+
+from ..clock import Clock
+from .common import Commands, add_command, positive_number, stop_on_signal
+
+
+def register(commands: Commands) -> None:
+    parser = add_command(
+        commands, "run", run, "track the car and publish over MQTT", "run --config config.toml"
+    )
+    parser.add_argument("--config", type=Path, required=True, metavar="FILE")
+    parser.add_argument(
+        "--clock-rate", type=positive_number, default=1.0, metavar="N", help="to match `simulate --rate N`"
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    from ..config import load_config
+    from ..service import serve
+
+    config = load_config(args.config)
+    logging.getLogger("pathingd").setLevel(logging.INFO)
+
+    async def until_stopped() -> None:
+        await serve(config, Clock(args.clock_rate), stop_on_signal())
+
+    asyncio.run(until_stopped())
+    return 0

@@ -1,0 +1,7 @@
+"""The daemon's own errors for things that the user can put right."""
+
+from pathing import PathingError
+
+
+class UsageError(PathingError):
+    """The command line or the config is wrong. Exits with 2."""

@@ -1,0 +1,66 @@
+"""Makes sense of an adapter's bytes. No I/O.
+
+Only a whole, well-formed answer to the speed request is ever a speed.
+"""
+
+import re
+from dataclasses import dataclass
+
+PROMPT = b">"
+# Far longer than any reply that we ask for; an adapter that babbles cannot fill the memory.
+MAX_REPLY_BYTES = 4096
+NOISE = bytes(byte for byte in range(256) if byte not in b"\r\n" and not 32 <= byte < 127)
+
+SPEED = r"410D(?P<speed>[0-9A-F]{2})"
+CAN_PADDING = r"(?:[0-9A-F]{2}){0,4}"
+CAN_FRAME = re.compile(rf"(?P<ecu>7E[89A-F]|18DAF1[0-9A-F]{{2}})03{SPEED}{CAN_PADDING}")
+# ISO 9141 and J1850 VPW, J1850 PWM, and KWP2000. Some clones leave the checksum out.
+LEGACY_FRAME = re.compile(rf"(?:486B|416B|83F1)(?P<ecu>[0-9A-F]{{2}}){SPEED}(?P<checksum>[0-9A-F]{{2}})?")
+BARE_FRAME = re.compile(rf"(?P<ecu>){SPEED}")
+FORGOT_SETTINGS = re.compile(r"LVRESET|ERR\d\d|ELM327.*")
+
+
+def _j1850_crc(frame: bytes) -> int:
+    crc = 0xFF
+    for byte in frame:
+        crc ^= byte
+        for _ in range(8):
+            crc = (crc << 1 ^ 0x1D if crc & 0x80 else crc << 1) & 0xFF
+    return crc ^ 0xFF
+
+
+def _is_intact(frame: re.Match[str]) -> bool:
+    if not frame.groupdict().get("checksum"):
+        return True
+    data = bytes.fromhex(frame.string)
+    return data[-1] in (sum(data[:-1]) & 0xFF, _j1850_crc(data[:-1]))
+
+
+@dataclass(frozen=True, slots=True)
+class Reply:
+    """The lines before one prompt, in capitals and without spaces."""
+
+    lines: tuple[str, ...]
+
+    def speeds_kmh(self) -> dict[str, int]:
+        """By the address of the control unit that answered."""
+        frames = (
+            form.fullmatch(line) for line in self.lines for form in (CAN_FRAME, LEGACY_FRAME, BARE_FRAME)
+        )
+        return {frame["ecu"]: int(frame["speed"], 16) for frame in frames if frame and _is_intact(frame)}
+
+    def has(self, pattern: str | re.Pattern[str]) -> bool:
+        return any(re.fullmatch(pattern, line) for line in self.lines)
+
+
+class ReplySplitter:
+    """Joins chunks until a prompt, however they were cut."""
+
+    def __init__(self) -> None:
+        self._unfinished = b""
+
+    def feed(self, data: bytes) -> list[Reply]:
+        *finished, unfinished = (self._unfinished + data.translate(None, NOISE)).split(PROMPT)
+        self._unfinished = unfinished[-MAX_REPLY_BYTES:]
+        replies = (Reply(tuple(text.decode().upper().replace(" ", "").split())) for text in finished)
+        return [reply for reply in replies if reply.lines]
