@@ -1,10 +1,15 @@
-"""What several test files need: system programs and the real drives beside the checkout."""
+"""What several test files need: system programs, real drives and small maps."""
 
+import math
 import os
 import shutil
 from pathlib import Path
+from xml.sax.saxutils import quoteattr
 
 import pytest
+
+from pathing import RoadMap, Tracker, build_map
+from pathing.geo import haversine_m
 
 REPOSITORY = Path(__file__).resolve().parent.parent
 
@@ -24,3 +29,59 @@ def real_data(relative):
     if not path.exists():
         pytest.skip(f"../shared/data/{relative} is absent")
     return path
+
+
+def osm_text(nodes, ways, restrictions=(), origin=(48.0, 11.0)):
+    """nodes: {id: (metres east, metres north[, tags])}; ways: {id: (node ids, tags)};
+    restrictions: (from way, via node, to way, tags)."""
+
+    def tagged(tags):
+        return "".join(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in tags.items())
+
+    lines = ['<?xml version="1.0" encoding="UTF-8"?>', '<osm version="0.6">']
+    for number, (east, north, *tags) in nodes.items():
+        lat, lon = at(east, north, origin)
+        lines.append(
+            f'<node id="{number}" lat="{lat:.7f}" lon="{lon:.7f}">{tagged(tags[0]) if tags else ""}</node>'
+        )
+    for number, (refs, tags) in ways.items():
+        members = "".join(f'<nd ref="{ref}"/>' for ref in refs)
+        lines.append(f'<way id="{number}">{members}{tagged({"highway": "residential"} | tags)}</way>')
+    for number, (source, via, target, tags) in enumerate(restrictions, 1):
+        roles = (("way", source, "from"), ("node", via, "via"), ("way", target, "to"))
+        members = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for kind, ref, role in roles)
+        lines.append(f'<relation id="{number}">{members}{tagged({"type": "restriction"} | tags)}</relation>')
+    return "\n".join([*lines, "</osm>"])
+
+
+def at(east, north, origin=(48.0, 11.0)):
+    return origin[0] + north / 111_195, origin[1] + east / 111_195 / math.cos(math.radians(origin[0]))
+
+
+def compiled(folder, *parts, left_hand=None, **options):
+    (folder / "small.osm").write_text(osm_text(*parts, **options), "utf-8")
+    build_map(folder / "small.osm", folder / "small.map", left_hand=left_hand)
+    return RoadMap.open(folder / "small.map")
+
+
+def metres_between(place, other):
+    return float(haversine_m(place.lat, place.lon, other.lat, other.lon))
+
+
+def track(roads, log, samples=None):
+    tracker = Tracker(roads, log.start())
+    return [tracker.update(sample) for sample in samples or log.samples]
+
+
+def config_file(folder, map_file, start, adapter, mqtt):
+    path = folder / "config.toml"
+    path.write_text(
+        f'[map]\nfile = "{map_file}"\n[start]\nlat = {start.lat}\nlon = {start.lon}\n'
+        f"[adapter]\n{adapter}\n[mqtt]\n{mqtt}\n"
+    )
+    return path
+
+
+# Four arms of 600 m, as ways 1 (from the south), 2 (to the north), 3 (to the east) and 4 (to the west).
+CROSS_NODES = {1: (0, -600), 2: (0, 600), 3: (600, 0), 4: (-600, 0), 9: (0, 0)}
+CROSS_WAYS = {1: ([1, 9], {}), 2: ([9, 2], {}), 3: ([9, 3], {}), 4: ([9, 4], {})}

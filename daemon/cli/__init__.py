@@ -14,7 +14,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from pathing import PathingError
 
 from ..errors import UsageError
-from . import demo, fit, maps, run, simulate, track
+from . import demo, evaluate, fit, maps, run, simulate, track
 from .common import complain
 
 INTERRUPTED = 130
@@ -28,7 +28,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("elastic-pathing"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, run, maps, track, simulate, fit):
+    for module in (demo, run, maps, track, simulate, evaluate, fit):
         module.register(commands)
     return parser
 
@@ -47,9 +47,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except OSError as error:
-        complain(
-            f"{error.filename or 'error'}: {error.strerror or error}; check the path, its rights and free space"
-        )
+        complain(f"{error.filename or 'error'}: {error.strerror or error}; check the path and its rights")
         return 1
     except KeyboardInterrupt:
         return INTERRUPTED

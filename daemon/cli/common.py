@@ -6,10 +6,11 @@ import math
 import signal
 import sys
 from collections.abc import Callable, Iterable
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeAlias
 
-from pathing import Start
+from pathing import PathingError, Start
 from pathing.logs import Log, read_log
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -23,6 +24,18 @@ def add_command(
     )
     parser.set_defaults(handler=handler)
     return parser
+
+
+def add_log_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="a log, or a folder of them")
+    parser.add_argument("--map", type=Path, required=True, metavar="FILE")
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    parser.add_argument("--weights", type=Path, metavar="FILE", help="made by `pathingd fit`")
+
+
+def require_extra(extra: str, package: str) -> None:
+    if find_spec(package) is None:
+        raise PathingError(f"this needs {package}; in the project's folder run: pip install '.[{extra}]'")
 
 
 def start_argument(text: str) -> Start:

@@ -1,7 +1,6 @@
 """`pathingd fit`."""
 
 import argparse
-from importlib.util import find_spec
 from pathlib import Path
 
 from pathing import PathingError, RoadMap
@@ -9,9 +8,9 @@ from pathing.engine.start import open_at
 from pathing.logs import log_name
 
 from ..errors import UsageError
-from .common import Commands, add_command, complain, log_files, open_log
+from .common import Commands, add_command, complain, log_files, open_log, require_extra
 
-DEFAULT_PASSES = 14
+DEFAULT_PASSES = 10
 
 
 def register(commands: Commands) -> None:
@@ -39,8 +38,7 @@ def car_of(path: Path) -> str:
 
 
 def fit(args: argparse.Namespace) -> int:
-    if find_spec("numba") is None:
-        raise PathingError("fitting needs numba; in the project's folder run: pip install '.[fit]'")
+    require_extra("fit", "numba")
     if not args.output.parent.is_dir():
         raise UsageError(f"the folder {args.output.parent} does not exist; create it first")
     from tqdm import tqdm
@@ -51,10 +49,10 @@ def fit(args: argparse.Namespace) -> int:
     left_out = set(map(car_of, log_files(args.without_cars_of)))
     maps = {map_path: RoadMap.open(map_path) for map_path, *_ in args.drives}
     drives = []
-    for map_path, *logs in args.drives:
+    for group, (map_path, *logs) in enumerate(args.drives):
         paths = [path for path in log_files(logs) if car_of(path) not in left_out]
         # With a single car, drives are held back instead of cars.
-        group_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
+        owner_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
         for path in paths:
             try:
                 log = open_log(path)
@@ -62,7 +60,7 @@ def fit(args: argparse.Namespace) -> int:
             except PathingError as error:
                 complain(f"left out {path.name}: {error}")
             else:
-                drives.append(Drive(maps[map_path], log.samples, log.fixes, group_of(path)))
+                drives.append(Drive(maps[map_path], log.samples, log.fixes, owner_of(path), group))
 
     with tqdm(disable=None) as bar:
 

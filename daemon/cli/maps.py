@@ -29,9 +29,8 @@ def register(commands: Commands) -> None:
 def build(args: argparse.Namespace) -> int:
     build_map(args.source, args.output, left_hand=args.driving_side and args.driving_side == "left")
     facts = RoadMap.open(args.output).describe()
-    print(
-        f"{args.output}: {facts['road_km']} km of road, driven on the {facts['driving_side']}. {facts['credit']}"
-    )
+    print(f"{args.output}: {facts['road_km']} km of road, driven on the {facts['driving_side']}")
+    print(facts["credit"])
     return 0
 
 

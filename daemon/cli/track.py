@@ -13,23 +13,20 @@ from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError
 from ..messages import position_message
-from .common import Commands, add_command, complain, log_files, open_log, start_argument
+from .common import Commands, add_command, add_log_arguments, complain, log_files, open_log, start_argument
 
 
 def register(commands: Commands) -> None:
     summary = "track recorded logs, writing one position message for each sample"
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
-    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="a log, or a folder of them")
-    parser.add_argument("--map", type=Path, required=True, metavar="FILE")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
+    add_log_arguments(parser)
     parser.add_argument(
         "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
     )
     parser.add_argument(
         "--gps", choices=["off", "truth"], default="off", help="truth adds error_m at each fix"
     )
-    parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0])
-    parser.add_argument("--weights", type=Path, metavar="FILE", help="made by `pathingd fit`")
+    parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
 
 
 def _track_one(path: Path, roads: RoadMap, weights: Weights | None, args: argparse.Namespace) -> None:

@@ -7,7 +7,7 @@ import math
 import random
 from itertools import pairwise, product
 from pathlib import Path
-from typing import TypeAlias
+from typing import Any, TypeAlias
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import networkx as nx
@@ -24,6 +24,7 @@ ORIGIN_LAT, ORIGIN_LON = 30.0, -40.0
 LIMITS_KMH = {"secondary": 56, "tertiary": 48, "residential": 40}
 TREES = ("Alder", "Birch", "Cedar", "Elm", "Fir", "Hazel", "Larch", "Maple", "Oak", "Pine", "Rowan", "Yew")
 SHAPE_POINTS = 9
+MAIN_CROSSING = (2, 2)
 
 
 def to_degrees(point: Point) -> tuple[float, float]:
@@ -43,7 +44,12 @@ def _add_street(
         aside = bow * math.sin(math.pi * part) ** 2
         points.append((x0 + part * (x1 - x0) - aside * (y1 - y0), y0 + part * (y1 - y0) + aside * (x1 - x0)))
     length_m = sum(math.dist(*pair) for pair in pairwise(points))
-    facts = {"highway": highway, "limit_kmh": LIMITS_KMH[highway], "name": name, "length_m": length_m}
+    facts: dict[str, Any] = {
+        "highway": highway,
+        "limit_kmh": LIMITS_KMH[highway],
+        "name": name,
+        "length_m": length_m,
+    }
     town.add_edge(*ends, points=points, **facts)
     if not (is_minor and chance.random() < 0.08):
         town.add_edge(*ends[::-1], points=points[::-1], **facts)
@@ -84,7 +90,9 @@ def generate_town(seed: int = 0, size: int = 18) -> Town:
             )
     for i in range(2, size // 2):
         _add_street(town, ((i, i), (i + 1, i + 1)), "tertiary", "Diagonal Avenue", chance)
-    town.remove_nodes_from(set(town) - max(nx.strongly_connected_components(town), key=len))
+    reached: set[Corner] = nx.descendants(town, MAIN_CROSSING)
+    reaching: set[Corner] = nx.ancestors(town, MAIN_CROSSING)
+    town.remove_nodes_from(set(town) - (reached & reaching) - {MAIN_CROSSING})
     _add_controls(town, chance)
     return town
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..geo import Floats, Ints
-from ..roads.layout import CELL_TRAITS, TURN_TRAITS
+from ..roads.layout import CELL_TRAITS, TURN_TRAITS, Exit
 from .route_prior import PRIOR_TERMS
 
 
@@ -21,17 +21,18 @@ class Slot(IntEnum):
     BEGIN_ERRAND = 2
     END_ERRAND = 3
     U_TURN = 4
-    LEAVE_MAP = 5
-    ON_ERRAND = 6
-    OFF_MAP = 7
-    START_TRAFFIC = 8
+    ON_ERRAND = 5
+    OFF_MAP = 6
+    START_TRAFFIC = 7
 
 
 def _offsets(first: int, sizes: dict[str, int]) -> Ints:
     return np.asarray(first + np.cumsum([0, *sizes.values()])[:-1])
 
 
-FIRST_CELL_SLOT = len(Slot)
+# The chance of leaving the map, for each kind of exit.
+LEAVE_SLOTS = slice(len(Slot), len(Slot) + len(Exit))
+FIRST_CELL_SLOT = LEAVE_SLOTS.stop
 FIRST_TURN_SLOT = FIRST_CELL_SLOT + sum(CELL_TRAITS.values())
 # Last come the factors on the priors' terms: one row for paths on their way, one for paths on an errand.
 FIRST_PRIOR_SLOT = FIRST_TURN_SLOT + sum(TURN_TRAITS.values())
@@ -49,7 +50,8 @@ def prior_factors(table: Floats) -> Floats:
 def _blind_table() -> Floats:
     table = np.zeros(TABLE_SIZE)
     table[[Slot.COMPRESS, Slot.STRETCH]] = -3.4
-    table[[Slot.BEGIN_ERRAND, Slot.END_ERRAND, Slot.U_TURN, Slot.LEAVE_MAP]] = -7, -6, -10, -9
+    table[[Slot.BEGIN_ERRAND, Slot.END_ERRAND, Slot.U_TURN]] = -7, -6, -10
+    table[LEAVE_SLOTS] = -9, -2, -3, -1.5, 0
     table[Slot.START_TRAFFIC] = 0.3
     prior_factors(table)[:, 0] = 1
     prior_factors(table)[0, 1] = 0.8

@@ -9,15 +9,16 @@ import numpy as np
 
 from ..geo import Floats, Ints
 from ..roads.road_map import RoadMap, expand_runs
-from .evidence import BLIND_TABLE, CELL_OFFSETS, TURN_OFFSETS, Slot, prior_factors
+from .evidence import BLIND_TABLE, CELL_OFFSETS, LEAVE_SLOTS, TURN_OFFSETS, Slot, prior_factors
 from .heads import Heads, join, merge, prune
 from .off_map import OffMap
 from .route_prior import RoutePrior
 from .start import START_ERRAND_SHARE, Opening
 from .trail import Trails
 
-MAX_HEADS = 1500
-LEAST_SHARE = 1e-8
+MAX_HEADS = 1000
+LEAST_SHARE = 1e-7
+LEAVE_IN_GAP = 0.01
 # A path's slip is its mean stretch over this many steps at the start, and over the second number later.
 SLIP_MEMORY_STEPS = (110, 500)
 
@@ -50,7 +51,8 @@ class Frontier:
         if self.steps == 0:
             traffic = self.prior.edge_traffic[self._roads.cell_edge[heads.cell]]
             heads = heads.scaled(np.exp(table[Slot.START_TRAFFIC] * traffic))
-        rejoining = self.off_map.step(before, math.exp(table[Slot.LEAVE_MAP]), math.exp(table[Slot.OFF_MAP]))
+        leaving = before.scaled(np.exp(table[LEAVE_SLOTS])[self._roads.cell_exit[before.cell]])
+        rejoining = self.off_map.step(leaving, math.exp(table[Slot.OFF_MAP]))
         heads = merge(join(*self._extend(heads, table), *rejoining))
         heads = heads.scaled(self._cell_evidence(heads, table))
         self.fit = math.log(heads.weight.sum() / on_map) - table[Slot.OFF_MAP]
@@ -61,7 +63,7 @@ class Frontier:
         """Extend every path by an unknown number of steps, each number with its chance."""
         heads = self.heads._replace(origin=np.arange(len(self.heads.cell)))
         on_map = heads.weight.sum()
-        self.off_map.skip(heads, max(1 - chances.sum(), 0), distance_m)
+        self.off_map.skip(heads.scaled(max(1 - chances.sum(), LEAVE_IN_GAP)), distance_m)
         arrived = heads.scaled(chances[0])
         for chance in chances[1:]:
             heads = prune(merge(join(*self._extend(heads, BLIND_TABLE))), MAX_HEADS // 2, LEAST_SHARE)

@@ -16,8 +16,8 @@ PROFILE = NOW + np.array([-20, -14, -10, -7, *range(-5, LAG_STEPS + 1)])
 CLOSE, NEAR = slice(NOW - 2, NOW + 3), slice(NOW - 3, None)
 # Where the window is cut into stretches: far behind, two blocks, one block, around the step, ahead.
 STRETCHES = np.array([0, NOW - 32, NOW - 12, NOW - 2, NOW + 3])
-CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH = np.arange(20, 111, 10), 9
-DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH = np.arange(6, 43, 6), 6
+CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH = np.arange(20.0, 111, 10), 9
+DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH = np.arange(6.0, 43, 6), 6
 # Faster than this, all roads are driven alike.
 TOP_KMH = 130
 

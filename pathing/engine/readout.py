@@ -18,14 +18,14 @@ CONTENDERS = 24
 CLOSE_M, AROUND_M = 70.0, 220.0
 DISTINCT_M = 250.0
 LEAST_CANDIDATE = 0.005
-# A car off the map is typically this share of the distance driven away from where it left.
-OFF_MAP_STRAIGHTNESS = 0.6
+
+
+# The index of a head of the frontier, or a (lat, lon, heading) off the map.
+Where = int | tuple[float, float, float]
 
 
 class Place(NamedTuple):
-    """`head` indexes the frontier's heads."""
-
-    head: int
+    where: Where
     probability: float
 
 
@@ -38,13 +38,14 @@ class Survey:
         self._starts = run_starts(heads.cell // GROUP_CELLS + roads.cell_edge[heads.cell])
         cells = heads.cell[self._starts]
         self._groups = len(cells)
-        lat = np.concatenate([roads.cell_lat[cells], off_map.departures[:, 0]])
-        lon = np.concatenate([roads.cell_lon[cells], off_map.departures[:, 1]])
+        self._strays, blur_m = off_map.whereabouts()
+        lat = np.concatenate([roads.cell_lat[cells], self._strays[0]])
+        lon = np.concatenate([roads.cell_lon[cells], self._strays[1]])
         east_deg = (lon - lon[0] + 180) % 360 - 180
         self._east = (east_deg * (METRES_PER_DEGREE * math.cos(math.radians(lat[0])))).astype(np.float32)
         self._north = ((lat - lat[0]) * METRES_PER_DEGREE).astype(np.float32)
         self._blur_m2 = np.zeros(len(lat), np.float32)
-        self._blur_m2[self._groups :] = (OFF_MAP_STRAIGHTNESS * off_map.departures[:, 3]) ** 2
+        self._blur_m2[self._groups :] = blur_m**2
         self._weight = np.concatenate(
             [np.add.reduceat(heads.weight, self._starts), off_map.share * off_map.parts]
         )
@@ -55,7 +56,7 @@ class Survey:
         return np.asarray(east * east + north * north + self._blur_m2)
 
     def _densest(self, weight: Floats) -> int:
-        contenders = weight[: self._groups].argsort()[: -CONTENDERS - 1 : -1]
+        contenders = weight.argsort()[: -CONTENDERS - 1 : -1]
         contenders = contenders[weight[contenders] > 0]
         squared = np.minimum(self._squared_m2(contenders[:, None]), 1e9)
         quartic = squared * squared
@@ -67,9 +68,15 @@ class Survey:
         end = self._starts[group + 1] if group + 1 < self._groups else None
         return int(self._starts[group] + self._head_weight[self._starts[group] : end].argmax())
 
+    def _where(self, group: int) -> Where:
+        if group < self._groups:
+            return self._heaviest_head(group)
+        lat, lon, heading_deg = self._strays[:, group - self._groups].tolist()
+        return lat, lon, heading_deg
+
     @property
-    def best_head(self) -> int:
-        return self._heaviest_head(self._best)
+    def best(self) -> Where:
+        return self._where(self._best)
 
     def weight_within(self) -> Floats:
         """The weight within each distance of the ladder from the best place."""
@@ -85,9 +92,9 @@ class Survey:
             probability = float(weight[around].sum())
             if places and probability < LEAST_CANDIDATE:
                 break
-            places.append(Place(self._heaviest_head(group), probability))
-            weight[around] = 0
-            if not weight[: self._groups].any():
+            places.append(Place(self._where(group), probability))
+            weight[around] = weight[group] = 0
+            if not weight.any():
                 break
             group = self._densest(weight)
         return places

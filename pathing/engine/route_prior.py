@@ -23,6 +23,8 @@ PACE = np.array([1.0, 0.95, 0.95, 0.92, 0.85, 0.7, 0.65, 0.6, 0.5])
 FAR_APPEAL = np.array([30.0, 30, 20, 20, 8, 1.5, 1, 0.5, 0.2])
 LOCAL_APPEAL = np.array([1.0, 2, 3, 3, 2, 1, 1, 1, 0.4])
 LOCAL_TRIP_S = 240.0
+# By kind of exit: the length of road that lies beyond it, as a destination.
+BEYOND_EXIT_M = np.array([1.0, 1, 200, 700, 1500])
 # How fast traffic falls off with each second of detour.
 FAR_HASTE, LOCAL_HASTE = 0.05, 0.02
 KERB_TURN_S, CROSSING_TURN_S, LEAST_TURN_DEG = 6.0, 9.0, 35
@@ -108,7 +110,7 @@ def plan(roads: RoadMap, cells: Ints, weights: Floats) -> Iterator[RoutePrior | 
     turn_s = _turn_times_s(roads)
     starts, slot = np.unique(roads.cell_edge[cells], return_inverse=True)
     shares = np.bincount(slot, weights)
-    shares /= shares.max()
+    shares = shares / shares.max()
     origins = {
         int(edge): -math.log(share) / FAR_HASTE
         for edge, share in zip(starts, shares, strict=True)
@@ -128,7 +130,9 @@ def plan(roads: RoadMap, cells: Ints, weights: Floats) -> Iterator[RoutePrior | 
     source, target, turns = source[known], target[known], turns[known]
     detour_s = np.maximum(time_s[source] + turn_s[turns] - time_s[target], 0)
     is_origin = np.isin(edges, list(origins)).astype(float)
-    length_m = roads.edge_length_m[edges] + 1.0
+    length_m = (
+        roads.edge_length_m[edges] + BEYOND_EXIT_M[roads.cell_exit[roads.edge_first_cell[edges + 1] - 1]]
+    )
     yield None
 
     far_appeal = length_m * FAR_APPEAL[road_class]

@@ -6,14 +6,14 @@ from ..geo import Floats
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..values import Candidate, Estimate, Route, Sample, Start, State
-from .calibration import Doubts, calibration_terms, radius_and_confidence
+from .calibration import History, calibration_terms, radius_and_confidence
 from .frontier import Frontier
 from .gap import likely_distance_m, step_chances
 from .odometer import GAP_S, STANDING_KMH, Gap, Odometer, Step
 from .off_map import OffMap
 from .pattern import Window
 from .planner import Planner
-from .readout import DISTINCT_M, Survey, likeliest_way
+from .readout import DISTINCT_M, Survey, Where, likeliest_way
 from .route_prior import plan_at_once
 from .start import START_ERROR_M, open_at
 from .trail import Stop
@@ -21,14 +21,17 @@ from .weights import Weights, shipped_weights
 
 TRACKING_CONFIDENCE, LOST_CONFIDENCE = 0.7, 0.15
 LANDMARK_WAIT_S = 1.0
-RECENT_STEPS, TRIP_STEPS = 60, 400
+
+
+# The cells from a head to just beyond the car, or a (lat, lon, heading) off the map.
+Way = list[int] | tuple[float, float, float]
 
 
 class Reading(NamedTuple):
-    """What the frontier says, until its next step. `way` leads from the best head to beyond the car."""
+    """What the frontier says, until its next step."""
 
     survey: Survey
-    way: list[int]
+    way: Way
     terms: Floats
     radius_m: float
     confidence: float
@@ -49,7 +52,7 @@ class Tracker:
         self._window = Window()
         self._stops: list[Stop] = []
         self._unseen_m = opening.road_distance_m + START_ERROR_M
-        self._recent_fit = self._trip_fit = self._pace_kmh = 0.0
+        self._history = History()
         self._reading = self._read()
 
     @property
@@ -81,7 +84,7 @@ class Tracker:
         chances = [confidence, *(place.probability * scale for place in places[1:])]
         candidates = []
         for place, chance in zip(places, chances, strict=False):
-            lat, lon, heading_deg, road = self._locate(self._way(place.head))
+            lat, lon, heading_deg, road = self._locate(self._way(place.where))
             candidates.append(
                 Candidate(lat=lat, lon=lon, heading_deg=heading_deg, road=road, probability=chance)
             )
@@ -89,16 +92,16 @@ class Tracker:
 
     def route(self) -> Route:
         """The best path from the start to the estimate, with the stops and turns that pin it."""
-        way = self._reading.way
-        return self._frontier.trails.route(self._reading.survey.best_head, way[0], way[1:-1], self._stops)
+        heads, best = self._frontier.heads, self._reading.survey.best
+        head = best if isinstance(best, int) else int(heads.weight.argmax())
+        way = likeliest_way(self._roads, self._frontier, head, self._window.held)
+        return self._frontier.trails.route(head, way[0], way[1:], self._stops)
 
     def _step(self, step: Step, pattern: Floats) -> None:
         frontier = self._frontier
         frontier.step(self._weights.table(pattern), step.time_s)
         self._planner.keep_up(frontier)
-        self._recent_fit += (frontier.fit - self._recent_fit) / RECENT_STEPS
-        self._trip_fit += (frontier.fit - self._trip_fit) / TRIP_STEPS
-        self._pace_kmh += (step.mean_kmh - self._pace_kmh) / TRIP_STEPS
+        self._history.note_step(frontier.fit, frontier.off_map.share, step.mean_kmh)
         if step.waited_s >= LANDMARK_WAIT_S:
             self._stops.append(Stop(frontier.steps, step.time_s))
 
@@ -109,23 +112,26 @@ class Tracker:
         self._frontier.spread(step_chances(gap), mean_m, time_s)
         self._unseen_m += mean_m + 2 * doubt_m
 
-    def _way(self, head: int) -> list[int]:
-        return likeliest_way(self._roads, self._frontier, head, self._window.held + 1)
+    def _way(self, where: Where) -> Way:
+        if isinstance(where, tuple):
+            return where
+        return likeliest_way(self._roads, self._frontier, where, self._window.held + 1)
 
     def _read(self) -> Reading:
         frontier = self._frontier
         survey = Survey(self._roads, frontier)
         reach_m = self._odometer.distance_m + self._unseen_m
         errand_share = float(frontier.heads.weight @ frontier.heads.errand)
-        doubts = Doubts(
-            frontier.off_map.share, errand_share, self._recent_fit, self._trip_fit, self._pace_kmh, reach_m
+        terms = calibration_terms(
+            survey.weight_within(), frontier.off_map.share, errand_share, reach_m, self._history
         )
-        terms = calibration_terms(survey.weight_within(), doubts)
         radius_m, confidence = radius_and_confidence(terms, self._weights.calibration, reach_m)
-        return Reading(survey, self._way(survey.best_head), terms, radius_m, confidence)
+        return Reading(survey, self._way(survey.best), terms, radius_m, confidence)
 
-    def _locate(self, way: list[int]) -> tuple[float, float, float, str | None]:
+    def _locate(self, way: Way) -> tuple[float, float, float, str | None]:
         """The car's place between the last two cells of a way."""
+        if isinstance(way, tuple):
+            return *way, None
         roads, (here, ahead), part = self._roads, way[-2:], self._odometer.into_step_m / CELL_M
         lat, lon = float(roads.cell_lat[here]), float(roads.cell_lon[here])
         lat += part * (float(roads.cell_lat[ahead]) - lat)

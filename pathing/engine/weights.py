@@ -14,7 +14,7 @@ from ..errors import WeightsError
 from ..files import replacing
 from ..geo import Floats
 from ..text import decode_text
-from .calibration import CALIBRATION_TERMS
+from .calibration import UNCALIBRATED
 from .evidence import TABLE_SIZE
 from .pattern import PATTERN_SIZE
 
@@ -84,7 +84,7 @@ class Weights:
     def _check(self) -> None:
         sizes = [PATTERN_SIZE, *(len(bias) for _, bias in self.layers)]
         arrays = [self.calibration, *(array for layer in self.layers for array in layer)]
-        shapes = [(CALIBRATION_TERMS,), *(shape for size in pairwise(sizes) for shape in (size, size[1:]))]
+        shapes = [UNCALIBRATED.shape, *(shape for size in pairwise(sizes) for shape in (size, size[1:]))]
         if sizes[-1] != TABLE_SIZE or [array.shape for array in arrays] != shapes:
             raise ValueError("wrong sizes")
         if not all((np.abs(array) < 1e3).all() for array in arrays):

@@ -1,13 +1,14 @@
 """Fits the radius and the confidence on drives that the evidence was not fitted on."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 
-from ..engine.calibration import LADDER_M, UNCALIBRATED
+from ..engine.calibration import CONFIDENCE_RUNG, CONSTANT_TERM, LADDER_M, RADIUS_CHANCE, UNCALIBRATED
 from ..engine.tracker import Tracker, calibration_terms_of
 from ..engine.weights import Weights
-from ..geo import Floats, haversine_m
+from ..geo import Bools, Floats, haversine_m
 from .matching import Drive
 
 # The part of a measured error that is the GPS receiver's own.
@@ -16,8 +17,10 @@ GPS_ERROR_M = 8.0
 RIDGE = 0.3
 NEWTON_STEPS = 25
 
+Observed = tuple[Floats, Floats, Floats]
 
-def observe(drive: Drive, weights: Weights) -> tuple[Floats, Floats, Floats]:
+
+def observe(drive: Drive, weights: Weights) -> Observed:
     """At each fix: the calibration's terms, the true error, and the share of the drive that it stands for."""
     tracker = Tracker(drive.roads, drive.start, weights=weights)
     fixes = iter(drive.fixes)
@@ -34,15 +37,31 @@ def observe(drive: Drive, weights: Weights) -> tuple[Floats, Floats, Floats]:
     return np.array(terms), haversine_m(*places), driven_m / max(driven_m.sum(), 1)
 
 
-def fit_calibration(observations: Iterable[tuple[Floats, Floats, Floats]]) -> Floats:
-    """Logistic regression of "the car is within this rung" on the terms."""
-    terms, error_m, share = map(np.concatenate, zip(*observations, strict=True))
-    is_within = (error_m[:, None] - GPS_ERROR_M <= LADDER_M).ravel()
-    terms, share = terms.reshape(len(is_within), -1), share.repeat(len(LADDER_M))
-    calibration = np.zeros(len(UNCALIBRATED))
+def _logistic(terms: Floats, outcome: Bools, share: Floats) -> Floats:
+    factors = np.zeros(terms.shape[1])
     for _ in range(NEWTON_STEPS):
-        chance = 0.5 + 0.5 * np.tanh(terms @ calibration / 2)
-        slope = terms.T @ (share * (chance - is_within)) + RIDGE * (calibration - UNCALIBRATED)
-        curvature = (terms.T * (share * chance * (1 - chance))) @ terms + RIDGE * np.eye(len(calibration))
-        calibration -= np.linalg.solve(curvature, slope)
-    return calibration
+        chance = 0.5 + 0.5 * np.tanh(terms @ factors / 2)
+        slope = terms.T @ (share * (chance - outcome)) + RIDGE * (factors - UNCALIBRATED[0])
+        curvature = (terms.T * (share * chance * (1 - chance))) @ terms + RIDGE * np.eye(len(factors))
+        factors -= np.linalg.solve(curvature, slope)
+    return factors
+
+
+def fit_calibration(groups: Sequence[Sequence[Observed]]) -> Floats:
+    """For the radius, each group of drives counts the same, so that easy drives cannot outvote hard ones."""
+    terms, error_m, share = map(np.concatenate, zip(*chain(*groups), strict=True))
+    even_share = np.concatenate([each[2] / len(group) for group in groups for each in group])
+    even_share *= share.sum() / even_share.sum()
+    is_within = error_m[:, None] - GPS_ERROR_M <= LADDER_M
+    confidence = _logistic(terms[:, CONFIDENCE_RUNG], is_within[:, CONFIDENCE_RUNG], share)
+    radius = _logistic(terms.reshape(is_within.size, -1), is_within.ravel(), even_share.repeat(len(LADDER_M)))
+
+    # The model is only roughly right in its tail, so shift it until the radius holds as often as it should.
+    log_odds = np.maximum.accumulate(terms @ radius, axis=1)
+    needed = [
+        np.interp(error - GPS_ERROR_M, LADDER_M, row, left=0)
+        for error, row in zip(error_m, log_odds, strict=True)
+    ]
+    level = np.quantile(needed, RADIUS_CHANCE, weights=even_share, method="inverted_cdf")
+    radius[CONSTANT_TERM] += np.log(RADIUS_CHANCE / (1 - RADIUS_CHANCE)) - max(level, 0)
+    return np.array([radius, confidence])

@@ -1,4 +1,4 @@
-"""From drives with GPS to weights: match, fit the evidence, calibrate on cars held back, then use those too."""
+"""From drives to weights: match, fit the evidence, calibrate on cars held back, then use those too."""
 
 import zlib
 from collections.abc import Callable, Sequence
@@ -8,13 +8,13 @@ import numpy as np
 from ..engine.calibration import UNCALIBRATED
 from ..engine.weights import Weights
 from ..errors import WeightsError
-from .calibrating import fit_calibration, observe
+from .calibrating import Observed, fit_calibration, observe
 from .matching import Drive, match
 from .network import Network
 from .training import one_pass
 
 LEAST_DRIVES = 8
-HELD_BACK_EVERY = 4
+HELD_BACK_EVERY = 3
 # The cars held back join in for this share of the passes more, at this share of the rate.
 CLOSING_PASSES, CLOSING_PACE = 0.35, 0.5
 
@@ -32,11 +32,11 @@ def fit_weights(drives: Sequence[Drive], passes: int, progress: Progress, credit
         if each := match(drive):
             matched.append(each)
         progress("matching", done, len(drives))
-    # Chosen map by map, so that the calibration meets every kind of road.
+    # Chosen group by group, so that the calibration meets every kind of driving.
     held: set[str] = set()
     seen: set[str] = set()
-    for roads in dict.fromkeys(each[0].drive.roads for each in matched):
-        cars = {each[0].drive.car for each in matched if each[0].drive.roads is roads}
+    for group in dict.fromkeys(drive.group for drive in drives):
+        cars = {drive.car for drive in drives if drive.group == group}
         held |= _held_back(cars - seen)
         seen |= cars
     first = [each for each in matched if each[0].drive.car not in held]
@@ -53,10 +53,10 @@ def fit_weights(drives: Sequence[Drive], passes: int, progress: Progress, credit
         progress("fitting", done + 1, passes)
 
     uncalibrated = Weights(network.layers(), UNCALIBRATED, "")
-    unseen = [each[0].drive for each in matched if each[0].drive.car in held]
-    observations = []
+    unseen = [drive for drive in drives if drive.car in held]
+    observations: dict[int, list[Observed]] = {}
     for done, drive in enumerate(unseen, 1):
-        observations.append(observe(drive, uncalibrated))
+        observations.setdefault(drive.group, []).append(observe(drive, uncalibrated))
         progress("calibrating", done, len(unseen))
 
     closing = max(1, round(CLOSING_PASSES * passes))
@@ -64,5 +64,7 @@ def fit_weights(drives: Sequence[Drive], passes: int, progress: Progress, credit
         one_pass(network, matched, random, CLOSING_PACE * (1 - done / closing))
         progress("closing", done + 1, closing)
     return Weights(
-        network.layers(), fit_calibration(observations), f"{len(matched)} drives. {credit}".strip()
+        network.layers(),
+        fit_calibration(list(observations.values())),
+        f"{len(matched)} drives. {credit}".strip(),
     )

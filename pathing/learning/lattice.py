@@ -11,7 +11,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba import njit
 
-from ..engine.evidence import CELL_OFFSETS, FIRST_PRIOR_SLOT, TURN_OFFSETS, TURN_TERMS, Slot
+from ..engine.evidence import (
+    CELL_OFFSETS,
+    FIRST_CELL_SLOT,
+    FIRST_PRIOR_SLOT,
+    LEAVE_SLOTS,
+    TURN_OFFSETS,
+    TURN_TERMS,
+    Slot,
+)
 from ..engine.frontier import slip_memory
 from ..engine.start import START_ERRAND_SHARE
 from ..geo import METRES_PER_DEGREE, Floats, Ints
@@ -26,7 +34,8 @@ HOPELESS = 2e-3
 # The part of the off-map weight that reaches the true cell when the car comes back onto the map.
 REJOIN_SHARE = 1e-3
 MAX_ARCS_PER_STEP = 8 * FIT_HEADS
-COMPRESS, STRETCH, BEGIN_ERRAND, _, U_TURN, LEAVE_MAP, ON_ERRAND, OFF_MAP_SLOT, START_TRAFFIC = map(int, Slot)
+COMPRESS, STRETCH, BEGIN_ERRAND, _, U_TURN, ON_ERRAND, OFF_MAP_SLOT, START_TRAFFIC = map(int, Slot)
+LEAVE = LEAVE_SLOTS.start
 NONE = -1
 # An arc's columns: the heads it joins, the turns it takes, and the slots of its move and its rare move.
 SOURCE, TARGET, FIRST_TURN, SECOND_TURN, MOVE, RARE = range(6)
@@ -36,6 +45,7 @@ Array = np.ndarray[Any, Any]
 
 class Roads(NamedTuple):
     cell_edge: Array
+    cell_exit: Array
     cell_lat: Array
     cell_lon: Array
     cell_heading: Array
@@ -62,6 +72,7 @@ class Lattice(NamedTuple):
     arc_move_part: Array
     first_arc: Array
     off_map: Array
+    with_leavers: Array
 
 
 @njit(nogil=True, inline="always")
@@ -207,7 +218,7 @@ def _forward(
     roads: Roads, terms: Array, tables: Array, lesson: Lesson, memory: Array, lattice: Lattice
 ) -> None:
     arcs, values = np.empty((MAX_ARCS_PER_STEP, 6), np.int32), np.empty((MAX_ARCS_PER_STEP, 3))
-    size = MAX_ARCS_PER_STEP
+    size, exits = MAX_ARCS_PER_STEP, roads.cell_exit
     slot_of = np.full(2 * len(roads.cell_edge), NONE, np.int16)
     places, head_of = np.empty(size, np.int64), np.empty(size, np.int64)
     weight, slip, evidence, nearness = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
@@ -221,7 +232,10 @@ def _forward(
     for step in range(len(tables)):
         table = tables[step]
         count = _extend(roads, terms, table, lattice, step, memory[step], arcs[:-1], values)
-        off_map = lattice.off_map[step] + (1 - lattice.off_map[step]) * math.exp(table[LEAVE_MAP])
+        factors, off_map = np.exp(table), lattice.off_map[step]
+        for head in range(lattice.first_head[step], lattice.first_head[step + 1]):
+            off_map += head_weight[head] * factors[LEAVE + exits[head_place[head] >> 1]]
+        lattice.with_leavers[step] = off_map
         # Only then: with a way to the true cell at every step, fitting learns to kill all other paths.
         if step and lesson.cell[step] >= 0 and lesson.cell[step - 1] == OFF_MAP:
             arcs[count], arcs[count, TARGET] = NONE, lesson.cell[step] * 2 + 1
@@ -237,7 +251,7 @@ def _forward(
             arcs[arc, TARGET] = slot = slot_of[place]
             weight[slot] += values[arc, 0]
             slip[slot] += values[arc, 0] * values[arc, 1]
-        _judge(roads, np.exp(table), lesson.truth[step], places[:merged], evidence, nearness)
+        _judge(roads, factors, lesson.truth[step], places[:merged], evidence, nearness)
 
         judged = weight[:merged] * evidence[:merged]
         least = FIT_LEAST_SHARE * judged.sum()
@@ -282,7 +296,7 @@ def _backward(
     blame = np.zeros(lattice.first_head[len(tables) + 1])
     places, weight, nearness, traits = lattice.place, lattice.weight, lattice.nearness, roads.cell_traits
     arcs, arc_share, arc_move_part = lattice.arcs, lattice.arc_share, lattice.arc_move_part
-    off_blame = 0.0
+    off_blame, exits = 0.0, roads.cell_exit
     for step in range(len(tables) - 1, -1, -1):
         gradient, off_map = gradients[step], lattice.off_map[step + 1]
         first, end = lattice.first_head[step + 1], lattice.first_head[step + 2]
@@ -298,12 +312,13 @@ def _backward(
         off_blame += slope * off_near - total * off_map
         gradient[OFF_MAP_SLOT] = off_blame
 
-        before = lattice.off_map[step]
-        leaving = (1 - before) * math.exp(tables[step, LEAVE_MAP])
-        gradient[LEAVE_MAP] = leave_blame = off_blame * leaving / (leaving + before)
-        off_blame -= leave_blame
+        blame_per_weight = off_blame / lattice.with_leavers[step]
+        leave_chances = np.exp(tables[step, LEAVE:FIRST_CELL_SLOT])
         for head in range(lattice.first_head[step], first):
-            blame[head] += leave_blame * weight[head] / (1 - before)
+            kind = exits[places[head] >> 1]
+            blame[head] = blame_per_weight * weight[head] * leave_chances[kind]
+            gradient[LEAVE + kind] += blame[head]
+        off_blame = blame_per_weight * lattice.off_map[step]
         for arc in range(lattice.first_arc[step], lattice.first_arc[step + 1]):
             amount = blame[arcs[arc, TARGET]] * arc_share[arc]
             if arcs[arc, SOURCE] == NONE:
@@ -342,6 +357,7 @@ def _opened(matched: MatchedDrive, weights: Floats, places: Ints, steps: int) ->
         np.empty(arcs, np.float32),
         np.zeros(steps + 1, np.int64),
         np.zeros(steps + 1),
+        np.zeros(steps),
     )
     odds = matched.opening.off_map_odds + 1e-12
     total, count = weights.sum() + odds, len(places)

@@ -27,18 +27,19 @@ LEAST_STEPS = 30
 # Starting again part of the way along gives the route prior a new case from the same drive.
 LATER_START_STEPS, MAX_STARTS = 110, 5
 # Each time a drive is used it is varied, so that the weights suit other speedometers and adapters.
-SCALE_SPREAD = 0.012
+SCALE_SPREAD = 0.016
 SAMPLE_PERIODS_S = (0.0, 0.0, 0.0, 0.0, 0.9, 0.9, 1.9, 2.9)
 
 
 @dataclass(frozen=True, slots=True)
 class Drive:
-    """A log with GPS on its map. Drives of one `car` are kept on the same side of every split."""
+    """A log with GPS. A `car` stays on one side of every split; a `group` is one kind of driving."""
 
     roads: RoadMap
     samples: Sequence[Sample]
     fixes: Sequence[Fix]
     car: str
+    group: int = 0
 
     @property
     def start(self) -> Start:
@@ -85,7 +86,7 @@ def _follow_fixes(drive: Drive, time_s: Floats) -> Track:
     lat, lon = np.interp(every, fix_step, fix_lat), np.interp(every, fix_step, fix_lon)
     back, ahead = (np.clip(every + by, 0, every[-1]) for by in (-HEADING_REACH_STEPS, HEADING_REACH_STEPS))
     truth = np.stack([lat, lon, bearing_deg(lat[back], lon[back], lat[ahead], lon[ahead])], axis=1)
-    cell = np.array([_nearest_cell(drive.roads, *place) for place in truth.tolist()])
+    cell = np.repeat([_nearest_cell(drive.roads, *place) for place in truth[::2].tolist()], 2)[: len(every)]
 
     after = np.minimum(fix_step.searchsorted(every), len(fix_s) - 1)
     between_steps = fix_step[after] - fix_step[after - 1]

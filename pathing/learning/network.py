@@ -17,8 +17,8 @@ from ..engine.weights import LOG_FACTOR_RANGE, Layer
 from ..geo import Floats
 
 HIDDEN_SIZES = (64, 32)
-DROPOUT = 0.1
-WEIGHT_DECAY = 0.05
+DROPOUT = 0.15
+WEIGHT_DECAY = 0.1
 MOMENTUM, VARIANCE_MEMORY = 0.9, 0.99
 AVERAGE_MEMORY = 0.995
 

@@ -16,7 +16,7 @@ LEARNING_RATE = 0.006
 # One drive's gradient is cut to this length, so that a bad log cannot undo the rest.
 MAX_GRADIENT = 1.0
 # A map with few drives is passed over several times, up to this share of a pass.
-LEAST_MAP_SHARE, MAX_REPEATS = 0.07, 3
+LEAST_MAP_SHARE, MAX_REPEATS = 0.05, 2
 TYPICAL_STEPS = 450
 
 
@@ -49,8 +49,10 @@ def one_pass(
     losses: list[float] = []
     with ThreadPoolExecutor(BATCH_DRIVES // 2) as pool:
         for begin in range(0, len(order), BATCH_DRIVES):
-            chosen = [drives[index] for index in order[begin : begin + BATCH_DRIVES]]
-            batch = [(starts[random.integers(len(starts))], int(random.integers(2**32))) for starts in chosen]
+            chosen = [drives[index] for index in order[begin : begin + BATCH_DRIVES].tolist()]
+            batch = [
+                (starts[int(random.integers(len(starts)))], int(random.integers(2**32))) for starts in chosen
+            ]
             batch_losses, gradients = zip(
                 *pool.map(lambda job: _learn_from(network, *job), batch), strict=True
             )

@@ -18,7 +18,8 @@ MAX_LOG_BYTES = 256 << 20
 
 def _contents(path: Path) -> bytes:
     with path.open("rb") as file:
-        data = (gzip.open(file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(MAX_LOG_BYTES + 1)
+        source = gzip.GzipFile(fileobj=file) if file.peek(2).startswith(b"\x1f\x8b") else file
+        data = source.read(MAX_LOG_BYTES + 1)
     if len(data) > MAX_LOG_BYTES:
         raise LogError(f"it holds over {MAX_LOG_BYTES >> 20} MB; split it")
     return data

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..errors import MapError
 from .cells import Cells, Shapes, cut_cells, first_indices, measure_turns
+from .exits import find_exits
 from .layout import HEADING_STEP_DEG, EdgeFlag
 from .mapfile import Arrays, write_map
 from .network import Edge, build_edges, drives_on_left
@@ -85,6 +86,7 @@ def compile_map(source: Path, output: Path, left_hand: bool | None) -> None:
     arrays = _edge_arrays(edges, shapes) | _cell_arrays(cells)
     arrays |= {
         "cell_traits": traits.of_cells(),
+        "cell_exit": find_exits(edges, cells, turns, left_hand),
         "edge_first_turn": turns.edge_first,
         "turn_target": turns.target.astype("<i4"),
         "turn_angle_deg": turns.angle_deg.astype("<f4"),

@@ -1,6 +1,6 @@
 """The vocabulary of a compiled map. Changing anything here changes the map and weights formats."""
 
-from enum import IntFlag
+from enum import IntEnum, IntFlag
 
 # Finer cells cost time and add nothing: a map and a speed log agree to about a car's length.
 CELL_M = 8.0
@@ -17,11 +17,21 @@ class EdgeFlag(IntFlag):
     LIMIT_POSTED = 8
 
 
+class Exit(IntEnum):
+    """Why the end of an edge may lead to roads that the map lacks."""
+
+    NONE = 0
+    DEAD_END = 1
+    RIM_JUNCTION = 2
+    MAIN_ROAD_ENDS = 3
+    MAIN_ROAD_CUT = 4
+
+
 # A trait is one fact about a cell or a turn, as a small number. These are their counts of values.
 CELL_TRAITS = {
     "road": 28,
-    "limit": 24,
-    "lanes": 24,
+    "limit": 26,
+    "lanes": 25,
     "junction_ahead": 90,
     "junction_behind": 54,
     "signal_ahead": 14,

@@ -38,6 +38,7 @@ class RoadMap:
         self._facts = facts
         self.arrays = arrays
         self.cell_edge: Ints = arrays["cell_edge"]
+        self.cell_exit: Ints = arrays["cell_exit"]
         self.cell_lat: Floats = arrays["cell_lat"]
         self.cell_lon: Floats = arrays["cell_lon"]
         self.cell_traits: Ints = arrays["cell_traits"]

@@ -64,7 +64,7 @@ class Sign:
 
 KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": 1.609344, "knots": 1.852}
 DEFAULT_LIMIT_KMH = dict(zip(RoadClass, (110, 90, 60, 55, 50, 45, 40, 15, 20), strict=True))
-DEFAULT_LINK_LIMIT_KMH = {RoadClass.MOTORWAY: 70, RoadClass.TRUNK: 60}
+DEFAULT_LINK_LIMIT_KMH = {RoadClass.MOTORWAY: 85, RoadClass.TRUNK: 60}
 ZONE_LIMIT_KMH = {
     "walk": 7,
     "living_street": 15,

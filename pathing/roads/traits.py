@@ -22,9 +22,12 @@ LIMITS_KMH = (18, 28, 36, 44, 52, 60, 68, 76, 85, 95, 108)
 BENDS_DEG = (2, 4, 7, 11, 16, 23, 33, 47, 70)
 ANGLES_DEG = (-170, -115, -70, -45, -25, -12, -5, 5, 12, 25, 45, 70, 115)
 BEND_REACH_CELLS, CURVE_REACH_CELLS, CALMING_REACH_CELLS = 2, 7, 4
+SLIP_ROAD_CELLS = 35
 # Motorway or trunk, their links, primary or secondary, tertiary, minor, service.
 GROUP_BY_CLASS = np.array([0, 0, 2, 2, 3, 4, 4, 4, 5])
-GROUPS = 6
+GROUPS, GROUP_OF_SLIP_ROADS = 6, 1
+# Kinds of road that are driven unlike their class, numbered on from the classes.
+ROUNDABOUT, SLIP_ROAD, LINK, DRIVEWAY, PRIVATE_STREET = range(len(RoadClass), len(RoadClass) + 5)
 
 
 class Junction(IntEnum):
@@ -63,14 +66,13 @@ def _junction(edge: Edge) -> Junction:
 
 
 def _road_kind(edge: Edge) -> int:
-    """The road class, followed by five kinds that are driven unlike their class."""
     road = edge.road
     if road.is_roundabout:
-        return 9
+        return ROUNDABOUT
     if road.is_link:
-        return 10 if road.road_class <= RoadClass.TRUNK else 11
+        return SLIP_ROAD if road.road_class <= RoadClass.TRUNK else LINK
     if road.is_restricted and road.road_class > RoadClass.TERTIARY:
-        return 12 if road.road_class == RoadClass.SERVICE else 13
+        return DRIVEWAY if road.road_class == RoadClass.SERVICE else PRIVATE_STREET
     return road.road_class
 
 
@@ -104,6 +106,20 @@ def _bend(cells: Cells, ahead: Ints, behind: Ints, reach: int) -> Ints:
     )
 
 
+def _blur_motorways(traits: dict[str, Ints], kind: Ints) -> None:
+    """Speed tells motorways apart only by sharp bends. Over kilometres, any other difference would add
+    up to a certainty that rests on nothing."""
+    on_motorway, on_slip_road = kind == RoadClass.MOTORWAY, kind == SLIP_ROAD
+    for name in ("limit", "lanes"):
+        traits[name][on_motorway] = CELL_TRAITS[name] - 1
+    traits["limit"][on_slip_road] = CELL_TRAITS["limit"] - 2
+    traits["lanes"][on_slip_road] = GROUP_OF_SLIP_ROADS * 4
+    traits["junction_ahead"][on_motorway] = len(AHEAD_CELLS)
+    traits["junction_behind"][on_motorway] = len(BEHIND_CELLS)
+    for name, least_deg in (("bend", 7), ("curve", 23)):
+        traits[name][on_motorway & (traits[name] <= BENDS_DEG.index(least_deg))] = 0
+
+
 def _pack(traits: dict[str, Ints], sizes: dict[str, int]) -> NDArray[np.uint8]:
     return np.stack([traits[name].astype(np.uint8) for name in sizes], axis=1)
 
@@ -112,12 +128,26 @@ class Traits:
     def __init__(self, edges: list[Edge], cells: Cells, turns: Turns) -> None:
         self._edges, self._cells, self._turns = edges, cells, turns
         self._junction = np.array([_junction(edge) for edge in edges], dtype=np.int8)
-        self._kind = np.array([_road_kind(edge) for edge in edges], dtype=np.int8)
+        self._ahead, self._behind = _neighbours(cells, turns)
+        self._cell_kind = self._kinds()
         self._group = GROUP_BY_CLASS[[edge.road.road_class for edge in edges]].astype(np.int8)
-        self._group[self._kind == 10] = 1
+        self._group[self._cell_kind[cells.edge_first[:-1]] == SLIP_ROAD] = GROUP_OF_SLIP_ROADS
         self._limit = np.digitize([edge.direction.limit_kmh for edge in edges], LIMITS_KMH).astype(np.int8)
         self._is_straight = np.abs(turns.angle_deg) < STRAIGHT_DEG
         self._can_go_straight = np.bincount(turns.source, self._is_straight, len(edges)) > 0
+
+    def _kinds(self) -> Ints:
+        """Each cell's kind of road. Far from any street, a slip road is driven like the motorway itself."""
+        cells, source, target = self._cells, self._turns.source, self._turns.target
+        kind = np.array([_road_kind(edge) for edge in self._edges], dtype=np.int8)
+        is_street = (kind != RoadClass.MOTORWAY) & (kind != SLIP_ROAD)
+        at_street = is_street[cells.edge]
+        at_street[cells.edge_first[source[is_street[target]] + 1] - 1] = True
+        at_street[cells.edge_first[target[is_street[source]]]] = True
+        ahead, behind = (_cells_to(at_street, way, SLIP_ROAD_CELLS) for way in (self._ahead, self._behind))
+        return np.where(
+            np.minimum(ahead, behind) == SLIP_ROAD_CELLS, np.int8(RoadClass.MOTORWAY), kind[cells.edge]
+        )
 
     def _controls(self) -> Ints:
         controls = np.zeros(len(self._cells.edge), dtype=np.int8)
@@ -132,7 +162,7 @@ class Traits:
         cells, edges = self._cells, self._edges
         edge, last = cells.edge, cells.edge_first[1:] - 1
         every = np.arange(len(edge), dtype=np.int32)
-        ahead, behind = _neighbours(cells, self._turns)
+        ahead, behind = self._ahead, self._behind
 
         controls = self._controls()
         signal, stop = controls == Control.SIGNAL, controls == Control.STOP
@@ -152,8 +182,8 @@ class Traits:
         is_one_way = np.array([each.opposite < 0 for each in edges])
         is_posted = np.array([each.direction.limit_is_posted for each in edges])
         lanes = np.array([min(each.direction.lanes, 4) - 1 for each in edges])
-        traits = {
-            "road": (self._kind * 2 + is_one_way)[edge],
+        traits: dict[str, Ints] = {
+            "road": self._cell_kind * 2 + is_one_way[edge],
             "limit": (self._limit * 2 + is_posted)[edge],
             "lanes": (self._group * 4 + lanes)[edge],
             "junction_ahead": self._junction[edge] * 10 + np.digitize(last[edge] - every, AHEAD_CELLS),
@@ -166,6 +196,7 @@ class Traits:
             "bend": _bend(cells, ahead, behind, BEND_REACH_CELLS),
             "curve": _bend(cells, ahead, behind, CURVE_REACH_CELLS),
         }
+        _blur_motorways(traits, self._cell_kind)
         return _pack(traits, CELL_TRAITS)
 
     def of_turns(self) -> NDArray[np.uint8]:

@@ -1,0 +1,99 @@
+"""Runs the paper's search over a log, and lays the samples out along the paths that it returns."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.odometer import KMH_PER_MS, Odometer
+from ..engine.start import open_at
+from ..geo import Floats, Ints
+from ..roads.layout import CELL_M
+from ..roads.road_map import RoadMap
+from ..values import Estimate, Landmark, Route, Sample, Start
+from .blocks import Blocks
+from .search import Path, Search
+from .settings import Settings
+
+# The paper gives no uncertainty. These say, cautiously, how its search does on real drives.
+CONFIDENCE, RADIUS_PER_METRE_DRIVEN, LEAST_RADIUS_M = 0.15, 1.3, 50.0
+LANDMARK_TURN_DEG = 45
+
+
+def _starts(roads: RoadMap, start: Start) -> list[tuple[int, float]]:
+    """The nearest place on each road that is about as near as any."""
+    opening = open_at(roads, start)
+    likeliest_last = opening.weights.argsort()
+    cells = opening.cells[likeliest_last][opening.weights[likeliest_last] > 0.6 * opening.weights.max()]
+    edges = roads.cell_edge[cells]
+    return list(
+        dict(
+            zip(edges.tolist(), ((cells - roads.edge_first_cell[edges]) * CELL_M).tolist(), strict=True)
+        ).items()
+    )
+
+
+class PaperRun:
+    """`paths` are those within delta of the best, best first."""
+
+    def __init__(self, roads: RoadMap, start: Start, samples: Sequence[Sample], settings: Settings) -> None:
+        self._roads, self._samples, self._blocks = roads, samples, Blocks(roads, settings)
+        odometer, speeds_ms, self._odometer_m = Odometer(), [], []
+        for sample in samples:
+            odometer.add(sample)
+            speeds_ms.append(odometer.speed_kmh / KMH_PER_MS)
+            self._odometer_m.append(odometer.distance_m)
+        self.paths = Search(self._blocks, speeds_ms, self._odometer_m, settings).run(_starts(roads, start))
+
+    def _lay_out(self, path: Path) -> tuple[list[Path], Ints, Floats]:
+        """The path's pins, its cells, and each pin's place among the cells."""
+        pins = [path]
+        while pins[-1].earlier is not None:
+            pins.append(pins[-1].earlier)
+        pins.reverse()
+        first, cells, places = self._roads.edge_first_cell, list[int](), []
+        for pin in pins:
+            block = self._blocks[pin.block]
+            if pin.kind == "turn" or not cells:
+                begin = len(cells)
+                cells += [cell for edge in block.edges for cell in range(first[edge], first[edge + 1])]
+            places.append(begin + min(max(pin.along_m / block.length_m, 0), 1) * (len(cells) - 1 - begin))
+        return pins, np.array(cells), np.array(places)
+
+    def estimates(self) -> list[Estimate]:
+        roads = self._roads
+        pins, cells, places = self._lay_out(self.paths[0])
+        at = cells[np.interp(self._odometer_m, [pin.odometer_m for pin in pins], places).round().astype(int)]
+        return [
+            Estimate(
+                time_s=sample.time_s,
+                lat=float(roads.cell_lat[cell]),
+                lon=float(roads.cell_lon[cell]),
+                heading_deg=float(roads.heading_deg(cell)),
+                road=roads.road_name(int(roads.cell_edge[cell])),
+                radius_m=LEAST_RADIUS_M + RADIUS_PER_METRE_DRIVEN * distance_m,
+                confidence=CONFIDENCE,
+                speed_kmh=sample.speed_kmh,
+                distance_m=distance_m,
+                state="uncertain",
+            )
+            for sample, cell, distance_m in zip(self._samples, at.tolist(), self._odometer_m, strict=True)
+        ]
+
+    def route(self, path: Path) -> Route:
+        roads = self._roads
+        pins, cells, places = self._lay_out(path)
+        lat, lon, heading_deg = (
+            roads.cell_lat[cells].tolist(),
+            roads.cell_lon[cells].tolist(),
+            roads.heading_deg(cells),
+        )
+        indices, landmarks = places.round().astype(int).tolist(), []
+        for pin, at in zip(pins, indices, strict=True):
+            turns_off = (
+                LANDMARK_TURN_DEG < (heading_deg[at] - heading_deg[at - 1]) % 360 < 360 - LANDMARK_TURN_DEG
+            )
+            if pin.kind == "stop" or (pin.kind and turns_off):
+                time_s = self._samples[min(pin.sample, len(self._samples) - 1)].time_s
+                landmarks.append(Landmark(kind=pin.kind, lat=lat[at], lon=lon[at], time_s=time_s))
+        points = tuple(zip(lat, lon, strict=True))[indices[0] : max(indices[0], indices[-1]) + 1]
+        return Route(points=points, landmarks=tuple(landmarks))

@@ -1,0 +1,90 @@
+"""Runs the engines over logs that have GPS, and gathers the figures."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..engine.weights import Weights
+from ..engines import follow
+from ..errors import LogError
+from ..geo import Floats
+from ..logs import Log
+from ..roads import RoadMap
+from ..values import Route
+from .scoring import RIGHT_M, DriveScore, score_drive, summarise
+
+REPORT_VERSION = 1
+CONFIDENCE_BINS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.9, 0.97, 1.001])
+
+
+@dataclass(frozen=True, slots=True)
+class Attempt:
+    score: DriveScore
+    route: Route
+    end: tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Evaluated:
+    """One drive: rows of its true (lat, lon), and each engine's attempt at it."""
+
+    name: str
+    truth: Floats
+    attempts: dict[str, Attempt]
+
+
+def evaluate_drive(
+    name: str, log: Log, roads: RoadMap, engines: Sequence[str], weights: Weights | None
+) -> Evaluated:
+    """The engines are given the first fix and no other."""
+    if len({(fix.lat, fix.lon) for fix in log.fixes}) < 2:
+        raise LogError("it has no GPS track to score against; use `pathingd track` for such logs")
+    attempts = {}
+    for engine in engines:
+        estimates, route = follow(roads, log.start(), log.samples, engine, weights)
+        attempts[engine] = Attempt(
+            score_drive(estimates, log.fixes), route, (estimates[-1].lat, estimates[-1].lon)
+        )
+    return Evaluated(name, np.array([(fix.lat, fix.lon) for fix in log.fixes]), attempts)
+
+
+def scores_by_engine(drives: Sequence[Evaluated]) -> dict[str, list[DriveScore]]:
+    return {engine: [drive.attempts[engine].score for drive in drives] for engine in drives[0].attempts}
+
+
+def reliability(scores: Sequence[DriveScore]) -> list[dict[str, float]]:
+    """By band of confidence: its share of the driving, what was claimed, and how often that was so."""
+    share = np.concatenate([score.share for score in scores]) / len(scores)
+    confidence = np.concatenate([score.confidence for score in scores])
+    is_right = np.concatenate([score.error_m <= RIGHT_M for score in scores])
+    band = np.digitize(confidence, CONFIDENCE_BINS)
+    totals = zip(
+        *(np.bincount(band, share * values).tolist() for values in (1, confidence, is_right)), strict=True
+    )
+    return [
+        {"share": round(total, 4), "claimed": round(claimed / total, 3), "right": round(right / total, 3)}
+        for total, claimed, right in totals
+        if total
+    ]
+
+
+def figures(drives: Sequence[Evaluated], left_out: Sequence[str]) -> dict[str, Any]:
+    def rounded(score: DriveScore) -> dict[str, float]:
+        return {
+            key: round(value, 3) for key, value in ({"length_m": score.length_m} | score.figures()).items()
+        }
+
+    return {
+        "version": REPORT_VERSION,
+        "engines": {
+            engine: {"summary": summarise(scores), "calibration": reliability(scores)}
+            for engine, scores in scores_by_engine(drives).items()
+        },
+        "drives": [
+            {"name": drive.name} | {engine: rounded(each.score) for engine, each in drive.attempts.items()}
+            for drive in drives
+        ],
+        "left_out": list(left_out),
+    }

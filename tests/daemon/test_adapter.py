@@ -1,0 +1,95 @@
+"""The driver and the simulator, over real ptys and sockets."""
+
+import asyncio
+import math
+
+import obd
+import pytest
+
+from pathing import Sample
+from pathing.logs import Log
+from pathingd.clock import SteppedClock
+from pathingd.obd.adapter import Adapter
+from pathingd.obd.address import Replay, TcpPort, parse_address
+from pathingd.obd.ports import on_pty, on_tcp
+from pathingd.obd.simulator import SimulatedAdapter
+
+SPEEDS = [0, 7.4, 49.6, 130, 255]
+LOG = Log(tuple(Sample(5 * index, speed) for index, speed in enumerate([*SPEEDS, None, 20])))
+
+
+def adapter_at(address, clock):
+    return Adapter.at(address, clock, baud=38400, rate_hz=5, replay_rate=math.inf)
+
+
+@pytest.mark.parametrize(
+    ("sent", "last_reply"),
+    [
+        (b"ATZ\r", b"ATZ\r\r\rELM327 v1.5\r\r>"),
+        (b"ATE0\r", b"ATE0\rOK\r\r>"),
+        (b"01 0d\r", b"01 0d\rSEARCHING...\r41 0D 00 \r\r>"),
+        (b"ATE0\rATH1\r0100\r010D1\r", b">7E8 03 41 0D 00 \r\r>"),
+        (b"ATE0\rATS0\rATL1\r010D\r\r", b">410D00\r\n\r\n>"),
+        (b"ATE0\r0100\rATDPN\r", b">A6\r\r>"),
+        (b"ATE0\rATSP3\r0100\r", b">UNABLE TO CONNECT\r\r>"),
+        (b"ATE0\r0100\r010C\r", b">NO DATA\r\r>"),
+        (b"ATE0\rAT\xffNONSENSE\r", b">?\r\r>"),
+    ],
+)
+def test_the_simulator_byte_for_byte(sent, last_reply):
+    written = []
+    asyncio.run(SimulatedAdapter(LOG, SteppedClock(math.inf)).answer(sent, written.append))
+    assert b"".join(written).endswith(last_reply)
+
+
+def test_a_replay_keeps_the_logs_own_time(trip, trip_file):
+    async def replay():
+        return [sample async for sample in adapter_at(Replay(trip_file), None).samples()]
+
+    samples = asyncio.run(replay())
+    known = [sample for sample in samples if sample.speed_kmh is not None]
+    assert samples == asyncio.run(replay())
+    assert known[-1].time_s - known[0].time_s == pytest.approx(trip.samples[-1].time_s, abs=1)
+    assert sum(s.speed_kmh for s in known) / 5 == pytest.approx(
+        sum(s.speed_kmh for s in trip.samples), rel=0.005
+    )
+
+
+@pytest.mark.parametrize("port", ["pty", "tcp"])
+def test_the_driver_reads_the_log_and_reconnects(tmp_path, port):
+    async def scenario():
+        clock, address, adapter = SteppedClock(math.inf), TcpPort("127.0.0.1", 0), None
+        for _ in range(2):
+            simulator = SimulatedAdapter(LOG, clock)
+            async with (
+                on_pty(simulator, tmp_path / "elm") if port == "pty" else on_tcp(simulator, address) as url
+            ):
+                address = parse_address(url, tmp_path)
+                if adapter is None:
+                    samples = (adapter := adapter_at(address, clock)).samples()
+                seen = []
+                while 255 not in seen:
+                    seen.append((await anext(samples)).speed_kmh)
+                assert list(dict.fromkeys(seen)) == [0, 7, 50, 130, 255]
+                assert (adapter.state, adapter.car, adapter.problem) == ("connected", "answering", None)
+            while adapter.state == "connected":
+                lost = await anext(samples)
+            assert (lost.speed_kmh, "no adapter" in adapter.problem) == (None, True)
+        await samples.aclose()
+
+    asyncio.run(asyncio.wait_for(scenario(), 60))
+
+
+def test_python_obd_reads_the_logs_speeds(tmp_path):
+    async def scenario():
+        clock, speeds = SteppedClock(math.inf), []
+        async with on_pty(SimulatedAdapter(LOG, clock), tmp_path / "elm") as url:
+            car = await asyncio.to_thread(obd.OBD, url, 38400)
+            assert car.status() == obd.OBDStatus.CAR_CONNECTED
+            for _ in SPEEDS:
+                speeds.append((await asyncio.to_thread(car.query, obd.commands.SPEED)).value.magnitude)
+                await clock.sleep(5)
+            await asyncio.to_thread(car.close)
+        return speeds
+
+    assert asyncio.run(scenario()) == [0, 7, 50, 130, 255]

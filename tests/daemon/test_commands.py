@@ -1,0 +1,99 @@
+import json
+import re
+
+import pytest
+
+from pathingd.demo.driver import write_log
+from support import CROSS_NODES, CROSS_WAYS, compiled
+
+POSITION_FIELDS = (
+    "t time lat lon heading_deg road radius_m confidence speed_kmh distance_m state source trip seq"
+)
+
+
+def messages(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+@pytest.mark.parametrize("engine", ["frontier", "paper"])
+def test_track_writes_a_position_for_each_sample_and_goes_on_after_a_bad_log(
+    pathingd, town_file, trip, trip_file, tmp_path, engine
+):
+    (tmp_path / "empty.csv").touch()
+    options = ["--map", town_file, "--out", tmp_path / "out", "--engine", engine]
+    code, _, errors = pathingd("track", tmp_path / "empty.csv", trip_file, *options)
+    assert (code, errors.count("\n"), "empty.csv: it is empty" in errors) == (1, 1, True)
+    written = messages(tmp_path / "out/simulated.jsonl")
+    assert [each["t"] for each in written] == [sample.time_s for sample in trip.samples]
+    assert list(written[0]) == POSITION_FIELDS.split()
+
+
+def test_later_fixes_change_no_estimate(pathingd, town_file, trip_file, tmp_path):
+    lines = trip_file.read_text().splitlines()
+    blind = tmp_path / "blind.csv"
+    blind.write_text("\n".join(lines[:3] + [line.rsplit(",", 2)[0] + ",," for line in lines[3:]]))
+    assert (
+        pathingd("track", trip_file, blind, "--map", town_file, "--out", tmp_path, "--gps", "truth")[0] == 0
+    )
+    seen, unseen = messages(tmp_path / "simulated.jsonl"), messages(tmp_path / "blind.jsonl")
+    assert [(each["lat"], each["radius_m"]) for each in seen] == [
+        (each["lat"], each["radius_m"]) for each in unseen
+    ]
+    assert seen[-1]["error_m"] < 250
+
+
+def test_a_start_in_the_south_west(pathingd, tmp_path):
+    compiled(tmp_path, CROSS_NODES, CROSS_WAYS, origin=(-33.0, -70.0))
+    (tmp_path / "log.csv").write_text("time_s,speed_kmh\n0,0\n")
+    options = ["--map", tmp_path / "small.map", "--out", tmp_path]
+    assert "--start" in pathingd("track", tmp_path / "log.csv", *options)[2]
+    assert pathingd("track", tmp_path / "log.csv", *options, "--start", "-33,-70,90")[0] == 0
+    assert messages(tmp_path / "log.jsonl")[0]["lat"] == pytest.approx(-33, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("options", "code", "message"),
+    [
+        (["--start", "10,10"], 1, "from any road"),
+        (["--map", "absent.map"], 1, "cannot open the map absent.map"),
+        (["--map", __file__], 1, "is not a compiled map"),
+        (["--weights", __file__], 1, "not a whole weights file"),
+        (["--out", __file__], 1, "File exists"),
+        (["elsewhere/simulated.csv.gz"], 2, "simulated.jsonl"),
+    ],
+    ids=range(6),
+)
+def test_bad_input_gives_one_clear_line(pathingd, town_file, trip_file, tmp_path, options, code, message):
+    result, _, errors = pathingd("track", "--map", town_file, "--out", tmp_path, trip_file, *options)
+    assert (result, errors.count("\n")) == (code, 1)
+    assert message in errors
+
+
+def test_map_build_and_info(pathingd, tmp_path):
+    compiled(tmp_path, CROSS_NODES, CROSS_WAYS)
+    assert (
+        pathingd("map", "build", tmp_path / "small.osm", "-o", tmp_path / "any", "--driving-side", "left")[0]
+        == 0
+    )
+    facts = json.loads(pathingd("map", "info", tmp_path / "any")[1])
+    assert (facts["road_km"], facts["driving_side"], "OpenStreetMap" in facts["credit"]) == (
+        2.4,
+        "left",
+        True,
+    )
+
+
+def test_evaluate_writes_a_self_contained_report(pathingd, town_file, trip, tmp_path):
+    write_log(trip, tmp_path / "<script>.csv")
+    (tmp_path / "no-gps.csv").write_text("time_s,speed_kmh\n0,0\n")
+    code, _, errors = pathingd("evaluate", tmp_path, "--map", town_file, "--out", tmp_path / "out")
+    assert (code, "no GPS track" in errors) == (1, True)
+    results, page = (
+        json.loads((tmp_path / "out/report.json").read_text()),
+        (tmp_path / "out/report.html").read_text(),
+    )
+    assert list(results["engines"]) == ["frontier", "paper"]
+    assert results["engines"]["frontier"]["summary"]["end_250"] == 1
+    assert (page.count("<svg"), "<script" in page, "&lt;script&gt;" in page) == (4, False, True)
+    assert "OpenStreetMap" in page
+    assert not re.search(r'(src|href)="[^#]', page)

@@ -1,0 +1,54 @@
+import re
+
+import pytest
+
+from pathingd.config import load_config, valid_keys
+from pathingd.obd.address import Replay
+from support import REPOSITORY
+
+EXAMPLE = (REPOSITORY / "config.example.toml").read_text()
+
+
+def test_the_example_loads_and_explains_every_key(tmp_path):
+    assert load_config(REPOSITORY / "config.example.toml").mqtt.url is None
+    (tmp_path / "all.toml").write_text(re.sub(r"(?m)^# (\w+ = )", r"\1", EXAMPLE))
+    given = load_config(tmp_path / "all.toml").model_dump(exclude_unset=True, warnings=False)
+    inner = [
+        f"{name}.{key}" for name, section in given.items() if isinstance(section, dict) for key in section
+    ]
+    assert sorted([*given, *inner]) == sorted(valid_keys())
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_paths_start_at_the_config_however_it_was_saved(tmp_path, encoding):
+    (tmp_path / "car.toml").write_text(
+        EXAMPLE.replace("/dev/ttyUSB0", "replay:a.csv"), encoding, newline="\r\n"
+    )
+    config = load_config(tmp_path / "car.toml")
+    assert (config.map.file, config.adapter.url) == (tmp_path / "town.map", Replay(tmp_path / "a.csv"))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("vehicle =", "vehical =", "unknown key 'vehical'; did you mean 'vehicle'?"),
+        ("file =", "fiel =", "unknown key 'map.fiel'; did you mean 'map.file'?"),
+        ("[adapter]", "[adaptor]", "did you mean 'adapter'?"),
+        ("# heading", "baud", "did you mean 'adapter.baud'?"),
+        ("lon = -83.7492", "", "start.lon is missing"),
+        ("42.2435", "142", "start.lat: Input should be less than or equal to 90"),
+        ("42.2435", "nan", "start.lat"),
+        ('"car"', '"a/#"', "vehicle: must be"),
+        ("/dev/ttyUSB0", "tcp://nowhere", "is not HOST:PORT"),
+        ("/dev/ttyUSB0", "usb://0", "not supported"),
+        ('# url = "mqtt://', 'url = "http://me:secret@', "mqtt.url: must be mqtt://"),
+        ('"off"', '"assist"', "gps.mode: this version supports only off"),
+        ('"town.map"', "town.map", "is not valid TOML"),
+    ],
+)
+def test_a_bad_config_is_one_line_and_exit_2(tmp_path, pathingd, old, new, message):
+    (tmp_path / "car.toml").write_text(EXAMPLE.replace(old, new))
+    code, _, errors = pathingd("run", "--config", tmp_path / "car.toml")
+    assert (code, errors.count("\n")) == (2, 1)
+    assert message in errors
+    assert "secret" not in errors

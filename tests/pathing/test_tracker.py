@@ -1,0 +1,165 @@
+"""All drives here are simulated."""
+
+import json
+import math
+import random
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from pathing import Sample, Start, StartError, Tracker, Weights, WeightsError
+from pathing.engine import route_prior
+from pathing.engine.frontier import MAX_HEADS
+from pathing.engine.odometer import Odometer
+from pathing.engine.weights import shipped_weights
+from pathing.geo import haversine_m
+from pathing.reports.scoring import score_drive, summarise
+from pathingd.demo.driver import simulate_trip
+from support import CROSS_NODES, REPOSITORY, at, compiled, metres_between, track
+
+
+@pytest.fixture(scope="module")
+def trips(town):
+    return [simulate_trip(town, seed) for seed in range(20)]
+
+
+def summary(roads, trips, change=list):
+    return summarise([score_drive(track(roads, log, change(log.samples)), log.fixes) for log in trips])
+
+
+@pytest.fixture(scope="module")
+def plain(roads, trips):
+    return summary(roads, trips)
+
+
+def test_most_drives_end_right_and_the_radius_holds(plain):
+    assert plain["end_250"] >= 0.8
+    assert plain["covered"] >= 0.87
+    assert plain["sure_right"] >= 0.9
+
+
+@pytest.mark.parametrize("scale", [0.97, 1.03])
+def test_a_speedometer_3_percent_off_costs_at_most_5_points(roads, trips, plain, scale):
+    scaled = summary(roads, trips, lambda samples: [Sample(s.time_s, s.speed_kmh * scale) for s in samples])
+    assert round(plain["end_250"] - scaled["end_250"], 3) <= 0.05
+
+
+@pytest.mark.parametrize("rate_hz", [0.2, 20])
+def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
+    def resampled(samples):
+        chance, last = random.Random(1), samples[-1].time_s
+        times_s = np.cumsum(
+            [0] + [chance.uniform(0.6, 1.4) / rate_hz for _ in range(int(last * rate_hz * 1.2))]
+        )
+        times_s = times_s[times_s <= last]
+        speeds = np.interp(times_s, [s.time_s for s in samples], [s.speed_kmh for s in samples])
+        return list(map(Sample, times_s.tolist(), speeds.round().tolist()))
+
+    assert summary(roads, trips[:6], resampled)["end_250"] >= 0.6
+
+
+def test_estimates_repeat_exactly_and_use_no_later_sample(roads, trip):
+    whole = track(roads, trip)
+    assert whole == track(roads, trip)
+    assert whole[:150] == track(roads, trip, trip.samples[:150])
+
+
+def test_route_and_candidates_agree_with_the_drive(roads, trip):
+    tracker = Tracker(roads, trip.start())
+    most_candidates = 0
+    for sample in trip.samples:
+        estimate = tracker.update(sample)
+        first, *rivals = tracker.candidates()
+        assert (first.lat, first.lon, first.probability) == (estimate.lat, estimate.lon, estimate.confidence)
+        assert first.probability + sum(each.probability for each in rivals) <= 1 + 1e-9
+        assert all(metres_between(first, each) > 100 for each in rivals)
+        most_candidates = max(most_candidates, 1 + len(rivals))
+    assert most_candidates > 1
+    route = tracker.route()
+    truth = np.array([(fix.lat, fix.lon) for fix in trip.fixes]).T
+    assert np.median([haversine_m(*point, *truth).min() for point in route.points]) < 15
+    assert haversine_m(*route.points[-1], estimate.lat, estimate.lon) < 20
+    assert {mark.kind for mark in route.landmarks} == {"stop", "turn"}
+    assert np.median([metres_between(mark, trip.fixes[round(mark.time_s)]) for mark in route.landmarks]) < 30
+
+
+SPEEDS = st.none() | st.floats(0, 255) | st.sampled_from([0.0, math.nan, math.inf, -5.0, 1e9])
+INTERVALS = st.floats(0.05, 5) | st.sampled_from([0.0, -3.0, 20.0, 1e6])
+
+
+@settings(max_examples=25)
+@given(st.lists(st.tuples(INTERVALS, SPEEDS), max_size=40))
+def test_the_frontier_stays_bounded_and_whole_on_any_input(roads, trip, readings):
+    tracker, time_s, distance_m = Tracker(roads, trip.start()), 0.0, 0.0
+    for interval_s, speed_kmh in readings:
+        time_s += interval_s
+        estimate = tracker.update(Sample(time_s, speed_kmh))
+        heads = tracker._frontier.heads
+        assert 0 < tracker.frontier_size <= MAX_HEADS
+        assert len(set(zip(heads.cell, heads.errand, strict=True))) == tracker.frontier_size
+        assert heads.weight.sum() + tracker._frontier.off_map.share == pytest.approx(1)
+        assert np.isfinite([estimate.lat, estimate.lon, estimate.radius_m]).all()
+        assert 0 <= estimate.confidence <= 1
+        assert estimate.distance_m >= distance_m
+        distance_m = estimate.distance_m
+    assert tracker.route().points
+
+
+@given(st.lists(st.tuples(st.floats(0.05, 5), st.floats(0, 200)), min_size=1))
+def test_the_odometer_cuts_exactly_the_distance_driven(readings):
+    intervals_s, speeds_kmh = np.array(readings).T
+    odometer, times_s = Odometer(), intervals_s.cumsum()
+    steps = [step for sample in map(Sample, times_s, speeds_kmh) for step in odometer.add(sample)]
+    assert 8 * len(steps) + odometer.into_step_m == pytest.approx(np.trapezoid(speeds_kmh, times_s) / 3.6)
+
+
+@pytest.mark.parametrize("tags", [{}, {"oneway": "yes"}, {"highway": "primary", "oneway": "yes"}])
+def test_driving_far_past_the_end_of_the_only_road_is_not_sure(tmp_path, tags):
+    tracker = Tracker(compiled(tmp_path, CROSS_NODES, {1: ([1, 9], tags)}), Start(*at(0, -500), 0))
+    estimate = [tracker.update(Sample(second, 60)) for second in range(240)][-1]
+    assert estimate.state != "tracking"
+    assert estimate.radius_m > 500
+
+
+def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, monkeypatch):
+    monkeypatch.setattr(route_prior, "SEARCH_LIMIT", np.full(9, 200))
+    tracker = Tracker(roads, trip.start())
+    first = tracker._frontier.prior
+    estimate = [tracker.update(sample) for sample in trip.samples][-1]
+    assert np.isfinite(first.edge_time_s).sum() == 200
+    assert tracker._frontier.prior is not first
+    assert metres_between(estimate, trip.fixes[-1]) < 250
+
+
+@pytest.mark.parametrize("start", [Start(0, 0), Start(95, 0), Start(math.nan, 0)])
+def test_a_start_off_the_map_is_refused(roads, start):
+    with pytest.raises(StartError, match="latitude"):
+        Tracker(roads, start)
+
+
+def test_weights_of_format_1_load(roads, trip):
+    tracker = Tracker(roads, trip.start(), weights=Weights.load(REPOSITORY / "tests/fixtures/weights-1.json"))
+    assert metres_between(tracker.update(trip.samples[0]), trip.fixes[0]) < 30
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [({"version": 2}, "newer"), ({"layers": []}, "not a whole"), ({"calibration": [1]}, "not a whole")],
+)
+def test_spoilt_weights_are_refused(tmp_path, change, cause):
+    path = tmp_path / "weights.json"
+    shipped_weights().save(path)
+    path.write_text(json.dumps(json.loads(path.read_text()) | change))
+    with pytest.raises(WeightsError, match=cause):
+        Weights.load(path)
+
+
+def test_the_library_loads_nothing_heavy_and_nothing_of_the_daemon():
+    listing = subprocess.check_output(
+        [sys.executable, "-c", "import pathing, sys; print(*sys.modules)"], text=True
+    )
+    assert not {"asyncio", "pathingd", "osmium", "numba", "matplotlib"} & set(listing.split())
