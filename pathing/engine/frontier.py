@@ -71,6 +71,12 @@ class Frontier:
             arrived = prune(merge(join(arrived, heads.scaled(chance))), 4 * MAX_HEADS, LEAST_SHARE)
         self._adopt(arrived, time_s)
 
+    def end_errands(self) -> None:
+        count = len(self.heads.cell)
+        heads = merge(self.heads._replace(errand=np.zeros(count, int), origin=np.arange(count)))
+        self.trails.keep(heads.origin)
+        self.heads = heads
+
     def _adopt(self, heads: Heads, time_s: float) -> None:
         heads = prune(heads, MAX_HEADS, LEAST_SHARE)
         self.trails.follow(self.heads, heads, time_s)

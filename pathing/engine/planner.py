@@ -1,6 +1,8 @@
-"""Keeps the route prior ahead of the car: when the frontier nears its horizon, the next one is planned."""
+"""Plans the route prior again when the car outruns it or sets off for somewhere else."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from .route_prior import RoutePrior, plan
 # Near its horizon a prior has too few destinations left to mean anything.
 USABLE_HORIZON = 0.65
 CHECK_EVERY_STEPS = 50
+SLICES_PER_STEP = 2
 
 
 class Planner:
@@ -18,10 +21,18 @@ class Planner:
         self._roads = roads
         self._work: Iterator[RoutePrior | None] | None = None
 
+    def begin_afresh(self, frontier: Frontier) -> None:
+        """Every path is on its way again. Habit alone guides it until the new prior is ready."""
+        frontier.end_errands()
+        frontier.prior = replace(
+            frontier.prior, turn_terms=np.zeros(frontier.prior.turn_terms.shape, np.float32)
+        )
+        self._work = plan(self._roads, frontier.heads.cell, frontier.heads.weight)
+
     def keep_up(self, frontier: Frontier) -> None:
-        """Called after each step; does one slice of work at most."""
+        """Called after each step; does about a millisecond of work at most."""
         if self._work is not None:
-            if (prior := next(self._work)) is not None:
+            if prior := next(filter(None, islice(self._work, SLICES_PER_STEP)), None):
                 frontier.prior, self._work = prior, None
         elif frontier.steps % CHECK_EVERY_STEPS == 0:
             heads, prior = frontier.heads, frontier.prior

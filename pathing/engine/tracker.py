@@ -16,6 +16,7 @@ from .planner import Planner
 from .readout import DISTINCT_M, Survey, Where, likeliest_way
 from .route_prior import plan_at_once
 from .start import START_ERROR_M, open_at
+from .surprises import ERRAND_WAIT_S, allow_surprises
 from .trail import Stop
 from .weights import Weights, shipped_weights
 
@@ -99,7 +100,9 @@ class Tracker:
 
     def _step(self, step: Step, pattern: Floats) -> None:
         frontier = self._frontier
-        frontier.step(self._weights.table(pattern), step.time_s)
+        frontier.step(allow_surprises(self._weights.table(pattern), step), step.time_s)
+        if step.waited_s >= ERRAND_WAIT_S:
+            self._planner.begin_afresh(frontier)
         self._planner.keep_up(frontier)
         self._history.note_step(frontier.fit, frontier.off_map.share, step.mean_kmh)
         if step.waited_s >= LANDMARK_WAIT_S:

@@ -59,6 +59,9 @@ class Trails:
         links[new] = np.fromiter(zip(*fields, strict=True), object, count)
         self._links = links
 
+    def keep(self, heads: Ints) -> None:
+        self._links = self._links[heads]
+
     def _legs(self, head: int, cell: int) -> list[Leg]:
         legs = []
         link: Link | None = self._links[head]

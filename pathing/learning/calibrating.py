@@ -16,6 +16,8 @@ GPS_ERROR_M = 8.0
 # Holds the calibration near the frontier's own word when there are few drives.
 RIDGE = 0.3
 NEWTON_STEPS = 25
+# For the radius, groups count nearly the same (1 would be exactly), so easy drives cannot outvote hard ones.
+EVENING_OUT = 0.75
 
 Observed = tuple[Floats, Floats, Floats]
 
@@ -48,9 +50,9 @@ def _logistic(terms: Floats, outcome: Bools, share: Floats) -> Floats:
 
 
 def fit_calibration(groups: Sequence[Sequence[Observed]]) -> Floats:
-    """For the radius, each group of drives counts the same, so that easy drives cannot outvote hard ones."""
+    """One row of factors for the radius and one for the confidence, from groups of drives."""
     terms, error_m, share = map(np.concatenate, zip(*chain(*groups), strict=True))
-    even_share = np.concatenate([each[2] / len(group) for group in groups for each in group])
+    even_share = np.concatenate([each[2] / len(group) ** EVENING_OUT for group in groups for each in group])
     even_share *= share.sum() / even_share.sum()
     is_within = error_m[:, None] - GPS_ERROR_M <= LADDER_M
     confidence = _logistic(terms[:, CONFIDENCE_RUNG], is_within[:, CONFIDENCE_RUNG], share)

@@ -11,6 +11,7 @@ from ..engine.evidence import (
     FIRST_TURN_SLOT,
     TABLE_SIZE,
     Slot,
+    prior_factors,
 )
 from ..engine.pattern import PATTERN_SIZE
 from ..engine.weights import LOG_FACTOR_RANGE, Layer
@@ -29,6 +30,8 @@ def _gains() -> Floats:
     gains[FIRST_CELL_SLOT:FIRST_TURN_SLOT] = gains[[Slot.ON_ERRAND, Slot.OFF_MAP]] = 0.04
     gains[FIRST_TURN_SLOT:FIRST_PRIOR_SLOT] = 0.25
     gains[FIRST_PRIOR_SLOT:] = gains[Slot.START_TRAFFIC] = 0.06
+    # An errand follows habit alone. Left free, it would become a second route prior and forbid turning back.
+    gains[Slot.ON_ERRAND] = prior_factors(gains)[1] = 0
     return gains
 
 

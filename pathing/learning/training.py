@@ -15,8 +15,8 @@ BATCH_DRIVES = 4
 LEARNING_RATE = 0.006
 # One drive's gradient is cut to this length, so that a bad log cannot undo the rest.
 MAX_GRADIENT = 1.0
-# A map with few drives is passed over several times, up to this share of a pass.
-LEAST_MAP_SHARE, MAX_REPEATS = 0.05, 2
+# A group with few drives is passed over several times, up to this share of a pass.
+LEAST_GROUP_SHARE, MAX_REPEATS = 0.15, 2
 TYPICAL_STEPS = 450
 
 
@@ -38,13 +38,13 @@ def one_pass(
     network: Network, drives: Sequence[Sequence[MatchedDrive]], random: np.random.Generator, pace: float
 ) -> float:
     """Learn from one start of every drive at this share of the full rate, and return the mean loss."""
-    on_map = Counter(each[0].drive.roads for each in drives)
+    in_group = Counter(each[0].drive.group for each in drives)
     repeats = {
-        roads: min(MAX_REPEATS, max(1, round(LEAST_MAP_SHARE * len(drives) / count)))
-        for roads, count in on_map.items()
+        group: min(MAX_REPEATS, max(1, round(LEAST_GROUP_SHARE * len(drives) / count)))
+        for group, count in in_group.items()
     }
     order = random.permutation(
-        np.repeat(np.arange(len(drives)), [repeats[each[0].drive.roads] for each in drives])
+        np.repeat(np.arange(len(drives)), [repeats[each[0].drive.group] for each in drives])
     )
     losses: list[float] = []
     with ThreadPoolExecutor(BATCH_DRIVES // 2) as pool:

@@ -11,7 +11,7 @@ import pytest
 from pathing import RoadMap, Tracker, build_map
 from pathing.geo import haversine_m
 
-REPOSITORY = Path(__file__).resolve().parent.parent
+REPOSITORY = Path(__file__).resolve().parents[2]
 
 
 def system_program(name):

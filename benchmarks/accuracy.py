@@ -1,0 +1,143 @@
+"""Makes the shipped weights and measures them.
+
+python benchmarks/accuracy.py DATA WORK fit|folds|check|parts
+
+DATA holds maps/ and drives/; WORK is a scratch folder. No car of town-check is ever fitted on.
+"""
+
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import json
+import subprocess
+import sys
+import zlib
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path
+
+import pathing
+from pathing import RoadMap, Sample, Weights, build_map
+from pathing.engine.calibration import UNCALIBRATED
+from pathing.engine.evidence import (
+    BLIND_TABLE,
+    FIRST_CELL_SLOT,
+    FIRST_PRIOR_SLOT,
+    FIRST_TURN_SLOT,
+    LEAVE_SLOTS,
+    Slot,
+    prior_factors,
+)
+from pathing.engine.weights import shipped_weights
+from pathing.engines import follow
+from pathing.logs import read_log
+from pathing.reports.scoring import DriveScore, score_drive, summarise
+
+FITTED = {
+    "town-fit": "ann-arbor.osm.gz",
+    "downtown": "ann-arbor-downtown.osm.gz",
+    "rough": "ann-arbor.osm.gz",
+    "freeway": "columbus.osm.pbf",
+}
+SOURCES = FITTED | {"town-check": "ann-arbor.osm.gz"}
+FOLDS = 3
+CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
+PARTS = (
+    "no cell evidence",
+    "no turn evidence",
+    "no route prior",
+    "uncalibrated",
+    "speed x 0.97",
+    "speed x 1.03",
+)
+DATA, WORK = map(Path, sys.argv[1:3])
+
+
+def map_file(name: str) -> Path:
+    path = WORK / f"{SOURCES[name]}.map"
+    if not path.exists():
+        build_map(DATA / "maps" / SOURCES[name], path)
+    return path
+
+
+def logs(name: str) -> list[Path]:
+    return sorted((DATA / "drives" / name).iterdir())
+
+
+def fold_of(path: Path) -> int:
+    """By car; the freeway drives name none, so by drive."""
+    if path.parent.name == "freeway":
+        return logs("freeway").index(path) % FOLDS
+    return zlib.crc32(path.name.partition("-")[0].encode()) % FOLDS
+
+
+def fit(output: Path, without_fold: int | None = None) -> None:
+    words: list[object] = ["fit", "-o", output, "--credit", CREDIT, "--without-cars-of", *logs("town-check")]
+    for name in FITTED:
+        words += ["--drives", map_file(name), *(path for path in logs(name) if fold_of(path) != without_fold)]
+    subprocess.run([sys.executable, "-m", "pathingd", *map(str, words)], check=True)
+
+
+@cache
+def weights_for(variant: str) -> Weights:
+    """A part is taken out of the fitted weights without fitting again."""
+    if variant.startswith("fold"):
+        return Weights.load(WORK / f"{variant}.json")
+    weights = shipped_weights()
+    matrix, bias = (array.copy() for array in weights.layers[-1])
+    is_out = BLIND_TABLE * 0
+    if variant == "no cell evidence":
+        is_out[FIRST_CELL_SLOT:FIRST_TURN_SLOT] = is_out[Slot.OFF_MAP] = is_out[LEAVE_SLOTS] = 1
+    elif variant == "no turn evidence":
+        is_out[FIRST_TURN_SLOT:FIRST_PRIOR_SLOT] = 1
+    elif variant == "no route prior":
+        is_out[FIRST_PRIOR_SLOT:] = is_out[Slot.START_TRAFFIC] = 1
+    matrix[:, is_out > 0], bias[is_out > 0] = 0, BLIND_TABLE[is_out > 0]
+    if variant == "no route prior":
+        prior_factors(bias)[:, 1:] = bias[Slot.START_TRAFFIC] = 0
+    calibration = UNCALIBRATED if variant == "uncalibrated" else weights.calibration
+    return replace(weights, layers=(*weights.layers[:-1], (matrix, bias)), calibration=calibration)
+
+
+open_map = cache(RoadMap.open)
+
+
+def score(variant: str, path: Path) -> DriveScore:
+    log, scale = read_log(path), float(variant.partition("speed x ")[2] or 1)
+    samples = [Sample(each.time_s, each.speed_kmh and each.speed_kmh * scale) for each in log.samples]
+    weights = weights_for(f"fold{fold_of(path)}" if variant == "folds" else variant)
+    engine = "paper" if variant == "paper" else "frontier"
+    estimates, _ = follow(open_map(map_file(path.parent.name)), log.start(), samples, engine, weights)
+    return score_drive(estimates, log.fixes)
+
+
+def measure(name: str, variant: str) -> None:
+    map_file(name)
+    with ProcessPoolExecutor(2) as pool:
+        print(
+            name,
+            variant,
+            json.dumps(summarise(list(pool.map(partial(score, variant), logs(name))))),
+            flush=True,
+        )
+
+
+def main(task: str) -> None:
+    WORK.mkdir(parents=True, exist_ok=True)
+    if task == "fit":
+        fit(Path(pathing.__file__).parent / "engine" / "weights.json")
+    elif task == "folds":
+        for fold in range(FOLDS):
+            if not (WORK / f"fold{fold}.json").exists():
+                fit(WORK / f"fold{fold}.json", fold)
+        for name in ("freeway", "rough", "downtown"):
+            measure(name, "folds")
+    else:
+        for variant in {"check": ("shipped", "paper"), "parts": PARTS}[task]:
+            measure("town-check", variant)
+
+
+if __name__ == "__main__":
+    main(sys.argv[3])
