@@ -68,9 +68,7 @@ def main(data: Path, work: Path) -> None:
         driven_s = sum(follow(town, *trip, engine)[0][-1].time_s for trip in trips)
         print(f"{engine}: {driven_s / (time.process_time() - before_s):.0f} times real time")
     times_ms = sample_times_ms(town, trips)
-    print(
-        f"ms a sample: mean {np.mean(times_ms):.2f}, 99th {np.percentile(times_ms, 99):.2f}, most {max(times_ms):.1f}"
-    )
+    print(f"ms a sample, median, 99th and most: {np.percentile(times_ms, [50, 99, 100]).round(2)}")
 
     # Ten drives end to end soon leave the true road, which keeps the frontier full: the costly case.
     joined: list[Sample] = []
@@ -80,14 +78,10 @@ def main(data: Path, work: Path) -> None:
     long_trip = (trips[0][0], joined)
     time_ratio = np.mean(sample_times_ms(town, [long_trip])) / np.mean(sample_times_ms(town, trips[:10]))
     long_mb, short_mb = peak_mb(town, long_trip), peak_mb(town, trips[0])
-    print(
-        f"ten times as long: time a sample x{time_ratio:.2f}, memory x{long_mb / short_mb:.2f} ({long_mb:.1f} MB)"
-    )
+    print(f"ten times as long: time x{time_ratio:.2f}, memory x{long_mb / short_mb:.2f} ({long_mb:.1f} MB)")
 
     town_ms, city_ms = (sample_times_ms(roads, from_main_roads(roads, trips)) for roads in (town, city))
-    print(
-        f"Porto: time a sample x{np.mean(city_ms) / np.mean(town_ms):.2f}, 99th {np.percentile(city_ms, 99):.2f} ms"
-    )
+    print(f"Porto: time x{np.mean(city_ms) / np.mean(town_ms):.2f}, 99th {np.percentile(city_ms, 99):.2f} ms")
 
 
 if __name__ == "__main__":

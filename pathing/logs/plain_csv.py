@@ -4,7 +4,8 @@ import csv
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 
 from ..engine.odometer import MAX_SPEED_KMH
 from ..errors import LogError
@@ -18,7 +19,9 @@ MAX_ROWS = 5_000_000
 MISSING = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none"}
 # Rows this much out of order are sorted; a larger step back means that two recordings were joined.
 MAX_DISORDER_S = 60.0
-THOUSANDS = re.compile(r"\d{1,3}(,\d{3})+\.\d*")
+# A mark that is not followed by exactly three digits can only be the decimal one.
+DECIMAL_MARK = re.compile(r"\d([.,])(\d{1,2}|\d{4,})\s*$")
+ROWS_TO_TELL_MARK = 2000
 
 
 def _column_name(cell: str) -> str:
@@ -37,32 +40,47 @@ def _find_header(lines: list[str]) -> tuple[int, str, list[int | None]]:
     raise LogError(f"it has no header with time_s and speed_kmh; the plain CSV begins {','.join(COLUMNS)}")
 
 
-def _number(cell: str) -> float | None:
+def _thousands_mark(rows: Iterable[list[str]], columns: list[int | None]) -> str:
+    """The other mark, if the numbers show just one decimal mark."""
+    cells = (cell for row in rows for index, cell in enumerate(row) if index in columns)
+    marks = {found[1] for cell in cells if (found := DECIMAL_MARK.search(cell))}
+    return ({".", ","} - marks).pop() if len(marks) == 1 else ""
+
+
+def _number(cell: str, thousands_mark: str) -> float | None:
     """None for an empty cell. Raises ValueError for one that holds something else."""
+    if thousands_mark and thousands_mark in cell:
+        cell = re.sub(rf"(?<=\d)[{thousands_mark}](?=\d{{3}}(?!\d))", "", cell)
     try:
         value = float(cell)
     except ValueError:
         cell = re.sub(r"\s", "", cell).replace("\u2212", "-").lstrip("'")
         if cell.lower() in MISSING:
             return None
-        value = float(cell.replace(",", "" if THOUSANDS.fullmatch(cell) else "."))
+        value = float(cell.replace(",", "."))
     return value if math.isfinite(value) else None
 
 
-def _read_rows(rows: Iterable[list[str]], columns: list[int | None], skipped: Counter[str]) -> Log:
+def _read_rows(rows: Iterator[list[str]], columns: list[int | None], skipped: Counter[str]) -> Log:
+    head = list(islice(rows, ROWS_TO_TELL_MARK))
+    thousands_mark = _thousands_mark(head, columns)
+
     def cell(row: list[str], column: int) -> float | None:
         index = columns[column]
         try:
-            return None if index is None or index >= len(row) else _number(row[index])
+            return None if index is None or index >= len(row) else _number(row[index], thousands_mark)
         except ValueError:
             skipped[f"{COLUMNS[column]} is not a number"] += 1
             return None
 
     samples: list[Sample] = []
     fixes: list[Fix] = []
-    for row in rows:
+    for row in chain(head, rows):
+        if not "".join(row).strip():
+            continue
         time_s = cell(row, 0)
         if time_s is None:
+            skipped["row without a time"] += 1
             continue
         if samples and time_s < samples[-1].time_s - MAX_DISORDER_S:
             raise LogError(

@@ -13,7 +13,8 @@ from .scoring import summarise
 STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 1300px; padding: 0 1em }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #ddd }
-table { border-collapse: collapse; margin-bottom: 1.5em } th:first-child { text-align: left; font-weight: normal }
+table { border-collapse: collapse; margin-bottom: 1.5em }
+th:first-child { text-align: left; font-weight: normal }
 section { display: grid; gap: 1em; grid-template-columns: repeat(auto-fill, minmax(300px, 1fr)) }
 .charts { grid-template-columns: repeat(auto-fit, minmax(330px, 1fr)) }
 svg { width: 100%; height: auto }

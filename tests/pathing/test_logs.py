@@ -34,10 +34,24 @@ def test_a_log_reads_the_same_however_it_was_saved(tmp_path, how):
     assert log.fixes == (Fix(0, 48.1, -11.2), Fix(2.5, 48.2, -11.3))
 
 
+@pytest.mark.parametrize("rows", ["0;1.5\n1,003;2\n1,004.5;3", "0;1,5\n1.003;2\n1.004,5;3"])
+def test_the_decimal_mark_tells_which_mark_groups_thousands(rows):
+    assert [sample.time_s for sample in read_plain_csv("time_s;speed_kmh\n" + rows).samples] == [
+        0,
+        1003,
+        1004.5,
+    ]
+
+
 def test_bad_values_are_unknown_and_counted():
     log = read_plain_csv("time_s,speed_kmh\n0,10\n1,fast\n2,-4\nnoon,5\n")
     assert [sample.speed_kmh for sample in log.samples] == [10, None, None]
-    assert log.skipped == {"speed_kmh is not a number": 1, "impossible speed": 1, "time_s is not a number": 1}
+    assert log.skipped == {
+        "speed_kmh is not a number": 1,
+        "impossible speed": 1,
+        "time_s is not a number": 1,
+        "row without a time": 1,
+    }
 
 
 @pytest.mark.parametrize(
