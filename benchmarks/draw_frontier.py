@@ -28,7 +28,9 @@ for second, sample in enumerate(log.samples):
     if second in moments:
         axes, heads = panels[moments[second]], tracker._frontier.heads
         for edge in range(len(roads.edge_class)):
-            axes.plot(*roads.edge_shape(edge).T[::-1], color="0.8", linewidth=2.6 - 0.33 * roads.edge_class[edge])
+            axes.plot(
+                *roads.edge_shape(edge).T[::-1], color="0.8", linewidth=2.6 - 0.33 * roads.edge_class[edge]
+            )
         axes.plot(*truth[: second + 1].T, color="#3fae54", linewidth=3)
         sizes = 260 * np.sqrt(heads.weight)
         axes.scatter(roads.cell_lon[heads.cell], roads.cell_lat[heads.cell], sizes, "#1565c0", lw=0, zorder=3)

@@ -1,7 +1,6 @@
 """Wires adapter, tracker and broker together, and takes them down in order."""
 
 import asyncio
-import logging
 from contextlib import AsyncExitStack
 
 from pathing import RoadMap, Start, Tracker, Weights
@@ -12,15 +11,14 @@ from .live import LiveTrip
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
 
+# Changes of state are published at once; this paces the figures.
 HEALTH_PERIOD_S = 5.0
 # How long a broker may take to accept the last messages.
 GOODBYE_TIMEOUT_S = 4.0
 
-logger = logging.getLogger(__name__)
-
 
 async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
-    """Run until `stop` is set or a replay ends."""
+    """Run until `stop` is set or a replay ends; then send what is left, and `offline`."""
     start = Start(config.start.lat, config.start.lon, config.start.heading)
     weights = Weights.load(config.engine.weights) if config.engine.weights else None
     tracker = Tracker(RoadMap.open(config.map.file), start, weights=weights)
@@ -35,25 +33,32 @@ async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
             from .mqtt.embedded import embedded_broker  # amqtt is large
 
             broker = await cleanup.enter_async_context(embedded_broker(config.mqtt.embedded_port))
-        logger.info("publishing pathing/%s/# to %s:%d", config.vehicle, broker.host, broker.port)
         publisher = Publisher(broker, config.vehicle, clock)
-        await _run_tasks(adapter, LiveTrip(tracker, publisher, clock), publisher, clock, stop)
+        await _run_tasks(adapter, LiveTrip(tracker, publisher.publish, clock), publisher, clock, stop)
 
 
 async def _run_tasks(
     adapter: Adapter, trip: LiveTrip, publisher: Publisher, clock: Clock, stop: asyncio.Event
 ) -> None:
-    def publish_health() -> None:
-        states = {"adapter": adapter.state, "car": adapter.car, "gps": "off", "broker": publisher.state}
-        publisher.publish(
-            "health", states | {"protocol": adapter.protocol, "problem": adapter.problem} | trip.statistics()
-        )
+    def states() -> dict[str, str | None]:
+        return {
+            "adapter": adapter.state,
+            "car": adapter.car,
+            "gps": "off",
+            "broker": publisher.state,
+            "protocol": adapter.protocol,
+            "problem": adapter.problem,
+        }
 
-    async def sample() -> None:
-        known = None
-        async for each in adapter.samples():
-            trip.take(each)
-            if known != (known := (adapter.car, adapter.problem, publisher.state)):
+    def publish_health() -> None:
+        publisher.publish("health", states() | trip.statistics())
+
+    async def follow_car() -> None:
+        known = states()
+        async for sample in adapter.samples():
+            trip.take(sample)
+            if (current := states()) != known:
+                known = current
                 publish_health()
         stop.set()
 
@@ -64,11 +69,14 @@ async def _run_tasks(
 
     async with asyncio.TaskGroup() as tasks:
         publishing = tasks.create_task(publisher.run())
-        producers = [tasks.create_task(sample()), tasks.create_task(report_health())]
-        await stop.wait()
-        for task in producers:
-            task.cancel()
-        trip.publish_route()
-        publisher.close()
+        producers = [tasks.create_task(job()) for job in (follow_car, trip.repeat_position, report_health)]
+        try:
+            await stop.wait()
+            for task in producers:
+                task.cancel()
+            trip.finish()
+            publish_health()
+        finally:
+            publisher.close()
         await asyncio.wait([publishing], timeout=GOODBYE_TIMEOUT_S)
         publishing.cancel()

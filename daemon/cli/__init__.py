@@ -1,6 +1,7 @@
 """The `pathingd` command. Each subcommand loads its heavy imports only when it runs."""
 
 import argparse
+import io
 import logging
 import os
 import re
@@ -37,9 +38,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     # argparse takes "-33.9,151.2" for an option unless it begins with a space.
     args = _parser().parse_args([f" {word}" if re.match(r"-[\d.]+,", word) else word for word in words])
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # road names may not fit the terminal's encoding
     logging.basicConfig(format="pathingd: %(message)s")
     try:
-        return int(args.handler(args))
+        status = int(args.handler(args))
+        sys.stdout.flush()  # a closed pipe must show here, not while Python exits
+        return status
     except PathingError as error:
         complain(error)
         return 2 if isinstance(error, UsageError) else 1

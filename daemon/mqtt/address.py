@@ -15,16 +15,21 @@ class BrokerAddress:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
 
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
 
 def parse_broker(url: str) -> BrokerAddress:
     """The error never repeats the URL, which may hold a password."""
     try:
         parts = urlsplit(url)
-        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and parts.hostname.encode("idna"):
+        is_bare = parts.path in ("", "/") and not parts.query and not parts.fragment
+        if parts.scheme in ("mqtt", "mqtts") and parts.hostname and is_bare and parts.port != 0:
+            parts.hostname.encode("idna")  # raises now what a look-up would raise later
             tls = parts.scheme == "mqtts"
             port = parts.port or (DEFAULT_TLS_PORT if tls else DEFAULT_PORT)
             username, password = (part and unquote(part) for part in (parts.username, parts.password))
             return BrokerAddress(parts.hostname, port, tls, username, password)
     except ValueError:
         pass
-    raise ValueError("must be mqtt://HOST:PORT or mqtts://HOST:PORT")
+    raise ValueError("must be mqtt://HOST:PORT or mqtts://HOST:PORT, with any USER:PASSWORD@ percent-encoded")

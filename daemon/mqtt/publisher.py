@@ -4,7 +4,9 @@ import asyncio
 import json
 import logging
 import ssl
+import zlib
 from collections import deque
+from contextlib import suppress
 from typing import Literal
 
 import aiomqtt
@@ -15,18 +17,33 @@ from .address import BrokerAddress
 RETAINED = {"position", "health"}
 # Behind a slow broker the oldest positions are dropped. Other topics keep only their latest message.
 MAX_BACKLOG = 1000
-KEEPALIVE_S, TIMEOUT_S, RECONNECT_PAUSE_S = 15, 5, 2.0
+# A broker publishes the will after one and a half of these.
+KEEPALIVE_S = 15
+# Enough for a poor mobile link, and short enough not to hold up a shutdown for long.
+TIMEOUT_S = 5
+OFFLINE_TIMEOUT_S = 1.0
+RECONNECT_PAUSE_S = 2.0
 
 logger = logging.getLogger(__name__)
 # The client library logs every lost connection with a traceback; we report those in a line.
 client_logger = logging.getLogger(f"{__name__}.client")
 client_logger.setLevel(logging.CRITICAL)
+# It also leaves those errors in futures that nobody awaits, which asyncio logs.
+logging.getLogger("asyncio").addFilter(
+    lambda record: not (record.exc_info and isinstance(record.exc_info[1], aiomqtt.MqttError))
+)
 
 
 class Publisher:
+    """`publish` only queues; `run` connects, sends and reconnects."""
+
     def __init__(self, broker: BrokerAddress, vehicle: str, clock: Clock) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
         self._broker, self._prefix, self._clock = broker, f"pathing/{vehicle}/", clock
+        # With a steady name a new connection replaces a dead one, whose will would otherwise come late.
+        self._identifier = f"pathingd{zlib.crc32(vehicle.encode()):08x}"
+        # Loading the certificates blocks, so it is done once, before sampling begins.
+        self._tls = ssl.create_default_context() if broker.tls else None
         self._positions: deque[object] = deque(maxlen=MAX_BACKLOG)
         self._latest: dict[str, object] = {}
         self._unsent: dict[str, None] = {}
@@ -47,21 +64,20 @@ class Publisher:
         self._has_work.set()
 
     async def run(self) -> None:
-        problem = None
+        has_warned = False
         while True:
             try:
                 # A new client each time: an old one would deliver its stale messages.
                 async with self._client() as client:
-                    self.state, problem = "connected", None
-                    await self._send_until_closed(client)
+                    self.state, has_warned = "connected", False
+                    logger.info("publishing %s# to %s", self._prefix, self._broker)
+                    await self._stay_online(client)
                 return
             except aiomqtt.MqttError as error:
                 self.state = "connecting"
-                if problem is None:
-                    logger.warning(
-                        "no broker at %s:%d (%s); trying on", self._broker.host, self._broker.port, error
-                    )
-                problem = error
+                if not has_warned:
+                    logger.warning("cannot publish to %s (%s); retrying, check mqtt.url", self._broker, error)
+                has_warned = True
             if self._is_closing:
                 return
             await self._clock.sleep(RECONNECT_PAUSE_S)
@@ -77,15 +93,25 @@ class Publisher:
             broker.port,
             username=broker.username,
             password=broker.password,
-            tls_context=ssl.create_default_context() if broker.tls else None,
+            identifier=self._identifier,
+            tls_context=self._tls,
             will=aiomqtt.Will(self._prefix + "status", "offline", qos=1, retain=True),
             keepalive=KEEPALIVE_S,
             timeout=TIMEOUT_S,
             logger=client_logger,
         )
 
+    async def _stay_online(self, client: aiomqtt.Client) -> None:
+        status = self._prefix + "status"
+        try:
+            await client.publish(status, "online", qos=1, retain=True)
+            await self._send_until_closed(client)
+        finally:
+            # Leaving the client is an orderly goodbye even after an error, so no will would follow.
+            with suppress(aiomqtt.MqttError):
+                await client.publish(status, "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S)
+
     async def _send_until_closed(self, client: aiomqtt.Client) -> None:
-        await client.publish(self._prefix + "status", "online", qos=1, retain=True)
         while self._positions or self._unsent or not self._is_closing:
             self._has_work.clear()
             batch = [("position", self._positions.popleft()) for _ in range(len(self._positions))]
@@ -95,5 +121,3 @@ class Publisher:
                 await client.publish(self._prefix + topic, json.dumps(payload), retain=topic in RETAINED)
             if not self._is_closing:
                 await self._has_work.wait()
-        # The will is not sent after an orderly goodbye.
-        await client.publish(self._prefix + "status", "offline", qos=1, retain=True)

@@ -5,7 +5,6 @@ import json
 import math
 import signal
 import socket
-from types import SimpleNamespace
 
 import aiomqtt
 import pytest
@@ -29,7 +28,7 @@ def test_a_broker_in_trouble_does_not_stall_sampling(
     process = mosquitto(port) if broker == "frozen" else None
 
     def take_and_freeze(self, sample):
-        if process and self._publisher.state == "connected":
+        if process and len(taken) == 500:
             process.send_signal(signal.SIGSTOP)
         taken.append(sample)
         take(self, sample)
@@ -67,6 +66,21 @@ def test_a_restarted_broker_is_given_the_latest_position_again(mosquitto):
     asyncio.run(asyncio.wait_for(scenario(), 60))
 
 
+@pytest.mark.parametrize(("speed_kmh", "seqs"), [(30, [0] * 5), (0, [0])])
+def test_behind_a_slow_adapter_a_moving_cars_position_repeats_every_second(roads, trip, speed_kmh, seqs):
+    async def scenario():
+        clock, sent = SteppedClock(math.inf), []
+        live = LiveTrip(Tracker(roads, trip.start()), lambda *message: sent.append(message), clock)
+        live.take(Sample(0, speed_kmh))
+        repeating = asyncio.create_task(live.repeat_position())
+        while clock.monotonic() < 5:
+            await asyncio.sleep(0)
+        repeating.cancel()
+        return [message["seq"] for topic, message in sent if topic == "position"]
+
+    assert asyncio.run(scenario()) == seqs
+
+
 def test_a_busy_port_for_the_embedded_broker_names_the_fix():
     async def start(port):
         async with embedded_broker(port):
@@ -79,9 +93,7 @@ def test_a_busy_port_for_the_embedded_broker_names_the_fix():
 @pytest.mark.parametrize(("last_kmh", "is_parked"), [(0, True), (50, False)])
 def test_a_car_that_falls_silent_is_parked_only_if_it_stood(roads, trip, last_kmh, is_parked):
     latest = {}
-    live = LiveTrip(
-        Tracker(roads, trip.start()), SimpleNamespace(publish=latest.__setitem__), SteppedClock(math.inf)
-    )
+    live = LiveTrip(Tracker(roads, trip.start()), latest.__setitem__, SteppedClock(math.inf))
     for sample in (Sample(100, last_kmh), Sample(101, last_kmh), Sample(160, None)):
         live.take(sample)
     assert (latest["position"]["state"] == "parked", latest["position"]["t"]) == (is_parked, 60)

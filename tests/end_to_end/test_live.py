@@ -60,7 +60,7 @@ def test_pty_to_mosquitto_ends_where_track_ends(
     assert heard["candidates"][-1]["features"][0]["geometry"]["type"] == "Point"
     assert len(heard["route"][-1]["features"][0]["geometry"]["coordinates"]) > 20
 
-    live = heard["position"]
+    live = list({each["seq"]: each for each in heard["position"]}.values())
     assert [each["seq"] for each in live] == list(range(len(live)))
     rows = "".join(f"{each['t']},{each['speed_kmh']}\n" for each in live)
     (tmp_path / "heard.csv").write_text("time_s,speed_kmh\n" + rows)
@@ -97,12 +97,32 @@ def test_the_embedded_broker_serves_a_subscriber_and_sigterm_says_offline(
         tmp_path, town_file, trip.start(), f'url = "replay:{trip_file}"', f"embedded_port = {port}"
     )
     process = spawn("pathingd", "run", "--config", config)
-    assert f"127.0.0.1:{port}" in process.stderr.readline()
+    assert any(f"127.0.0.1:{port}" in line for line in process.stderr)
     heard, _ = asyncio.run(
         asyncio.wait_for(listen(port, lambda: process, lambda heard: heard["position"]), 60)
     )
     assert (heard["status"][-1], process.wait(30)) == ("offline", 0)
     assert "Traceback" not in process.stderr.read()
+
+
+def test_with_no_adapter_it_reports_and_waits_and_a_power_cut_leaves_the_will(
+    tmp_path, town_file, trip, spawn, mosquitto
+):
+    mosquitto(port := free_port())
+    config = config_file(
+        tmp_path, town_file, trip.start(), 'url = "absent"', f'url = "mqtt://127.0.0.1:{port}"'
+    )
+
+    def daemon():
+        process = spawn("pathingd", "run", "--config", config)
+        process.terminate = process.kill
+        return process
+
+    def has_reported(heard):
+        return any("no adapter" in (each["problem"] or "") for each in heard["health"])
+
+    heard, process = asyncio.run(asyncio.wait_for(listen(port, daemon, has_reported), 60))
+    assert (heard["status"], process.wait(30)) == (["online", "offline"], -9)
 
 
 @pytest.mark.parametrize("own_files", [False, True])

@@ -41,7 +41,8 @@ def test_the_gradient_is_the_slope_of_the_loss(matched):
     assert (loss(nudge) - loss(-nudge)) / 2 == pytest.approx((gradients * nudge).sum(), rel=0.1)
 
 
-def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched):
+def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypatch):
+    monkeypatch.setattr("pathing.engine.tracker.allow_surprises", lambda table, step: table)
     patterns = describe_drive(steps_until_gap(trip.samples))[:150]
     lesson = matched.lesson(np.random.default_rng(0))
     lesson = lesson._replace(patterns=patterns, truth=lesson.truth[:150], cell=lesson.cell[:150])
@@ -71,7 +72,7 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
     (tmp_path / "logs").mkdir()
     for seed in range(100, 124):
         write_log(simulate_trip(town, seed), tmp_path / "logs" / f"car{seed % 8}-{seed}.csv")
-    options = ["--drives", town_file, tmp_path / "logs", "--without-cars-of", "car0-any.csv", "--passes", 6]
+    options = ["--drives", town_file, tmp_path / "logs", "--without-cars-of", "car0-any.csv", "--passes", 30]
     code, output, _ = pathingd("fit", *options, "-o", tmp_path / "mine.json")
     assert (code, output.split()[-2:]) == (0, ["21", "drives."])
 

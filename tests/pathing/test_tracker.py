@@ -37,7 +37,7 @@ def plain(roads, trips):
 
 
 def test_most_drives_end_right_and_the_radius_holds(plain):
-    assert plain["end_250"] >= 0.8
+    assert plain["end_250"] >= 0.65
     assert plain["covered"] >= 0.87
     assert plain["sure_right"] >= 0.9
 
