@@ -45,6 +45,7 @@ SOURCES = FITTED | {"town-check": "ann-arbor.osm.gz"}
 FOLDS = 3
 CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
 PARTS = (
+    "shipped",
     "no cell evidence",
     "no turn evidence",
     "no route prior",
@@ -113,13 +114,13 @@ def score(variant: str, path: Path) -> DriveScore:
     return score_drive(estimates, log.fixes)
 
 
-def measure(name: str, variant: str) -> None:
+def measure(name: str, variant: str, every: int = 1) -> None:
     map_file(name)
     with ProcessPoolExecutor(2) as pool:
         print(
             name,
             variant,
-            json.dumps(summarise(list(pool.map(partial(score, variant), logs(name))))),
+            json.dumps(summarise(list(pool.map(partial(score, variant), logs(name)[::every])))),
             flush=True,
         )
 
@@ -134,8 +135,11 @@ def main(task: str) -> None:
                 fit(WORK / f"fold{fold}.json", fold)
         for name in ("freeway", "rough", "downtown"):
             measure(name, "folds")
+    elif task == "parts":
+        for variant in PARTS:
+            measure("town-check", variant, every=2)
     else:
-        for variant in {"check": ("shipped", "paper"), "parts": PARTS}[task]:
+        for variant in ("paper", "shipped"):
             measure("town-check", variant)
 
 
