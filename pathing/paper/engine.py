@@ -14,8 +14,8 @@ from .blocks import Blocks
 from .search import Path, Search
 from .settings import Settings
 
-# The paper gives no uncertainty. These say, cautiously, how its search does on real drives.
-CONFIDENCE, RADIUS_PER_METRE_DRIVEN, LEAST_RADIUS_M = 0.15, 1.3, 50.0
+# The paper gives no uncertainty. The confidence is cautious; the radius is as far off as a path can get.
+CONFIDENCE, RADIUS_PER_METRE_DRIVEN, LEAST_RADIUS_M = 0.15, 2.0, 50.0
 LANDMARK_TURN_DEG = 45
 
 

@@ -30,7 +30,7 @@ def _axes(title: str, x_label: str, y_label: str) -> Axes:
 
 
 def _svg(axes: Axes) -> str:
-    axes.legend(fontsize=8, frameon=False)
+    axes.legend(fontsize=8, frameon=False, loc="upper left")
     text = io.StringIO()
     assert isinstance(axes.figure, Figure)
     axes.figure.savefig(text, format="svg", metadata=dict.fromkeys(["Date", "Creator", "Type", "Format"]))

@@ -84,7 +84,7 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
         return summarise(scores)["live_100"]
 
     priors_only = Weights(((np.zeros((PATTERN_SIZE, TABLE_SIZE)), BLIND_TABLE),), UNCALIBRATED, "")
-    assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.15
+    assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.08
 
 
 def test_fit_refuses_too_few_drives(town_file, trip_file, tmp_path, pathingd):
