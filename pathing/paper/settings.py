@@ -6,8 +6,8 @@ from dataclasses import dataclass
 @dataclass(frozen=True, slots=True)
 class Settings:
     side_friction: float = 0.08
-    stop_below_ms: float = 1.0
-    lane_width_m: float = 3.0
+    stop_below_ms: float = 2.0
+    lane_width_m: float = 3.66
     # Room for the cars ahead when waiting at an intersection.
     queue_m: float = 40.0
     # The paper describes the error both as a difference (0) and as a ratio to the stretch's length (1).
