@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geo import METRES_PER_DEGREE, Floats, Ints
+from ..geo import METRES_PER_DEGREE, Floats, Ints, signed_angle_deg
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap, square_of
 from .heads import Heads
@@ -36,7 +36,7 @@ def _draw(weight: Floats, fractions: Floats) -> Ints:
 def _travel(lat: Floats, lon: Floats, bearing_deg: Floats, range_m: Floats) -> tuple[Floats, Floats]:
     bearing, range_deg = np.radians(bearing_deg), range_m / METRES_PER_DEGREE
     east_deg = range_deg * np.sin(bearing) / np.cos(np.radians(lat))
-    return (lat + range_deg * np.cos(bearing)).clip(-90, 90), (lon + east_deg + 180) % 360 - 180
+    return (lat + range_deg * np.cos(bearing)).clip(-90, 90), signed_angle_deg(lon + east_deg)
 
 
 class OffMap:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import METRES_PER_DEGREE, Floats
+from ..geo import METRES_PER_DEGREE, Floats, signed_angle_deg
 from ..roads.road_map import RoadMap
 from .calibration import LADDER_M
 from .frontier import Frontier
@@ -41,7 +41,7 @@ class Survey:
         self._strays, blur_m = off_map.whereabouts()
         lat = np.concatenate([roads.cell_lat[cells], self._strays[0]])
         lon = np.concatenate([roads.cell_lon[cells], self._strays[1]])
-        east_deg = (lon - lon[0] + 180) % 360 - 180
+        east_deg = signed_angle_deg(lon - lon[0])
         self._east = (east_deg * (METRES_PER_DEGREE * math.cos(math.radians(lat[0])))).astype(np.float32)
         self._north = ((lat - lat[0]) * METRES_PER_DEGREE).astype(np.float32)
         self._blur_m2 = np.zeros(len(lat), np.float32)
