@@ -10,7 +10,7 @@ from pathing.logs import log_name
 from ..errors import UsageError
 from .common import Commands, add_command, complain, log_files, open_log, require_extra
 
-DEFAULT_PASSES = 10
+DEFAULT_PASSES = 14
 
 
 def register(commands: Commands) -> None:

@@ -17,7 +17,7 @@ GPS_ERROR_M = 8.0
 RIDGE = 0.3
 NEWTON_STEPS = 25
 # For the radius, groups count nearly the same (1 would be exactly), so easy drives cannot outvote hard ones.
-EVENING_OUT = 0.75
+EVENING_OUT = 0.9
 
 Observed = tuple[Floats, Floats, Floats]
 

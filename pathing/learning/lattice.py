@@ -24,6 +24,7 @@ from ..engine.frontier import slip_memory
 from ..engine.start import START_ERRAND_SHARE
 from ..geo import METRES_PER_DEGREE, Floats, Ints
 from ..roads.layout import HEADING_STEP_DEG
+from ..roads.road_map import RoadMap
 from .matching import OFF_MAP, UNKNOWN, Lesson, MatchedDrive
 
 # A narrower frontier than the live one fits as well, and much faster.
@@ -366,8 +367,9 @@ def _opened(matched: MatchedDrive, weights: Floats, places: Ints, steps: int) ->
     return lattice
 
 
-def differentiate(matched: MatchedDrive, lesson: Lesson, tables: Floats) -> Outcome:
-    road_map, opening, terms = matched.drive.roads, matched.opening, matched.prior.turn_terms
+def differentiate(road_map: RoadMap, matched: MatchedDrive, lesson: Lesson, tables: Floats) -> Outcome:
+    """The map is the drive's own, or a bare form of it."""
+    opening, terms = matched.opening, matched.prior.turn_terms
     roads = Roads(*(road_map.arrays[name] for name in Roads._fields))
     likely = opening.weights.argsort()[-FIT_HEADS // 2 :]
     places = (opening.cells[likely, None] * 2 + np.arange(2)).ravel()

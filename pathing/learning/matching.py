@@ -27,7 +27,7 @@ LEAST_STEPS = 30
 # Starting again part of the way along gives the route prior a new case from the same drive.
 LATER_START_STEPS, MAX_STARTS = 110, 5
 # Each time a drive is used it is varied, so that the weights suit other speedometers and adapters.
-SCALE_SPREAD = 0.016
+SCALE_SPREAD = 0.028
 SAMPLE_PERIODS_S = (0.0, 0.0, 0.0, 0.0, 0.9, 0.9, 1.9, 2.9)
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from ..geo import Floats
+from .bare_map import bare_form
 from .lattice import HOPELESS, differentiate
 from .matching import UNKNOWN, MatchedDrive
 from .network import Network
@@ -16,15 +17,19 @@ LEARNING_RATE = 0.006
 # One drive's gradient is cut to this length, so that a bad log cannot undo the rest.
 MAX_GRADIENT = 1.0
 # A group with few drives is passed over several times, up to this share of a pass.
-LEAST_GROUP_SHARE, MAX_REPEATS = 0.15, 2
+LEAST_GROUP_SHARE, MAX_REPEATS = 0.15, 4
 TYPICAL_STEPS = 450
+# This share of the drives is seen on one of so many bare forms of its map.
+BARE_SHARE, BARE_FORMS = 0.4, 6
 
 
 def _learn_from(network: Network, matched: MatchedDrive, seed: int) -> tuple[float, list[Floats]]:
     random = np.random.default_rng(seed)
-    lesson = matched.lesson(random)
+    lesson, roads = matched.lesson(random), matched.drive.roads
+    if random.random() < BARE_SHARE:
+        roads = bare_form(roads, int(random.integers(BARE_FORMS)))
     tables, inputs = network.forward(lesson.patterns, random)
-    near, table_gradients = differentiate(matched, lesson, tables)
+    near, table_gradients = differentiate(roads, matched, lesson, tables)
     # A long drive counts for more than a short one, but not in proportion.
     gradients = network.backward(inputs, table_gradients / np.sqrt(len(near) * TYPICAL_STEPS))
     length = np.sqrt(sum(float((gradient**2).sum()) for gradient in gradients))

@@ -30,12 +30,12 @@ def matched(roads, trip):
 def test_the_gradient_is_the_slope_of_the_loss(matched):
     lesson = matched.lesson(np.random.default_rng(0))
     tables = shipped_weights().table(lesson.patterns)
-    gradients = differentiate(matched, lesson, tables).gradients
+    gradients = differentiate(matched.drive.roads, matched, lesson, tables).gradients
 
     def loss(change):
-        return -np.log(differentiate(matched, lesson, tables + change).near + HOPELESS) @ (
-            lesson.cell != UNKNOWN
-        )
+        return -np.log(
+            differentiate(matched.drive.roads, matched, lesson, tables + change).near + HOPELESS
+        ) @ (lesson.cell != UNKNOWN)
 
     nudge = 0.01 * gradients / np.linalg.norm(gradients)
     assert (loss(nudge) - loss(-nudge)) / 2 == pytest.approx((gradients * nudge).sum(), rel=0.1)
@@ -46,7 +46,7 @@ def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypat
     patterns = describe_drive(steps_until_gap(trip.samples))[:150]
     lesson = matched.lesson(np.random.default_rng(0))
     lesson = lesson._replace(patterns=patterns, truth=lesson.truth[:150], cell=lesson.cell[:150])
-    near = differentiate(matched, lesson, shipped_weights().table(patterns)).near
+    near = differentiate(matched.drive.roads, matched, lesson, shipped_weights().table(patterns)).near
     tracker, differences = Tracker(roads, trip.start()), []
     for sample in trip.samples:
         tracker.update(sample)
