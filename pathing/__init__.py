@@ -7,7 +7,7 @@ from .engine.tracker import Tracker
 from .engine.weights import Weights
 from .errors import LogError, MapError, PathingError, StartError, WeightsError
 from .roads import RoadMap, build_map
-from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start
+from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start, Whereabouts
 
 __all__ = [
     "Candidate",
@@ -25,5 +25,6 @@ __all__ = [
     "Tracker",
     "Weights",
     "WeightsError",
+    "Whereabouts",
     "build_map",
 ]

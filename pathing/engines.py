@@ -1,15 +1,25 @@
 """Runs an engine over a whole log."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from .engine.tracker import Tracker
 from .engine.weights import Weights
 from .paper.engine import PaperRun
 from .paper.settings import Settings
 from .roads import RoadMap
-from .values import Estimate, Route, Sample, Start
+from .values import Estimate, Fix, Route, Sample, Start
 
 ENGINES = ("frontier", "paper")
+
+
+def replay(tracker: Tracker, samples: Sequence[Sample], fixes: Sequence[Fix] = ()) -> Iterator[Estimate]:
+    """One estimate for each sample, which knows the fixes up to its time."""
+    offered = 0
+    for sample in samples:
+        while offered < len(fixes) and fixes[offered].time_s <= sample.time_s:
+            tracker.correct(fixes[offered])
+            offered += 1
+        yield tracker.update(sample)
 
 
 def follow(
@@ -20,4 +30,4 @@ def follow(
         run = PaperRun(roads, start, samples, Settings())
         return run.estimates(), run.route(run.paths[0])
     tracker = Tracker(roads, start, weights=weights)
-    return [tracker.update(sample) for sample in samples], tracker.route()
+    return list(replay(tracker, samples)), tracker.route()

@@ -35,3 +35,12 @@ def offset_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike)
 def bearing_deg(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLike) -> Floats:
     """Direction from the first point to a nearby second one, clockwise from north."""
     return np.asarray(np.degrees(np.arctan2(*offset_m(lat1, lon1, lat2, lon2))) % 360)
+
+
+def travel(
+    lat: ArrayLike, lon: ArrayLike, heading_deg: ArrayLike, range_m: ArrayLike
+) -> tuple[Floats, Floats]:
+    """Where a short straight move ends."""
+    heading, range_deg = np.radians(heading_deg), np.divide(range_m, METRES_PER_DEGREE)
+    east_deg = range_deg * np.sin(heading) / np.cos(np.radians(lat))
+    return np.add(lat, range_deg * np.cos(heading)).clip(-90, 90), signed_angle_deg(np.add(lon, east_deg))

@@ -33,3 +33,8 @@ def decode_text(data: bytes) -> str:
             text = data.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def printable(text: object) -> str:
+    """Text from files may hold line breaks and terminal controls."""
+    return "".join(letter if letter.isprintable() else " " for letter in str(text))

@@ -1,10 +1,12 @@
 """What goes into a tracker and what comes out of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 State = Literal["tracking", "uncertain", "lost", "parked"]
 LandmarkKind = Literal["stop", "turn"]
+# Only a good fix is used. An unproven one comes after an outage and needs a few more to back it.
+FixVerdict = Literal["good", "unproven", "jump", "frozen", "mismatch"]
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,6 +33,20 @@ class Start:
     lat: float
     lon: float
     heading_deg: float | None = None
+    probability: float = field(default=1.0, kw_only=True)
+
+
+@dataclass(frozen=True, slots=True)
+class Whereabouts:
+    """An unsure start: where the car may have been, `age_s` before the first sample, at `speed_kmh`.
+
+    What the probabilities lack from 1 is the chance that it was elsewhere, within `radius_m` of the first.
+    """
+
+    starts: tuple[Start, ...]
+    radius_m: float = field(default=0.0, kw_only=True)
+    age_s: float = field(default=0.0, kw_only=True)
+    speed_kmh: float = field(default=0.0, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)

@@ -11,7 +11,9 @@ import numpy as np
 from ..geo import Floats
 
 LADDER_M = np.array([15.0, 25, 40, 63, 100, 160, 250, 400, 630, 1000, 1600, 2500, 4000, 6300, 10_000, 16_000])
-CONFIDENCE_RUNG = int(np.flatnonzero(LADDER_M == 250)[0])
+# The confidence is the chance of being within this distance.
+RIGHT_M = 250.0
+CONFIDENCE_RUNG, CLOSE_RUNG = LADDER_M.searchsorted([RIGHT_M, 63]).tolist()
 RADIUS_CHANCE = 0.9
 RECENT_STEPS, TRIP_STEPS = 60, 400
 
@@ -44,6 +46,7 @@ def calibration_terms(
     terms = np.empty((len(LADDER_M), CALIBRATION_TERMS))
     terms[:, 0], terms[:, 1] = _logit(within, 0.02), _logit(within, 0.0005)
     terms[:, 2], terms[:, 3], terms[:, 4] = rung, np.log(rung), 25 / LADDER_M
+    terms[:, 5] = terms[:, 0] * terms[:, 3]
     terms[:, CONSTANT_TERM:] = (
         1,
         np.sqrt(off_map_share),
@@ -53,12 +56,13 @@ def calibration_terms(
         max(history.pace_kmh - 50, 0) / 50,
         _logit(min(off_map_share, 0.5), 1e-4) / 5,
         np.sqrt(history.peak_off_map),
+        _logit(within[CLOSE_RUNG], 0.0005),
     )
     return terms
 
 
-CALIBRATION_TERMS = 13
-CONSTANT_TERM = 5
+CALIBRATION_TERMS = 15
+CONSTANT_TERM = 6
 # A row for the radius and one for the confidence. These take the frontier at its word.
 UNCALIBRATED = np.eye(CALIBRATION_TERMS)[[1, 1]]
 

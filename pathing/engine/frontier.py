@@ -7,24 +7,34 @@ import math
 
 import numpy as np
 
-from ..geo import Floats, Ints
+from ..geo import Floats, Ints, haversine_m
 from ..roads.road_map import RoadMap, expand_runs
+from ..values import Fix
 from .evidence import BLIND_TABLE, CELL_OFFSETS, LEAVE_SLOTS, TURN_OFFSETS, Slot, prior_factors
 from .heads import Heads, join, merge, prune
-from .off_map import OffMap
+from .off_map import NO_ORIGIN, OffMap
 from .route_prior import RoutePrior
 from .start import START_ERRAND_SHARE, Opening
 from .trail import Trails
 
-MAX_HEADS = 1000
+MAX_HEADS = 700
 LEAST_SHARE = 1e-7
 LEAVE_IN_GAP = 0.01
 # A path's slip is its mean stretch over this many steps at the start, and over the second number later.
-SLIP_MEMORY_STEPS = (110, 500)
+SLIP_MEMORY_STEPS = (55, 600)
+# A fix is about this far from the car's cell. One that is the second distance from it may be off the map.
+FIX_ERROR_M, OFF_MAP_FIX_M = 12.0, 50.0
+# Cells near a fix get this much weight whatever the paths say, so that GPS can put them right.
+FIX_REACH_M, FRESH_SHARE = 45.0, 0.002
+WRONG_WAY_CHANCE = 0.03
 
 
 def slip_memory(steps: int) -> int:
     return min(SLIP_MEMORY_STEPS[0] + steps, SLIP_MEMORY_STEPS[1])
+
+
+def _fix_likelihood(distance_m: Floats | float) -> Floats:
+    return np.asarray((1 + (distance_m / FIX_ERROR_M) ** 2 / 4) ** -3)
 
 
 class Frontier:
@@ -71,6 +81,23 @@ class Frontier:
             arrived = prune(merge(join(arrived, heads.scaled(chance))), 4 * MAX_HEADS, LEAST_SHARE)
         self._adopt(arrived, time_s)
 
+    def pin(self, fix: Fix, heading_deg: float | None, near: Ints) -> None:
+        """Weigh the paths by a GPS fix, which has these cells near it."""
+        roads, count = self._roads, len(near)
+        fresh = Heads(
+            near, np.ones(count, int), np.full(count, FRESH_SHARE), np.zeros(count), np.full(count, NO_ORIGIN)
+        )
+        heads = merge(join(self.heads._replace(origin=np.arange(len(self.heads.cell))), fresh))
+        chance = _fix_likelihood(
+            haversine_m(fix.lat, fix.lon, roads.cell_lat[heads.cell], roads.cell_lon[heads.cell])
+        )
+        if heading_deg is not None:
+            along = np.cos(np.radians(roads.heading_deg(heads.cell) - heading_deg))
+            chance *= WRONG_WAY_CHANCE + ((1 + along) / 2) ** 2
+        self.off_map.share = (self.off_map.share + FRESH_SHARE) * float(_fix_likelihood(OFF_MAP_FIX_M))
+        self.off_map.move_to(fix.lat, fix.lon, heading_deg, 0.0)
+        self._adopt(heads.scaled(chance), fix.time_s)
+
     def end_errands(self) -> None:
         count = len(self.heads.cell)
         heads = merge(self.heads._replace(errand=np.zeros(count, int), origin=np.arange(count)))
@@ -79,7 +106,7 @@ class Frontier:
 
     def _adopt(self, heads: Heads, time_s: float) -> None:
         heads = prune(heads, MAX_HEADS, LEAST_SHARE)
-        self.trails.follow(self.heads, heads, time_s)
+        self.trails.follow(self.heads, heads, self.steps, time_s)
         self.heads = heads
         self._normalise()
 

@@ -16,6 +16,8 @@ DOUBT_MS_PER_S, MAX_DOUBT_MS = 0.12, 4.0
 STOOD_STILL, CLOCK_JUMPED = 0.85, 0.01
 # Following the roads further than this would hold up sampling, and would find nothing.
 MAX_GAP_STEPS = 300
+# Before the first reading the car may have idled for any part of the time, or have only just set off.
+JUST_SET_OFF, SETTING_OFF_KMH = 0.25, 45.0
 
 
 def likely_distance_m(gap: Gap) -> tuple[float, float]:
@@ -37,3 +39,14 @@ def step_chances(gap: Gap) -> Floats:
     chances *= 1 - unmoved
     chances[0] += unmoved
     return np.asarray(chances)
+
+
+def late_start_chances(gap: Gap) -> Floats:
+    """The same for the time before the first reading. Its length is a guess, so all distances are alike."""
+    most = int(
+        max(SETTING_OFF_KMH, gap.before_kmh, 0.8 * gap.after_kmh) / KMH_PER_MS * gap.duration_s / CELL_M
+    )
+    unmoved = STOOD_STILL if gap.mean_kmh < STANDING_KMH else JUST_SET_OFF
+    chances = np.full(min(most + 1, MAX_GAP_STEPS), (1 - unmoved) / (most + 1))
+    chances[0] += unmoved
+    return chances

@@ -39,8 +39,11 @@ class Gap(NamedTuple):
 
 
 class Odometer:
-    def __init__(self) -> None:
-        self.distance_m = 0.0
+    """`scale` is the true speed for each unit read; `unscaled_m` is the distance without it."""
+
+    def __init__(self, scale: float = 1.0) -> None:
+        self.scale = scale
+        self.distance_m = self.unscaled_m = 0.0
         self.into_step_m = 0.0
         self.read_at_s: float | None = None
         self.speed_kmh = 0.0
@@ -55,6 +58,7 @@ class Odometer:
         since_s, before_kmh = self.read_at_s, self.speed_kmh
         if since_s is not None and time_s <= since_s:
             return []
+        after_kmh *= self.scale
         self.read_at_s, self.speed_kmh = time_s, after_kmh
         if since_s is None:
             return []
@@ -69,6 +73,7 @@ class Odometer:
         steps = []
         left_m = (speed_kmh + end_kmh) / 2 / KMH_PER_MS * (end_s - now_s)
         self.distance_m += left_m
+        self.unscaled_m += left_m / self.scale
         while (needed_m := CELL_M - self.into_step_m) <= left_m:
             border_kmh = math.sqrt(max(0, speed_kmh**2 + (end_kmh**2 - speed_kmh**2) * needed_m / left_m))
             taken_s = 2 * needed_m * KMH_PER_MS / max(speed_kmh + border_kmh, 1e-9)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..geo import METRES_PER_DEGREE, Floats, Ints, signed_angle_deg
-from ..roads.layout import CELL_M
+from ..geo import Floats, Ints, travel
+from ..roads.layout import CELL_M, Exit
 from ..roads.road_map import RoadMap, square_of
 from .heads import Heads
 
@@ -33,23 +33,22 @@ def _draw(weight: Floats, fractions: Floats) -> Ints:
     return np.asarray(np.minimum(cumulative.searchsorted(fractions * cumulative[-1]), len(weight) - 1))
 
 
-def _travel(lat: Floats, lon: Floats, bearing_deg: Floats, range_m: Floats) -> tuple[Floats, Floats]:
-    bearing, range_deg = np.radians(bearing_deg), range_m / METRES_PER_DEGREE
-    east_deg = range_deg * np.sin(bearing) / np.cos(np.radians(lat))
-    return (lat + range_deg * np.cos(bearing)).clip(-90, 90), signed_angle_deg(lon + east_deg)
-
-
 class OffMap:
     """`share` is its weight, and `parts` divides that among the places where the car may have left."""
 
     def __init__(self, roads: RoadMap, lat: float, lon: float, odds: float, reach_m: float) -> None:
         self.share = odds + 1e-12
-        self.parts = np.ones(1)
-        self._departures = np.array([[lat, lon, 0.0, reach_m, 0.0]]).T
+        self.move_to(lat, lon, None, reach_m)
         self._roads = roads
-        self._unplaced = 0.0
         self._steps = 0
         self._random = np.random.default_rng(0)
+
+    def move_to(self, lat: float, lon: float, heading_deg: float | None, reach_m: float) -> None:
+        """If the car is off the map, it is now here."""
+        straight = 0.0 if heading_deg is None else STRAIGHT_ON[Exit.MAIN_ROAD_ENDS]
+        self._departures = np.array([[lat, lon, heading_deg or 0.0, reach_m, straight]]).T
+        self.parts: Floats = np.ones(1)
+        self._unplaced = 0.0
 
     def step(self, leaving: Heads, evidence: float) -> list[Heads]:
         """Take in the paths that leave, and return those that come back."""
@@ -78,7 +77,7 @@ class OffMap:
     def whereabouts(self) -> tuple[Floats, Floats]:
         """For each departure: rows of lat, lon and heading of the best guess, and its typical error."""
         lat, lon, heading_deg, driven_m, straight = self._departures
-        guess = np.array([*_travel(lat, lon, heading_deg, straight * driven_m), heading_deg])
+        guess = np.array([*travel(lat, lon, heading_deg, straight * driven_m), heading_deg])
         return guess, np.where(straight > 0, STRAIGHT_BLUR, BLUR) * driven_m
 
     def _place(self, leaving: Heads) -> None:
@@ -99,7 +98,7 @@ class OffMap:
         goes_on = (np.arange(REJOIN_TRIES) % 2 == 0) | (straight > 0)
         range_m = (driven_m + LEAST_REACH_M) * np.where(goes_on, 1 - 0.45 * radial**2, radial)
         bearing_deg = heading_deg + np.where(goes_on, 110 * (2 * around - 1) ** 3, 360 * around)
-        first, end = self._roads.square_runs(square_of(*_travel(lat, lon, bearing_deg, range_m)))
+        first, end = self._roads.square_runs(square_of(*travel(lat, lon, bearing_deg, range_m)))
         slots = (first + pick * (end - first)).astype(int)[end > first]
         cell = self._roads.arrays["square_cells"][slots].astype(int)
         count = len(cell)

@@ -29,6 +29,11 @@ class Planner:
         )
         self._work = plan(self._roads, frontier.heads.cell, frontier.heads.weight)
 
+    def note_fix(self, frontier: Frontier) -> None:
+        """Where GPS shows that the car has left the planned ways, plan from there."""
+        if self._work is None and frontier.heads.weight @ frontier.heads.errand > 0.5:
+            self.begin_afresh(frontier)
+
     def keep_up(self, frontier: Frontier) -> None:
         """Called after each step; does about a millisecond of work at most."""
         if self._work is not None:

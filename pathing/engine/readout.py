@@ -7,7 +7,7 @@ import numpy as np
 
 from ..geo import METRES_PER_DEGREE, Floats, signed_angle_deg
 from ..roads.road_map import RoadMap
-from .calibration import LADDER_M
+from .calibration import LADDER_M, RIGHT_M
 from .frontier import Frontier
 from .heads import run_starts
 
@@ -16,7 +16,6 @@ GROUP_CELLS = 4
 CONTENDERS = 24
 # The best place has the most weight around it, judged at these two distances.
 CLOSE_M, AROUND_M = 70.0, 220.0
-DISTINCT_M = 250.0
 LEAST_CANDIDATE = 0.005
 
 
@@ -83,12 +82,25 @@ class Survey:
         rungs = (LADDER_M**2).searchsorted(self._squared_m2(self._best))
         return np.asarray(np.bincount(rungs, self._weight, len(LADDER_M) + 1)[:-1].cumsum().clip(0, 1))
 
+    def heaviest(self, most: int) -> list[tuple[Where, float, bool]]:
+        """Groups with their weight and whether they are near the best place, which comes first."""
+        order = [
+            group
+            for group in self._weight[: self._groups].argsort()[::-1][:most].tolist()
+            if group != self._best
+        ]
+        is_near = (self._squared_m2(self._best) <= RIGHT_M**2).tolist()
+        is_near[self._best] = True
+        return [
+            (self._where(group), float(self._weight[group]), is_near[group]) for group in (self._best, *order)
+        ]
+
     def places(self, most: int) -> list[Place]:
         """The best place first, each with the weight around it that no earlier one has claimed."""
         places: list[Place] = []
         weight, group = self._weight.copy(), self._best
         while len(places) < most:
-            around = self._squared_m2(group) <= DISTINCT_M**2
+            around = self._squared_m2(group) <= RIGHT_M**2
             probability = float(weight[around].sum())
             if places and probability < LEAST_CANDIDATE:
                 break

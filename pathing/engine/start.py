@@ -1,13 +1,14 @@
-"""Spreads a given start over the cells around it."""
+"""Spreads a start over the cells around it."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import StartError
-from ..geo import Floats, Ints
+from ..geo import Floats, Ints, haversine_m
 from ..roads.road_map import RoadMap
-from ..values import Start
+from ..values import Start, Whereabouts
 
 MAX_START_DISTANCE_M = 2000.0
 # A first fix is usually this good, and one time in fifty much worse.
@@ -16,13 +17,15 @@ HEADING_SHARPNESS = 4.0
 # A start this far from any road is as likely to be off the map as on it.
 OFF_MAP_START_M = 40.0
 START_ERRAND_SHARE = 0.03
+SPREAD_SHARE = 0.97
 
 
 class Opening(NamedTuple):
     cells: Ints
     weights: Floats
     off_map_odds: float
-    road_distance_m: float
+    # How far from the likeliest start the car may be, if it is at any of them.
+    spread_m: float
 
 
 def open_at(roads: RoadMap, start: Start) -> Opening:
@@ -47,3 +50,30 @@ def open_at(roads: RoadMap, start: Start) -> Opening:
             HEADING_SHARPNESS * np.cos(np.radians(roads.heading_deg(cells) - start.heading_deg))
         )
     return Opening(cells, weights / weights.sum(), min((nearest_m / OFF_MAP_START_M) ** 4, 100), nearest_m)
+
+
+def open_among(roads: RoadMap, whereabouts: Whereabouts) -> tuple[Opening, Start, float]:
+    """The opening over the starts that are on the map, the likeliest of them, and their total probability."""
+    starts, openings = [], []
+    for start in whereabouts.starts:
+        with suppress(StartError):
+            if start.probability > 0:
+                openings.append(open_at(roads, start))
+                starts.append(start)
+    if not starts:
+        for start in whereabouts.starts[:1]:
+            open_at(roads, start)
+        raise StartError("no start has a probability above 0; give at least one")
+    lat, lon, shares = np.array([(start.lat, start.lon, start.probability) for start in starts]).T
+    known, best = float(shares.sum()), int(shares.argmax())
+    shares /= known
+    cells, slot = np.unique(np.concatenate([each.cells for each in openings]), return_inverse=True)
+    weights = np.concatenate([each.weights * share for each, share in zip(openings, shares, strict=True)])
+    away_m = haversine_m(lat[best], lon[best], lat, lon) + [each.spread_m for each in openings]
+    spread_m = np.quantile(away_m, SPREAD_SHARE, weights=shares, method="inverted_cdf")
+    off_map_odds = openings[best].off_map_odds * shares[best]
+    return (
+        Opening(cells, np.bincount(slot, weights).astype(float), off_map_odds, float(spread_m)),
+        starts[best],
+        min(known, 1),
+    )

@@ -37,12 +37,10 @@ class Trails:
 
     def __init__(self, roads: RoadMap, cells: Ints) -> None:
         self._roads = roads
-        self._steps = 0
         self._links = np.fromiter(((None, cell, cell, 0, 0.0) for cell in cells.tolist()), object)
 
-    def follow(self, before: Heads, heads: Heads, time_s: float) -> None:
+    def follow(self, before: Heads, heads: Heads, step: int, time_s: float) -> None:
         """A head that comes from off the map continues the trail of the heaviest path."""
-        self._steps += 1
         rejoins = heads.origin < 0
         origin = np.where(rejoins, before.weight.argmax(), heads.origin)
         left, links = before.cell[origin], self._links[origin]
@@ -53,7 +51,7 @@ class Trails:
             links[new],
             left[new].tolist(),
             heads.cell[new].tolist(),
-            [self._steps] * count,
+            [step] * count,
             [time_s] * count,
         )
         links[new] = np.fromiter(zip(*fields, strict=True), object, count)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..engine.calibration import RIGHT_M
 from ..engine.weights import Weights
 from ..engines import follow
 from ..errors import LogError
@@ -13,7 +14,7 @@ from ..geo import Floats
 from ..logs import Log
 from ..roads import RoadMap
 from ..values import Route
-from .scoring import RIGHT_M, DriveScore, score_drive, summarise
+from .scoring import DriveScore, score_drive, summarise
 
 REPORT_VERSION = 1
 CONFIDENCE_BINS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.9, 0.97, 1.001])

@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..engine.calibration import RIGHT_M
 from ..geo import Floats, Ints, haversine_m
 from ..values import Estimate, Fix
 
 # The truth has an error of its own, which a radius is not blamed for.
 GPS_ERROR_M = 20.0
-SURE_CONFIDENCE, RIGHT_M, LIVE_M = 0.9, 250.0, 100.0
+SURE_CONFIDENCE, LIVE_M = 0.9, 100.0
 
 
 def error_at_fixes(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> tuple[Ints, Floats]:
