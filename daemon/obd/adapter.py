@@ -1,101 +1,95 @@
 """Carries out the dialogue over a link, stamps the readings and reconnects."""
 
-import asyncio
-import logging
-from collections.abc import AsyncIterator, Callable
-from contextlib import AbstractAsyncContextManager, suppress
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
 from functools import partial
 from typing import Literal, Self
 
 from pathing import Sample
-from pathing.logs import read_log
 
 from ..clock import Clock, SteppedClock
-from .address import Address, Replay, SerialPort
-from .dialogue import Ask, CarFound, CarState, Pause, Reading, dialogue
-from .links import CHUNK_BYTES, Link, ReplayEndedError, replay_link, serial_link, tcp_link
-from .replies import Reply, ReplySplitter
-from .simulator import SimulatedAdapter
+from ..config import AdapterConfig
+from .address import Replay
+from .dialogue import Ask, CarFound, CarState, Dialogue, Pause, Reading
+from .exchange import exchange
+from .links import connector
+from .links.link import Connect, Link, LinkError
+from .links.replay import ReplayEndedError, replay_link
+from .plausibility import SpeedGate
+from .simulator.car import SimulatedCar
+from .simulator.elm327 import SimulatedAdapter
+from .vigil import Vigil
 
-RECONNECT_PAUSE_S = 2.0
+RECONNECT_PAUSE_S = 1.0
 CAR_PROBLEMS = {
     "silent": "the car does not answer; is the ignition on?",
     "no_speed": "the car answers but does not report its speed (PID 0D), so it cannot be tracked",
 }
 
-logger = logging.getLogger(__name__)
-
-
-async def _exchange(link: Link, ask: Ask) -> Reply | None:
-    """Deadlines are in real time, whatever the clock: they bound the link and not the drive."""
-    with suppress(TimeoutError):
-        async with asyncio.timeout(0):  # whatever came unasked would be taken for the answer
-            await link.reader.read(1 << 20)
-    link.write(ask.command.encode() + b"\r")
-    splitter = ReplySplitter()
-    try:
-        async with asyncio.timeout(ask.timeout_s):
-            while data := await link.reader.read(CHUNK_BYTES):
-                if replies := splitter.feed(data):
-                    return replies[-1]
-    except TimeoutError:
-        return None
-    raise ConnectionError("it hung up")
-
 
 class Adapter:
-    def __init__(
-        self, connect: Callable[[], AbstractAsyncContextManager[Link]], clock: Clock, rate_hz: float
-    ) -> None:
+    def __init__(self, connect: Connect, clock: Clock, wanted: AdapterConfig) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
         self.car: CarState = "unknown"
-        self.protocol: str | None = None
         self.problem: str | None = None
-        self._connect, self._clock, self._period_s = connect, clock, 1 / rate_hz
+        self.clock = clock
+        self._vigil = Vigil(wanted.probe_every_s)
+        self.dialogue = Dialogue(self._vigil, clock.monotonic)
+        self._gate = SpeedGate()
+        self._connect, self._period_s = connect, 1 / wanted.rate_hz
 
     @classmethod
-    def at(cls, address: Address, clock: Clock, *, baud: int, rate_hz: float, replay_rate: float) -> Self:
-        if isinstance(address, Replay):
-            clock = SteppedClock(replay_rate)
-            return cls(partial(replay_link, SimulatedAdapter(read_log(address.log), clock)), clock, rate_hz)
-        if isinstance(address, SerialPort):
-            return cls(partial(serial_link, address, baud), clock, rate_hz)
-        return cls(partial(tcp_link, address), clock, rate_hz)
+    def configured(cls, wanted: AdapterConfig, clock: Clock) -> Self:
+        if isinstance(wanted.url, Replay):
+            from pathing.logs import read_log
 
-    async def samples(self) -> AsyncIterator[Sample]:
-        """Readings on the monotonic clock, unknown ones too. Only a replay ever ends."""
+            clock = SteppedClock(wanted.replay_rate)
+            simulator = SimulatedAdapter(SimulatedCar(read_log(wanted.url.log), clock), clock)
+            return cls(partial(replay_link, simulator), clock, wanted)
+        return cls(connector(wanted), clock, wanted)
+
+    @property
+    def is_sure_of_silence(self) -> bool:
+        """The car is silent, and it would be noticed at once if it were started."""
+        return self.car == "silent" or (self.car == "asleep" and self._vigil.voltage_tells)
+
+    def wake(self) -> None:
+        """Something suggests that the car is in use, so ask it for a while."""
+        self._vigil.hint(self.clock.monotonic())
+
+    async def samples(self) -> AsyncGenerator[Sample]:
+        """Readings on `clock`, and unknown ones while there are none. Only a replay ever ends."""
         while True:
             try:
-                async with self._connect() as link:
-                    async for sample in self._converse(link):
+                async with self._connect() as link, aclosing(self._converse(link)) as samples:
+                    async for sample in samples:
                         yield sample
             except ReplayEndedError:
                 return
+            except LinkError as error:
+                self.problem = f"no adapter: {error}"
             except OSError as error:
-                self.state, self.car = "connecting", "unknown"
                 cause = error.strerror or str(error) or "timed out"
-                self._report(f"no adapter ({cause}); check adapter.url, adapter.baud and the plug")
-            yield Sample(self._clock.monotonic(), None)
-            await self._clock.sleep(RECONNECT_PAUSE_S)
+                self.problem = f"no adapter ({cause}); check adapter.url and the plug"
+            self.state, self.car = "connecting", "unknown"
+            self._vigil.note_outage(self.clock.monotonic())
+            yield Sample(self.clock.monotonic(), None)
+            await self.clock.sleep(RECONNECT_PAUSE_S)
 
-    async def _converse(self, link: Link) -> AsyncIterator[Sample]:
-        talk, clock = dialogue(), self._clock
-        reply, asked_s = None, 0.0
+    async def _converse(self, link: Link) -> AsyncGenerator[Sample]:
+        talk, clock = self.dialogue.talk(), self.clock
+        reply, due_s = None, 0.0
         while True:
             match talk.send(reply):
                 case Ask() as ask:
-                    asked_s = clock.monotonic()
-                    reply = await _exchange(link, ask)
+                    reply = await exchange(link, ask)
                 case Reading(speed_kmh):
-                    yield Sample(clock.monotonic(), speed_kmh)
-                    await clock.sleep(asked_s + self._period_s - clock.monotonic())
+                    now_s = clock.monotonic()
+                    yield Sample(now_s, self._gate.admit(now_s, speed_kmh))
+                    # A late reading is not made up for.
+                    due_s = max(due_s + self._period_s, now_s)
+                    await clock.sleep(due_s - clock.monotonic())
                 case Pause(seconds):
                     await clock.sleep(seconds)
-                case CarFound(state, protocol):
-                    self.state, self.car, self.protocol = "connected", state, protocol
-                    self._report(CAR_PROBLEMS.get(state))
-
-    def _report(self, problem: str | None) -> None:
-        if problem != self.problem:
-            logger.warning(problem or "the car answers again")
-        self.problem = problem
+                case CarFound(state):
+                    self.state, self.car, self.problem = "connected", state, CAR_PROBLEMS.get(state)

@@ -18,9 +18,11 @@ CAN_FRAME = re.compile(rf"(?P<ecu>7E[89A-F]|18DAF1[0-9A-F]{{2}})03{SPEED}{CAN_PA
 LEGACY_FRAME = re.compile(rf"(?:486B|416B|83F1)(?P<ecu>[0-9A-F]{{2}}){SPEED}(?P<checksum>[0-9A-F]{{2}})?")
 BARE_FRAME = re.compile(rf"(?P<ecu>){SPEED}")
 FORGOT_SETTINGS = re.compile(r"LVRESET|ERR\d\d|ELM327.*")
+VOLTAGE = re.compile(r"\d{1,2}\.\d+V?")
+SEARCHING = re.compile(rb"(SEARCHING|BUS ?INIT)[:. \r\n]*$")
 
 
-def _j1850_crc(frame: bytes) -> int:
+def j1850_crc(frame: bytes) -> int:
     crc = 0xFF
     for byte in frame:
         crc ^= byte
@@ -33,7 +35,7 @@ def _is_intact(frame: re.Match[str]) -> bool:
     if not frame.groupdict().get("checksum"):
         return True
     data = bytes.fromhex(frame.string)
-    return data[-1] in (sum(data[:-1]) & 0xFF, _j1850_crc(data[:-1]))
+    return data[-1] in (sum(data[:-1]) & 0xFF, j1850_crc(data[:-1]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +51,13 @@ class Reply:
         )
         return {frame["ecu"]: int(frame["speed"], 16) for frame in frames if frame and _is_intact(frame)}
 
+    def volts(self) -> float | None:
+        return next((float(line.rstrip("V")) for line in self.lines if VOLTAGE.fullmatch(line)), None)
+
+    def protocol(self) -> str | None:
+        """The answer to ATDPN, where 0 means that none is found yet."""
+        return next((line[-1] for line in self.lines if re.fullmatch("A?[1-9A-C]", line)), None)
+
     def has(self, pattern: str | re.Pattern[str]) -> bool:
         return any(re.fullmatch(pattern, line) for line in self.lines)
 
@@ -58,6 +67,11 @@ class ReplySplitter:
 
     def __init__(self) -> None:
         self._unfinished = b""
+
+    @property
+    def is_searching(self) -> bool:
+        """The adapter has said that it is looking for the car, and nothing since."""
+        return SEARCHING.search(self._unfinished) is not None
 
     def feed(self, data: bytes) -> list[Reply]:
         *finished, unfinished = (self._unfinished + data.translate(None, NOISE)).split(PROMPT)

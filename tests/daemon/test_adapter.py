@@ -2,24 +2,22 @@
 
 import asyncio
 import math
+import socket
 
 import obd
 import pytest
 
 from pathing import Sample
 from pathing.logs import Log
-from pathingd.clock import SteppedClock
-from pathingd.obd.adapter import Adapter
-from pathingd.obd.address import Replay, TcpPort, parse_address
-from pathingd.obd.ports import on_pty, on_tcp
-from pathingd.obd.simulator import SimulatedAdapter
+from pathingd.clock import Clock, SteppedClock
+from pathingd.obd.address import TcpPort, parse_address
+from pathingd.obd.links import sockets
+from pathingd.obd.simulator.ports import on_pty, on_tcp
+from rigs import adapter_at, first_problem, first_speeds, simulator_for, speed_log
 
 SPEEDS = [0, 7.4, 49.6, 130, 255]
 LOG = Log(tuple(Sample(5 * index, speed) for index, speed in enumerate([*SPEEDS, None, 20])))
-
-
-def adapter_at(address, clock):
-    return Adapter.at(address, clock, baud=38400, rate_hz=5, replay_rate=math.inf)
+FIFTY = speed_log([50] * 3600)
 
 
 @pytest.mark.parametrize(
@@ -38,13 +36,15 @@ def adapter_at(address, clock):
 )
 def test_the_simulator_byte_for_byte(sent, last_reply):
     written = []
-    asyncio.run(SimulatedAdapter(LOG, SteppedClock(math.inf)).answer(sent, written.append))
+    asyncio.run(simulator_for(LOG, SteppedClock(math.inf)).answer(sent, written.append))
     assert b"".join(written).endswith(last_reply)
 
 
 def test_a_replay_keeps_the_logs_own_time(trip, trip_file):
     async def replay():
-        return [sample async for sample in adapter_at(Replay(trip_file), None).samples()]
+        return [
+            sample async for sample in adapter_at(f"replay:{trip_file}", None, replay_rate=math.inf).samples()
+        ]
 
     samples = asyncio.run(replay())
     known = [sample for sample in samples if sample.speed_kmh is not None]
@@ -60,17 +60,17 @@ def test_the_driver_reads_the_log_and_reconnects(tmp_path, port):
     async def scenario():
         clock, address, adapter = SteppedClock(math.inf), TcpPort("127.0.0.1", 0), None
         for _ in range(2):
-            simulator = SimulatedAdapter(LOG, clock)
+            simulator = simulator_for(LOG, clock)
             async with (
                 on_pty(simulator, tmp_path / "elm") if port == "pty" else on_tcp(simulator, address) as url
             ):
                 address = parse_address(url, tmp_path)
                 if adapter is None:
-                    samples = (adapter := adapter_at(address, clock)).samples()
+                    samples = (adapter := adapter_at(url, clock)).samples()
                 seen = []
                 while 255 not in seen:
                     seen.append((await anext(samples)).speed_kmh)
-                assert list(dict.fromkeys(seen)) == [0, 7, 50, 130, 255]
+                assert [each for each in dict.fromkeys(seen) if each is not None] == [0, 7, 50, 130, 255]
                 assert (adapter.state, adapter.car, adapter.problem) == ("connected", "answering", None)
             while adapter.state == "connected":
                 lost = await anext(samples)
@@ -83,7 +83,7 @@ def test_the_driver_reads_the_log_and_reconnects(tmp_path, port):
 def test_python_obd_reads_the_logs_speeds(tmp_path):
     async def scenario():
         clock, speeds = SteppedClock(math.inf), []
-        async with on_pty(SimulatedAdapter(LOG, clock), tmp_path / "elm") as url:
+        async with on_pty(simulator_for(LOG, clock), tmp_path / "elm") as url:
             car = await asyncio.to_thread(obd.OBD, url, 38400)
             assert car.status() == obd.OBDStatus.CAR_CONNECTED
             for _ in SPEEDS:
@@ -93,3 +93,62 @@ def test_python_obd_reads_the_logs_speeds(tmp_path):
         return speeds
 
     assert asyncio.run(scenario()) == [0, 7, 50, 130, 255]
+
+
+@pytest.mark.parametrize("baud", [38400, 9600, 115200])
+def test_the_baud_rate_is_found(tmp_path, baud):
+    async def scenario():
+        clock = SteppedClock(math.inf)
+        async with on_pty(simulator_for(FIFTY, clock), tmp_path / "elm", baud) as url:
+            return await first_speeds(adapter_at(url, clock), 3)
+
+    assert asyncio.run(scenario()) == [50] * 3
+
+
+def test_rfcomm_over_an_injected_socket(monkeypatch):
+    ours, theirs = socket.socketpair()
+    dialled = []
+
+    class Channel(socket.socket):
+        def connect(self, address):
+            dialled.append(address)
+
+    monkeypatch.setattr(sockets, "_bluetooth_socket", lambda: Channel(fileno=ours.detach()))
+
+    async def scenario():
+        clock = SteppedClock(math.inf)
+        reader, writer = await asyncio.open_connection(sock=theirs)
+        serving = asyncio.create_task(simulator_for(FIFTY, clock).serve(reader, writer.write))
+        speeds = await first_speeds(adapter_at("rfcomm://aa:bb:cc:dd:ee:01/2", clock), 3)
+        await serving  # which ends when the driver hangs up
+        writer.close()
+        return speeds
+
+    assert (asyncio.run(scenario()), dialled) == ([50] * 3, [("AA:BB:CC:DD:EE:01", 2)])
+
+
+def test_a_python_without_bluetooth_is_named(monkeypatch):
+    monkeypatch.delattr(socket, "AF_BLUETOOTH", raising=False)
+    problem = asyncio.run(first_problem(adapter_at("rfcomm://AA:BB:CC:DD:EE:01", Clock())))
+    assert "built without Bluetooth sockets" in problem
+
+
+@pytest.mark.parametrize("port", ["pty", "tcp"])
+def test_the_python_obd_driver_takes_no_refusal_for_a_speed_and_its_hangs_are_bounded(tmp_path, port):
+    async def scenario():
+        clock = SteppedClock(math.inf)
+        simulator = simulator_for(speed_log([20] * 3600), clock, "refusal@1-2", "asleep@3")
+        async with (
+            on_pty(simulator, tmp_path / "elm")
+            if port == "pty"
+            else on_tcp(simulator, TcpPort("127.0.0.1", 0)) as url
+        ):
+            adapter, speeds = adapter_at(url, clock, driver="python-obd"), []
+            async for sample in adapter.samples():
+                speeds.append(sample.speed_kmh)
+                if adapter.state == "connecting":
+                    return speeds
+
+    speeds = asyncio.run(asyncio.wait_for(scenario(), 60))  # python-obd alone would block for 121 s
+    assert set(speeds) == {20, None}
+    assert 20 in speeds[speeds.index(None) :]

@@ -1,10 +1,8 @@
-import re
-
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pathingd.obd.dialogue import Ask, CarFound, NoAdapterError, Pause, Reading, dialogue
+from pathingd.obd.plausibility import SpeedGate
 from pathingd.obd.replies import ReplySplitter
 
 
@@ -46,65 +44,8 @@ def test_how_the_bytes_are_cut_makes_no_difference(chunks):
     assert all(0 <= speed <= 255 for each in replies for speed in each.speeds_kmh().values())
 
 
-def converse(speed_replies, actions=200, **overrides):
-    """Everything that the dialogue does with an adapter that answers speed requests from the list."""
-    answers = {"ATZ": b"ELM327 v1.5", "0100": b"7E8064100BE3EB811", "ATDPN": b"A6"} | overrides
-    talk, speeds, done, answer = dialogue(), iter(speed_replies), [], None
-    for _ in range(actions):
-        done.append(action := talk.send(answer))
-        if isinstance(action, Ask):
-            is_speed = action.command.startswith("010D") and action.command not in answers
-            data = next(speeds, b"NO DATA") if is_speed else answers.get(action.command, b"OK")
-            answer = data and reply(data)
-    return done
-
-
-def commands(done):
-    return [action.command for action in done if isinstance(action, Ask)]
-
-
-def readings(done):
-    return [action.speed_kmh for action in done if isinstance(action, Reading)]
-
-
-FIFTY = b"7E803410D32"
-
-
-def test_missing_readings_are_unknown_and_only_read_requests_are_sent():
-    done = converse([FIFTY, FIFTY, b"NO DATA", None, b"7E8037F0112", b"7E803410D00"])
-    assert readings(done)[:5] == [50, None, None, None, 0]
-    assert CarFound("answering", "6") in done
-    assert all(re.fullmatch(r"AT(Z|E0|L0|S0|H1|SP0|DPN)|0100|010D1?", command) for command in commands(done))
-
-
-def test_it_stays_with_one_control_unit():
-    done = converse([b"7EA03410D31\r" + FIFTY, b"7EA03410D31", FIFTY], actions=20)
-    assert readings(done)[:3] == [50, None, 50]
-    assert "010D1" not in commands(done)
-
-
-def test_it_falls_back_when_the_count_digit_is_refused():
-    done = converse([FIFTY] * 100, **{"010D1": b"?"})
-    assert commands(done).count("010D1") == 1
-    assert set(readings(done)) == {50}
-
-
-@pytest.mark.parametrize("message", [b"LV RESET", b"ERR94", b"ELM327 v1.5"])
-def test_an_adapter_that_forgot_its_settings_is_set_up_again(message):
-    assert commands(converse([FIFTY, FIFTY, message] + [FIFTY] * 100)).count("ATH1") == 2
-
-
-def test_a_silent_car_is_asked_ever_less_often():
-    done = converse([], **{"0100": b"SEARCHING...\rUNABLE TO CONNECT"})
-    pauses_s = [action.seconds for action in done if isinstance(action, Pause)]
-    assert (pauses_s, pauses_s[-1]) == (sorted(pauses_s), 60)
-    assert "010D" not in commands(done)
-
-
-def test_a_car_without_the_speed_pid_is_named():
-    assert CarFound("no_speed", "6") in converse([])
-
-
-def test_something_else_than_an_elm327_is_given_up():
-    with pytest.raises(NoAdapterError, match="ATZ"):
-        converse([], ATZ=None)
+def test_an_impossible_jump_is_unknown_but_a_lasting_change_gets_through():
+    gate = SpeedGate()
+    speeds = [50, 0, 51, 255, 45, *[0] * 6]
+    admitted = [gate.admit(index / 5, speed) for index, speed in enumerate(speeds)]
+    assert admitted == [50, None, 51, None, 45, None, None, None, None, 0, 0]

@@ -14,12 +14,15 @@ from pathing.geo import haversine_m
 REPOSITORY = Path(__file__).resolve().parents[2]
 
 
+def missing(reason):
+    """The test skips, but fails in CI."""
+    (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(reason)
+
+
 def system_program(name):
-    """The program's path. Without it the test skips, but fails in CI."""
     path = shutil.which(name, path=os.environ["PATH"] + os.pathsep + "/usr/sbin")
     if path is None:
-        stop = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
-        stop(f"{name} is not installed")
+        missing(f"{name} is not installed")
     return path
 
 
@@ -68,6 +71,10 @@ def metres_between(place, other):
     return float(haversine_m(place.lat, place.lon, other.lat, other.lon))
 
 
+def error_m(message, truth):
+    return float(haversine_m(message["lat"], message["lon"], truth.lat, truth.lon))
+
+
 def track(roads, log, samples=None):
     tracker = Tracker(roads, log.start())
     return [tracker.update(sample) for sample in samples or log.samples]
@@ -77,7 +84,7 @@ def config_file(folder, map_file, start, adapter, mqtt):
     path = folder / "config.toml"
     path.write_text(
         f'[map]\nfile = "{map_file}"\n[start]\nlat = {start.lat}\nlon = {start.lon}\n'
-        f"[adapter]\n{adapter}\n[mqtt]\n{mqtt}\n"
+        f"[trips]\nboot_s = 0\n[adapter]\n{adapter}\n[mqtt]\n{mqtt}\n"
     )
     return path
 

@@ -1,28 +1,27 @@
-"""A simulated ELM327 on an 11-bit CAN car that drives a recorded log.
+"""A simulated ELM327: its settings, its wording and its timing."""
 
-The drive begins at the first speed request. Past the log's end, the ignition is off.
-"""
-
+import asyncio
 import re
-from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
-from pathing.logs import Log
-
-from ..clock import Clock
+from ...clock import Clock
+from .car import SimulatedCar
+from .faults import DAMAGE, MESSAGES, Fault
 
 BANNER = "ELM327 v1.5"
-CAN_11_BIT, ECU = "6", "7E8"
 SETTING_LATENCY_S, REQUEST_LATENCY_S, RESET_LATENCY_S, SEARCH_LATENCY_S = 0.002, 0.03, 0.5, 0.3
 # Without a count of answers to expect, an adapter waits this much longer for more.
 MORE_ANSWERS_LATENCY_S = 0.05
-# How long a logged speed stays good: inside the log, and after its last row.
-HOLD_S, LAST_HOLD_S = 8.0, 0.5
+LATE_S, SPLIT_S = 1.5, 0.05
 MAX_COMMAND_BYTES = 64
 SWITCHES = {"E": "echo", "H": "headers", "L": "linefeeds", "S": "spaces"}
 # Accepted, and without effect on this car.
 HARMLESS = re.compile(r"AT[012]|ST[0-9A-F]{2}|M[01]|CAF1|AL|NL|AR|SH7(DF|E0)")
+FALSE_SPEED_DATA = {"no-speed": "", "refusal": "7F0112", "wrong-pid": "410C1AF8", "spike": "410DFF"}
+
+Write = Callable[[bytes], object]
 
 
 @dataclass(slots=True)
@@ -36,42 +35,67 @@ class Settings:
 
 
 class SimulatedAdapter:
-    def __init__(self, log: Log, clock: Clock) -> None:
-        self._samples, self._clock = log.samples, clock
-        self._times_s = [sample.time_s for sample in log.samples]
+    def __init__(self, car: SimulatedCar, clock: Clock, faults: Sequence[Fault] = ()) -> None:
+        self.car, self._clock, self._faults = car, clock, faults
+        self._active: set[str] = set()
         self._settings = Settings()
-        self._began_s: float | None = None
         self._typed, self._last_command = b"", ""
 
-    def has_finished(self) -> bool:
-        return self._elapsed_s() > self._times_s[-1] + LAST_HOLD_S
+    async def serve(self, reader: asyncio.StreamReader, write: Write) -> None:
+        """Until either side hangs up."""
+        with suppress(ConnectionError):
+            while data := await reader.read(MAX_COMMAND_BYTES):
+                await self.answer(data, write)
 
-    async def answer(self, data: bytes, write: Callable[[bytes], object]) -> None:
+    async def answer(self, data: bytes, write: Write) -> None:
         """Take bytes from the client, and write what the adapter would."""
         *commands, typed = (self._typed + data).split(b"\r")
         self._typed = typed[-MAX_COMMAND_BYTES:]
         for raw in commands:
-            if self._settings.echo:
+            now_s = self.car.elapsed_s()
+            self._active = {fault.name for fault in self._faults if fault.from_s <= now_s < fault.until_s}
+            if "hang-up" in self._active:
+                raise ConnectionResetError
+            if "stuck-echo" in self._active or (
+                self._settings.echo and not self._active & {"no-echo", "asleep"}
+            ):
                 write(raw + b"\r")
             command = "".join(raw.decode("ascii", "replace").upper().split()) or self._last_command
             self._last_command = command
-            latency_s, lines = self._setting(command[2:]) if command[:2] == "AT" else self._request(command)
-            await self._clock.sleep(latency_s)
-            end = "\r\n" if self._settings.linefeeds else "\r"
-            write(end.join([*lines, "", ">"]).encode())
+            await self._reply(command, write)
 
-    def _elapsed_s(self) -> float:
-        return 0.0 if self._began_s is None else self._clock.monotonic() - self._began_s
+    async def _reply(self, command: str, write: Write) -> None:
+        latency_s, lines = self._setting(command[2:]) if command[:2] == "AT" else self._request(command)
+        if "lv-reset" in self._active:
+            self._settings, lines = Settings(), ["LV RESET"]
+        end = "\r\n" if self._settings.linefeeds else "\r"
+        reply = end.join([*lines, "", ">"]).encode()
+        for name, damage in DAMAGE.items():
+            if name in self._active:
+                reply = damage(command, reply)
+        await self._clock.sleep(LATE_S if "late" in self._active and command[:4] == "010D" else latency_s)
+        if "split" in self._active:
+            write(reply[:-3])
+            await self._clock.sleep(SPLIT_S)
+            reply = reply[-3:]
+        write(reply)
+
+    def _is_ignition_off(self) -> bool:
+        return self.car.has_finished() or "ignition-off" in self._active
 
     def _setting(self, command: str) -> tuple[float, list[str]]:
-        settings, answer = self._settings, "OK"
+        settings, answer, protocol = self._settings, "OK", self.car.protocol
         automatic = settings.protocol == "0"
-        number = CAN_11_BIT if settings.has_found_car else settings.protocol
-        described = "ISO 15765-4 (CAN 11/500)" if number == CAN_11_BIT else ""
+        number = protocol.number if settings.has_found_car else settings.protocol
+        described = protocol.description if number == protocol.number else ""
         facts = {
             "I": BANNER,
             "@1": "elastic-pathing simulated adapter",
-            "RV": "12.4V" if self.has_finished() else "14.1V",
+            "RV": "12.7V"
+            if "flat-voltage" in self._active
+            else "12.4V"
+            if self._is_ignition_off()
+            else "14.1V",
             "DPN": "A" * automatic + number,
             "DP": ", ".join(filter(None, ["AUTO" * automatic, described])),
         }
@@ -96,29 +120,37 @@ class SimulatedAdapter:
         if not re.fullmatch(r"[0-9A-F]{2,15}", command):
             return SETTING_LATENCY_S, ["?"]
         settings, has_count = self._settings, len(command) % 2 == 1
-        latency_s = REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S * (not has_count)
-        lines = []
+        if has_count and "no-count" in self._active:
+            return SETTING_LATENCY_S, ["", "?WRONG HEXCHAR COUNT"]
+        if messages := [message for name, message in MESSAGES.items() if name in self._active]:
+            return REQUEST_LATENCY_S, messages
+        latency_s, lines = REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S * (not has_count), []
         if settings.protocol == "0" and not settings.has_found_car:
-            if self.has_finished():
+            if self._is_ignition_off():
                 return SEARCH_LATENCY_S, ["SEARCHING...", "UNABLE TO CONNECT"]
             settings.has_found_car, latency_s, lines = True, SEARCH_LATENCY_S, ["SEARCHING..."]
-        elif settings.protocol not in ("0", CAN_11_BIT):
+        elif settings.protocol not in ("0", self.car.protocol.number):
             return SEARCH_LATENCY_S, ["UNABLE TO CONNECT"]
-        data = self._car_answer(command[:-1] if has_count else command)
-        if data is None:
-            return REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S, [*lines, "NO DATA"]
-        words = [ECU, f"{len(data):02X}"] * settings.headers + [f"{byte:02X}" for byte in data]
-        return latency_s, [*lines, "".join(word + " " * settings.spaces for word in words)]
+        if frames := self._frames(command[:-1] if has_count else command):
+            return latency_s, lines + (frames[:1] if has_count else frames)
+        return REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S, [*lines, "NO DATA"]
 
-    def _car_answer(self, request: str) -> bytes | None:
-        if self.has_finished() or request not in ("0100", "010D"):
-            return None
-        if request == "0100":
-            return bytes.fromhex("4100 00080000")  # speed is the only PID it has
-        if self._began_s is None:
-            self._began_s = self._clock.monotonic()
-        elapsed_s = self._elapsed_s()
-        sample = self._samples[bisect_right(self._times_s, elapsed_s) - 1]
-        if sample.speed_kmh is None or elapsed_s - sample.time_s > HOLD_S:
-            return None
-        return bytes([0x41, 0x0D, min(round(sample.speed_kmh), 255)])
+    def _frames(self, request: str) -> list[str]:
+        data = None if self._is_ignition_off() else self.car.answer(request)
+        for name, false_data in FALSE_SPEED_DATA.items():
+            if data and request == "010D" and name in self._active:
+                data = bytes.fromhex(false_data)
+        if not data:
+            return []
+        frames = [self._shown(data, 0)]
+        if "two-ecus" in self._active:
+            frames.insert(0, self._shown(data[:-1] + bytes([data[-1] ^ 4]), 1))
+        return frames
+
+    def _shown(self, data: bytes, unit: int) -> str:
+        words = data.hex(" ").upper().split()
+        if self._settings.headers and "no-headers" not in self._active:
+            words = self.car.frame(data, unit)
+            if "no-checksum" in self._active:
+                return "".join(words if self.car.protocol.is_can else words[:-1])
+        return "".join(word + " " * self._settings.spaces for word in words)

@@ -2,24 +2,19 @@
 
 import asyncio
 import os
+import termios
 import tty
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
 from pathing import PathingError
 
-from .address import TcpPort
-from .links import CHUNK_BYTES
-from .simulator import SimulatedAdapter
+from ..address import TcpPort
+from .elm327 import SimulatedAdapter
+from .faults import DAMAGE
 
-
-async def _serve(
-    simulator: SimulatedAdapter, reader: asyncio.StreamReader, write: Callable[[bytes], object]
-) -> None:
-    with suppress(ConnectionError):
-        while data := await reader.read(CHUNK_BYTES):
-            await simulator.answer(data, write)
+OUTPUT_SPEED = 5
 
 
 @asynccontextmanager
@@ -35,7 +30,8 @@ async def on_tcp(simulator: SimulatedAdapter, address: TcpPort) -> AsyncIterator
         hang_up()
         clients.append(writer)
         with suppress(asyncio.CancelledError):
-            await _serve(simulator, reader, writer.write)
+            await simulator.serve(reader, writer.write)
+        writer.close()
 
     try:
         server = await asyncio.start_server(connected, address.host, address.port)
@@ -52,8 +48,8 @@ async def on_tcp(simulator: SimulatedAdapter, address: TcpPort) -> AsyncIterator
 
 
 @asynccontextmanager
-async def on_pty(simulator: SimulatedAdapter, link: Path) -> AsyncIterator[str]:
-    """Yields the path to open, which is a link to the pty."""
+async def on_pty(simulator: SimulatedAdapter, link: Path, baud: int | None = None) -> AsyncIterator[str]:
+    """Yields the path to open, which is a link to the pty. At any rate but `baud`, it answers with noise."""
     if link.is_symlink() and link.readlink().is_relative_to("/dev/pts"):
         link.unlink()  # left by a simulator that was killed
     ours, theirs = os.openpty()
@@ -72,5 +68,12 @@ async def on_pty(simulator: SimulatedAdapter, link: Path) -> AsyncIterator[str]:
         loop, reader = asyncio.get_running_loop(), asyncio.StreamReader()
         transport, _ = await loop.connect_read_pipe(lambda: asyncio.StreamReaderProtocol(reader), file)
         cleanup.callback(transport.close)
-        cleanup.callback(asyncio.create_task(_serve(simulator, reader, file.write)).cancel)
+
+        def write(data: bytes) -> None:
+            is_understood = not baud or termios.tcgetattr(theirs)[OUTPUT_SPEED] == getattr(
+                termios, f"B{baud}"
+            )
+            file.write(data if is_understood else DAMAGE["wrong-baud"]("", data))
+
+        cleanup.callback(asyncio.create_task(simulator.serve(reader, write)).cancel)
         yield str(link)

@@ -1,0 +1,27 @@
+"""Byte links to an adapter, one kind to a file."""
+
+from functools import partial
+
+from ...config import AdapterConfig
+from ..address import Ble, Rfcomm, SerialPort, TcpPort
+from .link import Connect
+from .python_obd import python_obd_link
+from .serial_port import SerialLink
+from .sockets import rfcomm_link, tcp_link
+
+
+def connector(wanted: AdapterConfig) -> Connect:
+    """For any address but a replay's."""
+    address = wanted.url
+    if isinstance(address, SerialPort | TcpPort) and wanted.driver == "python-obd":
+        return partial(python_obd_link, address, wanted.baud)
+    if isinstance(address, SerialPort):
+        return SerialLink(address, wanted.baud).connect
+    if isinstance(address, TcpPort):
+        return partial(tcp_link, address)
+    if isinstance(address, Rfcomm):
+        return partial(rfcomm_link, address)
+    assert isinstance(address, Ble)
+    from .ble import ble_link  # bleak is large
+
+    return partial(ble_link, address, wanted.ble_notify, wanted.ble_write)

@@ -1,0 +1,1 @@
+"""A simulated adapter, with its car and its faults."""

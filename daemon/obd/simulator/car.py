@@ -1,0 +1,73 @@
+"""A simulated car that drives a recorded log, and the frames that its control units send.
+
+The drive begins at the first speed request. Past the log's end, the ignition is off.
+"""
+
+from bisect import bisect_right
+from typing import TYPE_CHECKING, NamedTuple
+
+from ...clock import Clock
+from ..replies import j1850_crc
+
+if TYPE_CHECKING:
+    from pathing.logs import Log
+
+# How long a logged speed stays good: inside the log, and after its last row.
+HOLD_S, LAST_HOLD_S = 8.0, 0.5
+
+
+class Protocol(NamedTuple):
+    number: str
+    description: str
+    # One header for each control unit. A CAN frame goes on with its length, the others end in a checksum.
+    headers: tuple[str, str]
+
+    @property
+    def is_can(self) -> bool:
+        return "CAN" in self.description
+
+
+PROTOCOLS = {
+    "can11": Protocol("6", "ISO 15765-4 (CAN 11/500)", ("7E8", "7EA")),
+    "can29": Protocol("7", "ISO 15765-4 (CAN 29/500)", ("18 DA F1 11", "18 DA F1 1D")),
+    "iso9141": Protocol("3", "ISO 9141-2", ("48 6B 10", "48 6B 18")),
+    "kwp": Protocol("5", "ISO 14230-4 (KWP FAST)", ("F1 10", "F1 18")),
+    "j1850-pwm": Protocol("1", "SAE J1850 PWM", ("41 6B 10", "41 6B 18")),
+    "j1850-vpw": Protocol("2", "SAE J1850 VPW", ("48 6B 10", "48 6B 18")),
+}
+
+
+class SimulatedCar:
+    def __init__(self, log: "Log", clock: Clock, protocol: str = "can11") -> None:
+        self.protocol = PROTOCOLS[protocol]
+        self._samples, self._clock = log.samples, clock
+        self._times_s = [sample.time_s for sample in log.samples]
+        self._began_s: float | None = None
+
+    def elapsed_s(self) -> float:
+        return 0.0 if self._began_s is None else self._clock.monotonic() - self._began_s
+
+    def has_finished(self) -> bool:
+        return self.elapsed_s() > self._times_s[-1] + LAST_HOLD_S
+
+    def answer(self, request: str) -> bytes | None:
+        if request == "0100":
+            return bytes.fromhex("4100 00080000")  # speed is the only PID it has
+        if request != "010D":
+            return None
+        if self._began_s is None:
+            self._began_s = self._clock.monotonic()
+        elapsed_s = self.elapsed_s()
+        sample = self._samples[bisect_right(self._times_s, elapsed_s) - 1]
+        if sample.speed_kmh is None or elapsed_s - sample.time_s > HOLD_S:
+            return None
+        return bytes([0x41, 0x0D, min(round(sample.speed_kmh), 255)])
+
+    def frame(self, data: bytes, unit: int) -> list[str]:
+        """The words of a whole frame, as an adapter shows them with headers on."""
+        protocol, header = self.protocol, self.protocol.headers[unit]
+        if protocol.is_can:
+            return f"{header} {len(data):02X} {data.hex(' ')}".upper().split()
+        frame = bytes([0x80 + len(data)] * ("KWP" in protocol.description)) + bytes.fromhex(header) + data
+        checksum = j1850_crc(frame) if "J1850" in protocol.description else sum(frame) & 0xFF
+        return (frame + bytes([checksum])).hex(" ").upper().split()

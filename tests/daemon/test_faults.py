@@ -1,0 +1,143 @@
+"""The driver against every fault of the simulator, over TCP and in virtual time."""
+
+import asyncio
+import re
+from contextlib import aclosing
+from typing import NamedTuple
+
+import pytest
+
+from pathingd.obd.address import TcpPort
+from pathingd.obd.simulator.car import PROTOCOLS
+from pathingd.obd.simulator.faults import FAULT_NAMES
+from pathingd.obd.simulator.ports import on_tcp
+from rigs import adapter_at, simulator_for, speed_log
+from virtual_time import VirtualClock, run_virtually
+
+# Close to what a careless decoder makes of a refusal (18), an RPM frame (26) and a cut frame (0),
+# so that only the parser can keep those out. It changes every second, which shows a late reply.
+SPEEDS = [9 + second % 5 for second in range(200)]
+HARMLESS = {
+    *("split", "stuck-echo", "no-echo", "no-headers", "no-checksum", "no-count", "two-ecus", "flat-voltage"),
+    *("leftovers", "queued-prompts", "reset-junk", "nul", "status-text", "clone"),
+}
+
+
+class Run(NamedTuple):
+    readings: list  # (seconds into the drive, speed)
+    commands: list  # (seconds into the drive, text)
+    states: set
+    problems: set
+
+
+def run(speeds, until_s, *faults, protocol="can11", wake_at_s=None, **keys):
+    async def scenario():
+        clock, result = VirtualClock(), Run([], [], set(), set())
+        simulator = simulator_for(speed_log(speeds), clock, *faults, protocol=protocol)
+        car, answer = simulator.car, simulator.answer
+
+        def overhear(data, write):
+            result.commands.extend((car.elapsed_s(), text) for text in data.decode().split())
+            return answer(data, write)
+
+        simulator.answer = overhear
+        async with on_tcp(simulator, TcpPort("127.0.0.1", 0)) as url:
+            adapter = adapter_at(url, clock, **keys)
+            if wake_at_s:
+                asyncio.get_running_loop().call_later(wake_at_s, adapter.wake)
+            async with aclosing(adapter.samples()) as samples:
+                while clock.monotonic() < until_s:
+                    if (speed_kmh := (await anext(samples)).speed_kmh) is not None:
+                        result.readings.append((car.elapsed_s(), speed_kmh))
+                    result.states.add(adapter.car)
+                    result.problems.add(adapter.problem or "")
+        return result
+
+    return run_virtually(scenario())
+
+
+def all_true(result):
+    return all(
+        speed in (SPEEDS[int(at_s)], SPEEDS[int(max(at_s - 0.2, 0))]) for at_s, speed in result.readings
+    )
+
+
+def resumed_s(result, after_s):
+    return next(at_s for at_s, _ in result.readings if at_s >= after_s) - after_s
+
+
+def requests_between(result, from_s, until_s):
+    return [at_s for at_s, text in result.commands if from_s <= at_s < until_s and not text.startswith("AT")]
+
+
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+@pytest.mark.parametrize("fault", sorted(HARMLESS))
+def test_quirks_cost_no_reading_on_any_protocol(protocol, fault):
+    result = run(SPEEDS, 25, fault, protocol=protocol)
+    assert all_true(result)
+    assert len(result.readings) >= 5 * 20
+    assert all(
+        re.fullmatch(r"AT(Z|E0|L0|S0|H1|SP0|TPA.|DPN|RV)|0100|010D1?", text) for _, text in result.commands
+    )
+
+
+@pytest.mark.parametrize("fault", FAULT_NAMES)
+def test_no_fault_becomes_a_speed_and_readings_resume_within_5_s(fault):
+    # The end of the fault is moved through the driver's cycle of retries.
+    for end_s in [10.5] if fault == "spike" else [10.3, 12, 14.5, 17, 21.4, 30, 31, 32, 33, 40.7]:
+        result = run(SPEEDS, end_s + 12, f"{fault}@10-{end_s}")
+        assert all_true(result)
+        assert resumed_s(result, end_s) <= 5
+
+
+def test_a_moving_car_is_found_again_after_a_long_fault():
+    for fault in ("asleep", "hang-up", "can-error"):
+        assert resumed_s(run([50] * 400, 200, f"{fault}@10-170"), 170) <= 5
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        ("no-speed", "does not report its speed"),
+        ("ignition-off", "is the ignition on"),
+        *((name, "no ELM327 answer") for name in ("modem", "wrong-baud", "bare-echo", "babble", "asleep")),
+    ],
+)
+def test_a_lasting_fault_is_named(fault, problem):
+    result = run(SPEEDS, 20, fault)
+    assert not result.readings
+    assert any(problem in each for each in result.problems)
+
+
+PARKS = [20] * 10 + [0] * 8000
+
+
+def test_a_parked_car_gets_no_request_until_the_voltage_rises():
+    result = run(PARKS, 7300, "ignition-off@20-7200")
+    assert not requests_between(result, 30, 7200)
+    assert "asleep" in result.states
+    assert resumed_s(result, 7200) <= 5
+
+
+def test_where_the_voltage_says_nothing_it_asks_ever_more_rarely():
+    result = run(PARKS, 7600, "ignition-off@20-7200", "flat-voltage")
+    assert len(requests_between(result, 3600, 7200)) == pytest.approx(3600 / 300, abs=1)
+    assert resumed_s(result, 7200) <= 305
+
+
+def test_a_hybrid_that_is_silent_at_a_red_light_is_not_left_asleep():
+    assert resumed_s(run(PARKS, 70, "no-data@20-55"), 55) <= 5
+
+
+@pytest.mark.parametrize("hint", ["command", "lv-reset", "hang-up"])
+def test_with_probes_forbidden_it_wakes_on_a_hint_alone(hint):
+    faults = ["ignition-off@20-1000", "flat-voltage", *[f"{hint}@2000-2002"] * (hint != "command")]
+    result = run(PARKS, 2100, *faults, probe_every_s=0, wake_at_s=2002 * (hint == "command"))
+    assert not requests_between(result, 70, 2000)
+    assert resumed_s(result, 1000) == pytest.approx(1004, abs=4)
+
+
+def test_a_link_that_keeps_dropping_does_not_keep_the_car_awake():
+    drops = [f"hang-up@{at_s}-{at_s + 3}" for at_s in range(30, 1200, 30)]
+    result = run(PARKS, 1200, "ignition-off@20", *drops)
+    assert len(requests_between(result, 100, 1200)) < 20

@@ -1,0 +1,95 @@
+"""The daemon's parts, put together as the tests need them."""
+
+import asyncio
+import json
+from collections import defaultdict
+from contextlib import aclosing, asynccontextmanager
+from datetime import timedelta
+
+from pathing import RoadMap, Sample
+from pathing.logs import Log
+from pathingd.config import AdapterConfig, config_from
+from pathingd.journey import Journey
+from pathingd.obd.adapter import Adapter
+from pathingd.obd.simulator.car import SimulatedCar
+from pathingd.obd.simulator.elm327 import SimulatedAdapter
+from pathingd.obd.simulator.faults import parse_fault
+from pathingd.store.keeper import Keeper
+from virtual_time import EPOCH
+
+
+def speed_log(speeds_kmh):
+    return Log(tuple(Sample(second, speed) for second, speed in enumerate(speeds_kmh)))
+
+
+def simulator_for(log, clock, *faults, protocol="can11"):
+    return SimulatedAdapter(SimulatedCar(log, clock, protocol), clock, [parse_fault(each) for each in faults])
+
+
+def adapter_at(url, clock, **keys):
+    return Adapter.configured(AdapterConfig(url=str(url), **keys), clock)
+
+
+async def first_speeds(adapter, count):
+    speeds = []
+    async with asyncio.timeout(40), aclosing(adapter.samples()) as samples:
+        while len(speeds) < count:
+            if (speed_kmh := (await anext(samples)).speed_kmh) is not None:
+                speeds.append(speed_kmh)
+    return speeds
+
+
+async def first_problem(adapter):
+    async with aclosing(adapter.samples()) as samples:
+        await anext(samples)
+    return adapter.problem
+
+
+def config_for(folder, map_file, start=None, **keys):
+    keys = {"map": {"file": str(map_file)}, "adapter": {"url": "elm"}, "trips": {"boot_s": 0}} | keys
+    if start:
+        keys["start"] = {"lat": start.lat, "lon": start.lon}
+    return config_from(keys, folder / "config.toml")
+
+
+class Car:
+    """A journey with its store, fed by hand, that keeps what it publishes."""
+
+    def __init__(self, config, now_s=0.0, boot=None):
+        config.state_dir.mkdir(exist_ok=True)
+        self.now_s, self.wall_error_s, self.sent = now_s, 0, defaultdict(list)
+        self.keeper = Keeper(config.state_dir, config.store.max_mb)
+        self.journey = Journey(
+            config, RoadMap.open(config.map.file), None, self.publish, self.keeper, self.utc
+        )
+        self.journey.wake_up(now_s, boot)
+
+    def publish(self, topic, message):
+        self.sent[topic].append(json.loads(json.dumps(message)))
+
+    def utc(self):
+        return EPOCH + timedelta(seconds=self.now_s + self.wall_error_s)
+
+    @property
+    def position(self):
+        return self.sent["position"][-1]
+
+    async def drive(self, speeds_kmh):
+        """One reading a second, from a list or from samples."""
+        for speed in speeds_kmh:
+            self.now_s += 1
+            self.journey.take(Sample(self.now_s, getattr(speed, "speed_kmh", speed)))
+            await asyncio.sleep(0)
+
+    async def switch_off(self):
+        await self.drive([None] * 62)
+
+
+@asynccontextmanager
+async def powered(config, **options):
+    """Leaving it is a power cut: whatever has not been handed to the disk is lost."""
+    car = Car(config, **options)
+    saving = asyncio.create_task(car.keeper.run())
+    yield car
+    await asyncio.sleep(0)
+    saving.cancel()
