@@ -1,0 +1,94 @@
+#!/usr/bin/env bash
+# Installs, upgrades or removes the service on Raspberry Pi OS. Running it again changes no config or trip.
+set -euo pipefail
+
+usage="usage: sudo systemd/install.sh [--uninstall [--purge]] [--extras LIST] [--root DIR]
+  --uninstall  remove the program and the unit; keep the config and the trips
+  --purge      with it: remove those too, and the user
+  --extras     for example obd,report
+  --root       install under DIR instead of /, and start nothing"
+
+fail() {
+    echo "install.sh: $1" >&2
+    exit "${2:-1}"
+}
+
+root="" extras="" uninstall=false purge=false
+while (($#)); do
+    case "$1" in
+    --uninstall) uninstall=true ;;
+    --purge) purge=true ;;
+    --extras) extras="[${2:?--extras needs a list}]" && shift ;;
+    --root) root=$(realpath -m "${2:?--root needs a folder}") && shift ;;
+    -h | --help) echo "$usage" && exit ;;
+    *) fail "unknown option $1"$'\n'"$usage" 2 ;;
+    esac
+    shift
+done
+root=${root%/}
+if $purge && ! $uninstall; then fail "--purge goes with --uninstall" 2; fi
+[[ -n $root || $EUID == 0 ]] || fail "this needs root; run it with sudo"
+
+project=$(realpath "$(dirname "$0")/..")
+program=$root/opt/pathingd
+config=$root/etc/pathingd
+unit=$root/etc/systemd/system/pathingd.service
+user_file=$root/etc/sysusers.d/pathingd.conf
+command=$root/usr/local/bin/pathingd
+umask 022
+
+if $uninstall; then
+    if [[ -f $unit ]]; then
+        [[ -n $root ]] || systemctl stop pathingd
+        systemctl --root="${root:-/}" --quiet disable pathingd
+    fi
+    rm -rf "$program" "$unit" "$user_file" "$command"
+    [[ -n $root ]] || systemctl daemon-reload
+    if $purge; then
+        rm -rf "$config" "$root/var/lib/pathingd"
+        if [[ -z $root ]] && id pathingd &>/dev/null; then userdel pathingd; fi
+        echo "Removed, with the config and the trips."
+    else
+        echo "Removed. The config is still in $config, and the trips in $root/var/lib/pathingd."
+    fi
+    exit
+fi
+
+# Other builds of Python often lack Bluetooth sockets.
+python=${PYTHON:-/usr/bin/python3}
+"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)' ||
+    fail "this needs a 64-bit Python 3.11 or later; use 64-bit Raspberry Pi OS 12 or later"
+"$python" -m venv "$program/venv" || fail "cannot make a venv; run: sudo apt install python3-venv"
+# Built from a copy, so that root leaves no files in the checkout.
+copy=$(mktemp -d)
+trap 'rm -rf "$copy"' EXIT
+cp -r "$project"/{pyproject.toml,README.md,LICENSE,pathing,daemon} "$copy"
+"$program/venv/bin/pip" install --quiet "$copy$extras" || fail "pip failed; check the network, then run this again"
+
+install -D -m 644 "$project/systemd/pathingd.service" "$unit"
+printf '%s\n' 'u pathingd - "elastic-pathing" /var/lib/pathingd' 'm pathingd dialout' | install -D -m 644 /dev/stdin "$user_file"
+mkdir -p "$config" "$(dirname "$command")"
+ln -sf /opt/pathingd/venv/bin/pathingd "$command"
+is_new=false
+if [[ ! -e $config/config.toml ]]; then
+    is_new=true
+    sed 's|^state_dir = "state" *|state_dir = "/var/lib/pathingd"  |' "$project/config.example.toml" >"$config/config.toml"
+fi
+if [[ $EUID == 0 ]]; then
+    systemd-sysusers --root="${root:-/}" "$user_file"
+    # The config tells where the owner lives, and password files go beside it.
+    chgrp "$(awk -F: '$1 == "pathingd" { print $3 }' "$root/etc/group")" "$config"
+fi
+chmod 750 "$config"
+systemctl --root="${root:-/}" --quiet enable pathingd
+
+if [[ -z $root ]]; then
+    systemctl daemon-reload
+    $is_new || systemctl restart pathingd
+fi
+echo "Installed."
+if $is_new; then
+    echo "Put a compiled map in $config, edit $config/config.toml, then run:"
+    echo "  sudo -u pathingd pathingd doctor --config /etc/pathingd/config.toml"
+    echo "  sudo systemctl start pathingd"
+fi
