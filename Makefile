@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint
+.PHONY: demo test lint emulator
 
 demo: .venv/.installed
 	$(BIN)/pathingd demo $(ARGS)
@@ -24,3 +24,8 @@ $(BIN)/python:
 .venv/.installed-%: pyproject.toml | $(BIN)/python
 	$(BIN)/pip install --quiet --editable '.[$*]'
 	touch $@
+
+# An optional peer for the tests. Its licence is non-commercial, so it is never a dependency.
+emulator: | $(BIN)/python
+	$(PYTHON) -m venv .venv/emulator
+	.venv/emulator/bin/pip install --quiet ELM327-emulator==4.0.0

@@ -3,6 +3,9 @@
 import asyncio
 import time
 from datetime import UTC, datetime
+from pathlib import Path
+
+BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
 
 
 class Clock:
@@ -13,6 +16,10 @@ class Clock:
 
     def monotonic(self) -> float:
         return time.monotonic() * self._rate
+
+    def origin(self) -> str | None:
+        """Monotonic times can be compared, also between processes, if they have the same origin."""
+        return f"{BOOT_ID.read_text().strip()} x{self._rate}" if BOOT_ID.exists() else None
 
     def utc_now(self) -> datetime:
         return datetime.now(UTC)
@@ -31,6 +38,9 @@ class SteppedClock(Clock):
 
     def monotonic(self) -> float:
         return self._now_s
+
+    def origin(self) -> None:
+        return None
 
     async def sleep(self, seconds: float) -> None:
         if self._began_s is None:

@@ -2,10 +2,12 @@
 
 import difflib
 import json
+import re
 import reprlib
 import tomllib
+from ipaddress import ip_address
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
@@ -15,18 +17,22 @@ from pydantic import (
     Field,
     ValidationError,
     ValidationInfo,
+    model_validator,
 )
 
+from pathing import Start
 from pathing.text import decode_text
 
 from .errors import UsageError
-from .mqtt.address import DEFAULT_PORT, BrokerAddress, parse_broker
-from .obd.address import Address, parse_address
+from .mqtt.address import DEFAULT_PORT, LOOPBACK, BrokerAddress, parse_broker
+from .obd.address import Address, SerialPort, TcpPort, parse_address
 
 # Far beyond any config, so that a map given by mistake is refused unread.
 MAX_CONFIG_BYTES = 1 << 20
 # The name is repeated in every message's topic.
 MAX_NAME_LENGTH = 64
+MAX_PLACES = 100
+GPSD_PORT = 2947
 UNKNOWN_HOME = "begins with an unknown home folder; write the path in full"
 
 
@@ -81,9 +87,35 @@ def _only(supported: object) -> AfterValidator:
     return AfterValidator(check)
 
 
+def _host(value: object) -> str:
+    if not re.fullmatch(r"[\w.:-]+", host := _text(value)) or host.count(":") == 1:
+        raise ValueError("must be a host name or an address alone, such as 127.0.0.1")
+    host.encode("idna")  # raises now what a look-up would raise later
+    return host
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _uuid(value: object) -> str:
+    if not re.fullmatch(
+        r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid := _text(value).lower()
+    ):
+        raise ValueError('must be a UUID, whole or short such as "fff1"')
+    return uuid
+
+
+Name = Annotated[str, BeforeValidator(_topic_level)]
+Host = Annotated[str, BeforeValidator(_host)]
+Uuid = Annotated[str, BeforeValidator(_uuid)]
 FilePath = Annotated[Path, BeforeValidator(_path)]
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
+Port = Annotated[WholeNumber, Field(ge=1, le=65535)]
 
 
 class Section(BaseModel):
@@ -94,41 +126,88 @@ class MapConfig(Section):
     file: FilePath
 
 
-class StartConfig(Section):
+class Point(Section):
     lat: Number = Field(ge=-90, le=90)
     lon: Number = Field(ge=-180, le=180)
     heading: Number | None = Field(default=None, ge=0, le=360)
 
+    def start(self, probability: float = 1.0) -> Start:
+        return Start(self.lat, self.lon, self.heading, probability=probability)
+
 
 class AdapterConfig(Section):
     url: Annotated[Address, BeforeValidator(_adapter_address)]
-    baud: WholeNumber = Field(default=38400, ge=1200, le=2_000_000)
+    baud: WholeNumber | None = Field(default=None, ge=1200, le=2_000_000)
     rate_hz: Number = Field(default=5.0, ge=0.2, le=20)
+    probe_every_s: Number = Field(default=300.0, ge=0, le=86_400)
+    driver: Literal["own", "python-obd"] = "own"
+    ble_notify: Uuid | None = None
+    ble_write: Uuid | None = None
     replay_rate: Number = Field(default=1.0, gt=0)
+
+    @model_validator(mode="after")
+    def _driver_suits_link(self) -> Self:
+        if self.driver == "python-obd" and not isinstance(self.url, SerialPort | TcpPort):
+            raise ValueError("python-obd takes only a serial port or tcp://; remove adapter.driver")
+        return self
 
 
 class EngineConfig(Section):
     weights: FilePath | None = None
 
 
+class TripsConfig(Section):
+    boot_s: Number = Field(default=30.0, ge=0, le=180)
+    end_after_s: Number = Field(default=60.0, ge=5, le=3600)
+
+
+class StoreConfig(Section):
+    max_mb: Number = Field(default=200.0, ge=1, le=1e6)
+
+
 class GpsConfig(Section):
-    mode: Annotated[Literal["off", "truth", "assist"], _only("off")] = "off"
+    mode: Literal["off", "truth", "assist"] = "off"
+    host: Host = LOOPBACK
+    port: Port = GPSD_PORT
 
 
 class MqttConfig(Section):
     url: Annotated[BrokerAddress | None, BeforeValidator(lambda value: parse_broker(_text(value)))] = None
-    embedded_port: WholeNumber = Field(default=DEFAULT_PORT, ge=1, le=65535)
+    username: Annotated[str | None, BeforeValidator(_text)] = None
+    password_file: FilePath | None = None
+    ca_file: FilePath | None = None
+    cert_file: FilePath | None = None
+    key_file: FilePath | None = None
+    embedded_host: Host = LOOPBACK
+    embedded_port: Port = DEFAULT_PORT
     home_assistant: Annotated[bool, _only(False)] = False
     owntracks: Annotated[bool, _only(False)] = False
 
+    @model_validator(mode="after")
+    def _keys_agree(self) -> Self:
+        if self.password_file and not (self.username or (self.url and self.url.username)):
+            raise ValueError("password_file needs a user; set mqtt.username")
+        if (self.ca_file or self.cert_file or self.key_file) and not (self.url and self.url.tls):
+            raise ValueError("certificates are used only with TLS; begin mqtt.url with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise ValueError("key_file needs its certificate; set mqtt.cert_file")
+        if not (self.url or self.password_file or is_loopback(self.embedded_host)):
+            raise ValueError(
+                "the embedded broker leaves loopback only with mqtt.username and mqtt.password_file"
+            )
+        return self
+
 
 class Config(Section):
-    vehicle: Annotated[str, BeforeValidator(_topic_level)] = "car"
-    state_dir: FilePath | None = None
+    vehicle: Name = "car"
+    state_dir: FilePath = Field(default="state", validate_default=True)
     map: MapConfig
-    start: StartConfig
+    start: Point | None = None
+    places: dict[Annotated[str, BeforeValidator(_text)], Point] = Field(default={}, max_length=MAX_PLACES)
     adapter: AdapterConfig
     engine: EngineConfig = EngineConfig()
+    trips: TripsConfig = TripsConfig()
+    store: StoreConfig = StoreConfig()
     gps: GpsConfig = GpsConfig()
     mqtt: MqttConfig = MqttConfig()
 
@@ -136,7 +215,8 @@ class Config(Section):
 def valid_keys() -> list[str]:
     keys = []
     for name, field in Config.model_fields.items():
-        keys += [name, *(f"{name}.{key}" for key in getattr(field.annotation, "model_fields", ()))]
+        section = Point if name == "start" else field.annotation
+        keys += [name, *(f"{name}.{key}" for key in getattr(section, "model_fields", ()))]
     return keys
 
 
@@ -153,7 +233,9 @@ def _nearest_key(key: str) -> str:
 def _explain(error: ValidationError) -> str:
     # A misspelt key also makes the right one missing, and the misspelling is the cause.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    key = ".".join(map(str, first["loc"][:2]))
+    key = ".".join(map(str, first["loc"][: 3 if first["loc"][0] == "places" else 2]))
+    if key.startswith("places") and first["type"] in ("extra_forbidden", "model_type", "dict_type"):
+        return f"{key}: under [places], write each as NAME = {{ lat = 48.1, lon = 11.2 }}"
     if first["type"] == "extra_forbidden":
         return f"unknown key {reprlib.repr(key)}; did you mean {_nearest_key(key)!r}?"
     if first["type"] == "missing":

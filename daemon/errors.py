@@ -5,3 +5,7 @@ from pathing import PathingError
 
 class UsageError(PathingError):
     """The command line or the config is wrong. Exits with 2."""
+
+
+class StoreError(PathingError):
+    """The state directory is in use, full, damaged or from a newer version."""

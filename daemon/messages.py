@@ -11,10 +11,14 @@ Message = dict[str, Any]
 DEGREE_DECIMALS = 6
 
 
-def position_message(estimate: Estimate, trip: str, seq: int, utc: datetime | None = None) -> Message:
+def iso_time(utc: datetime) -> str:
+    return utc.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def position_message(estimate: Estimate, trip: str | None, seq: int, utc: datetime | None = None) -> Message:
     return {
         "t": estimate.time_s,
-        "time": utc and utc.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+        "time": utc and iso_time(utc),
         "lat": round(estimate.lat, DEGREE_DECIMALS),
         "lon": round(estimate.lon, DEGREE_DECIMALS),
         "heading_deg": round(estimate.heading_deg) % 360,
@@ -35,7 +39,7 @@ def _coordinates(lat: float, lon: float) -> list[float]:
     return [round(lon, DEGREE_DECIMALS), round(lat, DEGREE_DECIMALS)]
 
 
-def _feature(shape: str, coordinates: object, **properties: object) -> Message:
+def feature(shape: str, coordinates: object, **properties: object) -> Message:
     return {
         "type": "Feature",
         "geometry": {"type": shape, "coordinates": coordinates},
@@ -45,7 +49,7 @@ def _feature(shape: str, coordinates: object, **properties: object) -> Message:
 
 def candidates_message(candidates: Sequence[Candidate]) -> Message:
     features = [
-        _feature(
+        feature(
             "Point",
             _coordinates(each.lat, each.lon),
             probability=int(each.probability * 1000) / 1000,
@@ -57,11 +61,14 @@ def candidates_message(candidates: Sequence[Candidate]) -> Message:
     return {"type": "FeatureCollection", "features": features}
 
 
-def route_message(route: Route) -> Message:
+def route_message(route: Route, earlier: Message | None = None) -> Message:
+    """`earlier` is the same trip's route up to a restart."""
     line = [_coordinates(*point) for point in route.points]
-    features = [_feature("LineString", line if len(line) > 1 else line * 2, kind="route")]
+    before, *marks = earlier["features"] if earlier else [feature("LineString", [])]
+    line = before["geometry"]["coordinates"] + line
+    features = [feature("LineString", line if len(line) > 1 else line * 2, kind="route"), *marks]
     for mark in route.landmarks:
         features.append(
-            _feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
+            feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
         )
     return {"type": "FeatureCollection", "features": features}

@@ -84,8 +84,8 @@ def spawn():
 def mosquitto(spawn, tmp_path):
     """Starts Debian's broker on a port of loopback and waits until it listens."""
 
-    def start(port):
-        (tmp_path / "broker.conf").write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\n")
+    def start(port, settings="allow_anonymous true"):
+        (tmp_path / "broker.conf").write_text(f"listener {port} 127.0.0.1\n{settings}\n")
         process = spawn("mosquitto", "-c", tmp_path / "broker.conf")
         while process.poll() is None:
             with socket.socket() as probe:

@@ -12,6 +12,7 @@ from typing import TypeAlias
 
 from pathing import PathingError, Start
 from pathing.logs import Log, read_log
+from pathing.text import printable
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
@@ -31,6 +32,18 @@ def add_log_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--map", type=Path, required=True, metavar="FILE")
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--weights", type=Path, metavar="FILE", help="made by `pathingd fit`")
+
+
+def add_state_arguments(parser: argparse.ArgumentParser) -> None:
+    where = parser.add_mutually_exclusive_group(required=True)
+    where.add_argument("--config", type=Path, metavar="FILE", help="the daemon's config")
+    where.add_argument("--state", type=Path, metavar="DIR", help="or its state directory")
+
+
+def state_dir(args: argparse.Namespace) -> Path:
+    from ..config import load_config
+
+    return Path(args.state or load_config(args.config).state_dir)
 
 
 def require_extra(extra: str, package: str) -> None:
@@ -54,11 +67,6 @@ def positive_number(text: str) -> float:
     if not 0 < (number := float(text)) < math.inf:
         raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
     return number
-
-
-def printable(text: object) -> str:
-    """Text from files may hold line breaks and terminal controls."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 
 def complain(problem: object) -> None:

@@ -54,7 +54,7 @@ def demo(args: argparse.Namespace) -> int:
         start, rate = args.start or log.start(), math.inf if args.fast else PACED_RATE
 
         async def until_stopped() -> None:
-            await show(log, log_path, map_path, start, rate, stop_on_signal())
+            await show(log, log_path, map_path, Path(scratch, "state"), start, rate, stop_on_signal())
 
         asyncio.run(until_stopped())
     return 0

@@ -6,6 +6,9 @@ from pathlib import Path
 
 from ..clock import Clock
 from ..errors import UsageError
+from ..obd.address import BAUD_RATES, parse_tcp
+from ..obd.simulator.car import PROTOCOLS, SimulatedCar
+from ..obd.simulator.faults import FAULT_NAMES, parse_fault
 from .common import Commands, add_command, open_log, positive_number, stop_on_signal
 
 
@@ -17,18 +20,30 @@ def register(commands: Commands) -> None:
     where.add_argument("--pty", type=Path, metavar="LINK", help="make this link to a serial port")
     where.add_argument("--tcp", metavar="HOST:PORT", help="listen here; port 0 picks a free one")
     parser.add_argument("--rate", type=positive_number, default=1.0, metavar="N", help="N times real time")
+    parser.add_argument("--protocol", choices=PROTOCOLS, default="can11")
+    parser.add_argument(
+        "--baud", type=int, choices=BAUD_RATES, help="with --pty: answer with noise at any other rate"
+    )
+    parser.add_argument(
+        "--fault",
+        action="append",
+        default=[],
+        metavar="NAME[@FROM[-UNTIL]]",
+        help=f"misbehave, between these seconds of the drive; may be repeated. Names: {', '.join(FAULT_NAMES)}",
+    )
 
 
 def simulate(args: argparse.Namespace) -> int:
-    from ..obd.address import parse_tcp
-    from ..obd.ports import on_pty, on_tcp
-    from ..obd.simulator import SimulatedAdapter
+    from ..obd.simulator.elm327 import SimulatedAdapter
+    from ..obd.simulator.ports import on_pty, on_tcp
 
-    simulator = SimulatedAdapter(open_log(args.log), Clock(args.rate))
+    clock = Clock(args.rate)
+    car = SimulatedCar(open_log(args.log), clock, args.protocol)
     try:
-        port = on_pty(simulator, args.pty) if args.pty else on_tcp(simulator, parse_tcp(args.tcp))
+        simulator = SimulatedAdapter(car, clock, [parse_fault(text) for text in args.fault])
+        port = on_pty(simulator, args.pty, args.baud) if args.pty else on_tcp(simulator, parse_tcp(args.tcp))
     except ValueError as error:
-        raise UsageError(f"--tcp: {error}") from error
+        raise UsageError(str(error)) from error
 
     async def until_stopped() -> None:
         stop = stop_on_signal()

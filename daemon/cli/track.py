@@ -5,8 +5,8 @@ import json
 from collections import Counter
 from pathlib import Path
 
-from pathing import LogError, PathingError, RoadMap, Weights
-from pathing.engines import ENGINES, follow
+from pathing import LogError, PathingError, RoadMap, Tracker, Weights
+from pathing.engines import ENGINES, follow, replay
 from pathing.files import replacing
 from pathing.logs import log_name
 from pathing.reports.scoring import error_at_fixes
@@ -24,7 +24,10 @@ def register(commands: Commands) -> None:
         "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
     )
     parser.add_argument(
-        "--gps", choices=["off", "truth"], default="off", help="truth adds error_m at each fix"
+        "--gps",
+        choices=["off", "truth", "assist"],
+        default="off",
+        help="truth adds error_m; assist follows good fixes",
     )
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
 
@@ -32,7 +35,12 @@ def register(commands: Commands) -> None:
 def _track_one(path: Path, roads: RoadMap, weights: Weights | None, args: argparse.Namespace) -> None:
     log, name = open_log(path), log_name(path)
     try:
-        estimates, _ = follow(roads, args.start or log.start(), log.samples, args.engine, weights)
+        start = args.start or log.start()
+        if args.engine == "paper":
+            estimates, _ = follow(roads, start, log.samples, args.engine)
+        else:
+            fixes = log.fixes if args.gps == "assist" else ()
+            estimates = list(replay(Tracker(roads, start, weights=weights), log.samples, fixes))
     except PathingError as error:
         raise LogError(f"{path}: {error}") from error
     messages = [position_message(estimate, name, seq) for seq, estimate in enumerate(estimates)]
@@ -46,6 +54,8 @@ def _track_one(path: Path, roads: RoadMap, weights: Weights | None, args: argpar
 def track(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
+    if args.engine == "paper" and args.gps == "assist":
+        raise UsageError("the paper's search takes no GPS; leave out --engine paper or --gps assist")
     paths = log_files(args.logs)
     if not paths:
         raise LogError(f"{args.logs[0]} holds no logs; check the path")

@@ -10,11 +10,13 @@ import numpy as np
 from pathing import PathingError, Start
 from pathing.geo import haversine_m
 from pathing.logs import Log
+from pathing.text import printable
 
-from ..cli.common import printable
 from ..clock import Clock
 from ..config import config_from
 from ..messages import Message
+from ..mqtt.access import Access
+from ..mqtt.address import LOOPBACK
 from ..mqtt.embedded import embedded_broker, free_port
 from ..service import serve
 
@@ -54,11 +56,14 @@ async def _watch(client: aiomqtt.Client, log: Log) -> None:
 
 
 async def show(
-    log: Log, log_path: Path, map_path: Path, start: Start, rate: float, stop: asyncio.Event
+    log: Log, log_path: Path, map_path: Path, state_dir: Path, start: Start, rate: float, stop: asyncio.Event
 ) -> None:
-    async with embedded_broker(free_port()) as broker, aiomqtt.Client(broker.host, broker.port) as client:
+    broker = Access(LOOPBACK, free_port())
+    async with embedded_broker(broker), aiomqtt.Client(broker.host, broker.port) as client:
         settings = {
             "vehicle": "demo",
+            "state_dir": str(state_dir),
+            "trips": {"boot_s": 0},
             "map": {"file": str(map_path)},
             "start": {
                 "lat": start.lat,

@@ -15,9 +15,6 @@ class BrokerAddress:
     username: str | None = None
     password: str | None = field(default=None, repr=False)
 
-    def __str__(self) -> str:
-        return f"{self.host}:{self.port}"
-
 
 def parse_broker(url: str) -> BrokerAddress:
     """The error never repeats the URL, which may hold a password."""

@@ -1,123 +1,147 @@
-"""Sends messages to the broker without ever making their producer wait."""
+"""Sends messages to the broker without ever making their producer wait, and hears commands."""
 
 import asyncio
 import json
 import logging
-import ssl
 import zlib
 from collections import deque
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Literal
 
 import aiomqtt
 
 from ..clock import Clock
-from .address import BrokerAddress
+from .access import Access
+from .connection import explain, new_client
+from .outbox import Outbox
 
 RETAINED = {"position", "health"}
-# Behind a slow broker the oldest positions are dropped. Other topics keep only their latest message.
+# These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
+# Any other topic keeps only its latest message.
+DURABLE, ORDERED = {"trip", "track"}, {"position", "reply"}
 MAX_BACKLOG = 1000
-# A broker publishes the will after one and a half of these.
-KEEPALIVE_S = 15
-# Enough for a poor mobile link, and short enough not to hold up a shutdown for long.
-TIMEOUT_S = 5
 OFFLINE_TIMEOUT_S = 1.0
 RECONNECT_PAUSE_S = 2.0
 
+# Is told the command's name, its payload, and whether the broker retains it.
+Obey = Callable[[str, bytes, bool], None]
+
 logger = logging.getLogger(__name__)
-# The client library logs every lost connection with a traceback; we report those in a line.
-client_logger = logging.getLogger(f"{__name__}.client")
-client_logger.setLevel(logging.CRITICAL)
-# It also leaves those errors in futures that nobody awaits, which asyncio logs.
-logging.getLogger("asyncio").addFilter(
-    lambda record: not (record.exc_info and isinstance(record.exc_info[1], aiomqtt.MqttError))
-)
 
 
 class Publisher:
     """`publish` only queues; `run` connects, sends and reconnects."""
 
-    def __init__(self, broker: BrokerAddress, vehicle: str, clock: Clock) -> None:
+    def __init__(self, access: Access, vehicle: str, outbox: Outbox, clock: Clock) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
-        self._broker, self._prefix, self._clock = broker, f"pathing/{vehicle}/", clock
+        self.problem: str | None = None
+        self.outbox = outbox
+        self._access, self._prefix, self._clock = access, f"pathing/{vehicle}/", clock
         # With a steady name a new connection replaces a dead one, whose will would otherwise come late.
         self._identifier = f"pathingd{zlib.crc32(vehicle.encode()):08x}"
-        # Loading the certificates blocks, so it is done once, before sampling begins.
-        self._tls = ssl.create_default_context() if broker.tls else None
-        self._positions: deque[object] = deque(maxlen=MAX_BACKLOG)
-        self._latest: dict[str, object] = {}
-        self._unsent: dict[str, None] = {}
-        self._has_work = asyncio.Event()
+        self._backlog: deque[tuple[str, object]] = deque(maxlen=MAX_BACKLOG)
+        self._retained: dict[str, object] = {}
+        self._unsent: dict[str, object] = {}
+        self._has_fresh, self._has_durable = asyncio.Event(), asyncio.Event()
         self._is_closing = False
 
     def publish(self, topic: str, payload: object) -> None:
-        self._latest[topic] = payload
-        if topic == "position":
-            self._positions.append(payload)
+        if topic in DURABLE:
+            self.outbox.add(topic, payload)
+            self._has_durable.set()
+            return
+        if topic in RETAINED:
+            self._retained[topic] = payload
+        if topic in ORDERED:
+            self._backlog.append((topic, payload))
         else:
-            self._unsent[topic] = None
-        self._has_work.set()
+            self._unsent[topic] = payload
+        self._has_fresh.set()
 
     def close(self) -> None:
         """Make `run` send what is left, say `offline` and return."""
         self._is_closing = True
-        self._has_work.set()
+        self._has_fresh.set()
+        self._has_durable.set()
 
-    async def run(self) -> None:
-        has_warned = False
+    async def run(self, obey: Obey) -> None:
+        will = aiomqtt.Will(self._prefix + "status", "offline", qos=1, retain=True)
         while True:
             try:
-                # A new client each time: an old one would deliver its stale messages.
-                async with self._client() as client:
-                    self.state, has_warned = "connected", False
-                    logger.info("publishing %s# to %s", self._prefix, self._broker)
-                    await self._stay_online(client)
-                return
-            except aiomqtt.MqttError as error:
-                self.state = "connecting"
-                if not has_warned:
-                    logger.warning("cannot publish to %s (%s); retrying, check mqtt.url", self._broker, error)
-                has_warned = True
+                async with new_client(self._access, self._identifier, will) as client:
+                    await self._stay_online(client, obey)
+            except* aiomqtt.MqttError as errors:
+                # The first cause stands, so that an outage is one line in the log.
+                problem = explain(errors.exceptions[0], self._access)
+                if not (self.problem or "").startswith(problem.partition("(")[0]):
+                    self.problem = problem
+            self.state = "connecting"
             if self._is_closing:
                 return
             await self._clock.sleep(RECONNECT_PAUSE_S)
             # Old positions are of no use now, and a restarted broker has lost what it retained.
-            self._positions.clear()
-            for topic, payload in self._latest.items():
+            self._backlog.clear()
+            for topic, payload in self._retained.items():
                 self.publish(topic, payload)
 
-    def _client(self) -> aiomqtt.Client:
-        broker = self._broker
-        return aiomqtt.Client(
-            broker.host,
-            broker.port,
-            username=broker.username,
-            password=broker.password,
-            identifier=self._identifier,
-            tls_context=self._tls,
-            will=aiomqtt.Will(self._prefix + "status", "offline", qos=1, retain=True),
-            keepalive=KEEPALIVE_S,
-            timeout=TIMEOUT_S,
-            logger=client_logger,
-        )
-
-    async def _stay_online(self, client: aiomqtt.Client) -> None:
-        status = self._prefix + "status"
+    async def _stay_online(self, client: aiomqtt.Client, obey: Obey) -> None:
         try:
-            await client.publish(status, "online", qos=1, retain=True)
-            await self._send_until_closed(client)
+            await client.subscribe(self._prefix + "set/+", qos=1)
+            await self._say_online(client)
+            self.state, self.problem = "connected", None
+            logger.info("publishing %s# to %s", self._prefix, self._access)
+            async with asyncio.TaskGroup() as tasks:
+                listening = tasks.create_task(self._listen(client, obey))
+                await asyncio.wait(
+                    [tasks.create_task(send(client)) for send in (self._send_fresh, self._send_durable)]
+                )
+                listening.cancel()
         finally:
             # Leaving the client is an orderly goodbye even after an error, so no will would follow.
             with suppress(aiomqtt.MqttError):
-                await client.publish(status, "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S)
+                await client.publish(
+                    self._prefix + "status", "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S
+                )
 
-    async def _send_until_closed(self, client: aiomqtt.Client) -> None:
-        while self._positions or self._unsent or not self._is_closing:
-            self._has_work.clear()
-            batch = [("position", self._positions.popleft()) for _ in range(len(self._positions))]
-            batch += [(topic, self._latest[topic]) for topic in self._unsent]
+    async def _say_online(self, client: aiomqtt.Client) -> None:
+        await client.publish(self._prefix + "status", "online", qos=1, retain=True)
+
+    async def _listen(self, client: aiomqtt.Client, obey: Obey) -> None:
+        refused: dict[str, bytes] = {}
+        async for first in client.messages:
+            heard = [first]
+            if not first.retain:
+                # MQTT 3.1.1 marks a message as retained only for a new subscription. The second
+                # request makes sure that the broker's answer to the first has come.
+                await client.subscribe(self._prefix + "set/+", qos=1)
+                await client.unsubscribe(self._prefix + "set")
+                heard += [await anext(client.messages) for _ in range(len(client.messages))]
+            retained = {(each.topic.value, each.payload) for each in heard if each.retain}
+            for message in heard:
+                topic, payload = message.topic.value, message.payload
+                if payload and not (message.retain and refused.get(topic) == payload):
+                    if is_retained := (topic, payload) in retained:
+                        refused[topic] = payload
+                    obey(topic.rpartition("/")[2], payload, is_retained)
+
+    async def _send_fresh(self, client: aiomqtt.Client) -> None:
+        while self._backlog or self._unsent or not self._is_closing:
+            self._has_fresh.clear()
+            batch = [*self._backlog, *self._unsent.items()]
+            self._backlog.clear()
             self._unsent.clear()
             for topic, payload in batch:
                 await client.publish(self._prefix + topic, json.dumps(payload), retain=topic in RETAINED)
             if not self._is_closing:
-                await self._has_work.wait()
+                await self._has_fresh.wait()
+
+    async def _send_durable(self, client: aiomqtt.Client) -> None:
+        """One at a time, which keeps their order whatever the broker does."""
+        while self.outbox or not self._is_closing:
+            self._has_durable.clear()
+            while message := self.outbox.oldest():
+                await client.publish(self._prefix + message.topic, message.payload, qos=1)
+                self.outbox.remove(message)
+            if not self._is_closing:
+                await self._has_durable.wait()

@@ -6,7 +6,7 @@ from pathingd.config import load_config, valid_keys
 from pathingd.obd.address import Replay
 from support import REPOSITORY
 
-EXAMPLE = (REPOSITORY / "config.example.toml").read_text()
+EXAMPLE = re.sub(r"(?m)^# (\[start|lat|lon)", r"\1", (REPOSITORY / "config.example.toml").read_text())
 
 
 def test_the_example_loads_and_explains_every_key(tmp_path):
@@ -16,7 +16,7 @@ def test_the_example_loads_and_explains_every_key(tmp_path):
     inner = [
         f"{name}.{key}" for name, section in given.items() if isinstance(section, dict) for key in section
     ]
-    assert sorted([*given, *inner]) == sorted(valid_keys())
+    assert sorted([*given, *inner]) == sorted([*valid_keys(), "places.home"])
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
@@ -35,16 +35,21 @@ def test_paths_start_at_the_config_however_it_was_saved(tmp_path, encoding):
         ("file =", "fiel =", "unknown key 'map.fiel'; did you mean 'map.file'?"),
         ("[adapter]", "[adaptor]", "did you mean 'adapter'?"),
         ("# heading", "baud", "did you mean 'adapter.baud'?"),
-        ("lon = -83.7492", "", "start.lon is missing"),
-        ("42.2435", "142", "start.lat: must be less than or equal to 90"),
-        ("42.2435", "nan", "start.lat"),
-        ("42.2435", "true", "start.lat: must be a number"),
+        ("lon = 11.2\n", "", "start.lon is missing"),
+        ("lat = 48.1", "lat = 142", "start.lat: must be less than or equal to 90"),
+        ("lat = 48.1", "lat = nan", "start.lat"),
+        ("lat = 48.1", "lat = true", "start.lat: must be a number"),
         ("town.map", "~nobody-at-all/town.map", "unknown home folder"),
         ('"car"', '"a/#"', "vehicle: must be"),
         ("/dev/ttyUSB0", "tcp://nowhere", "is not HOST:PORT"),
         ("/dev/ttyUSB0", "usb://0", "not supported"),
-        ('# url = "mqtt://', 'url = "http://me:secret@', "mqtt.url: must be mqtt://"),
-        ('"off"', '"assist"', "is not supported in this version"),
+        ('# url = "mqtts://', 'url = "http://me:secret@', "mqtt.url: must be mqtt://"),
+        ('"off"', '"on"', "gps.mode: must be 'off', 'truth' or 'assist'"),
+        ("/dev/ttyUSB0", "ble://AA:BB", "AA:BB:CC:DD:EE:FF"),
+        ("# home = {", "home = { height = 1, ", "write each as NAME"),
+        ('# embedded_host = "127.0.0.1"', 'embedded_host = "0.0.0.0"', "leaves loopback only with"),
+        ("# ca_file", "ca_file", "begin mqtt.url with mqtts://"),
+        ("# password_file", 'username = "me"\npassword_file', "mqtt.password_file: cannot read"),
         ('"town.map"', "town.map", "is not valid TOML"),
     ],
 )

@@ -61,7 +61,8 @@ def test_pty_to_mosquitto_ends_where_track_ends(
     assert len(heard["route"][-1]["features"][0]["geometry"]["coordinates"]) > 20
 
     live = list({each["seq"]: each for each in heard["position"]}.values())
-    assert [each["seq"] for each in live] == list(range(len(live)))
+    live = [each for index, each in enumerate(live) if each["seq"] == index]  # without the parked one
+    assert live[-1]["t"] > log.samples[-1].time_s
     rows = "".join(f"{each['t']},{each['speed_kmh']}\n" for each in live)
     (tmp_path / "heard.csv").write_text("time_s,speed_kmh\n" + rows)
     start = f"{log.start().lat},{log.start().lon}"
@@ -119,7 +120,7 @@ def test_with_no_adapter_it_reports_and_waits_and_a_power_cut_leaves_the_will(
         return process
 
     def has_reported(heard):
-        return any("no adapter" in (each["problem"] or "") for each in heard["health"])
+        return any("no adapter" in "".join(each["problems"]) for each in heard["health"])
 
     heard, process = asyncio.run(asyncio.wait_for(listen(port, daemon, has_reported), 60))
     assert (heard["status"], process.wait(30)) == (["online", "offline"], -9)

@@ -1,0 +1,159 @@
+"""Tries each part of a set-up once, with the daemon's own code, and stores and publishes nothing."""
+
+import asyncio
+import os
+import shutil
+import socket
+from collections.abc import AsyncIterator
+from contextlib import aclosing, closing, suppress
+from typing import Literal, NamedTuple
+
+import aiomqtt
+
+from pathing import PathingError, RoadMap, Weights
+
+from .clock import Clock
+from .config import Config
+from .errors import StoreError
+from .gps import GpsReader
+from .journey import NO_START, check_points
+from .mqtt.access import access_to
+from .mqtt.connection import explain, new_client
+from .obd.adapter import Adapter
+from .store.database import Database
+from .store.folder import STORE_NAME, owning
+
+READINGS, UNKNOWN_READINGS = 12, 5
+ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0
+# Slower than this, short stops and turns are missed.
+LEAST_RATE_HZ = 0.9
+LEAST_FREE_MB = 20
+
+
+class Finding(NamedTuple):
+    part: str
+    verdict: Literal["ok", "warn", "FAIL", "skip"]
+    text: str
+
+
+def _map(config: Config) -> Finding:
+    try:
+        roads = RoadMap.open(config.map.file)
+        check_points(config, roads)
+        if config.engine.weights:
+            Weights.load(config.engine.weights)
+    except PathingError as error:
+        return Finding("map", "FAIL", str(error))
+    return Finding("map", "ok", f"{roads.describe()['road_km']} km of road")
+
+
+def _is_daemon_running(config: Config) -> bool:
+    with suppress(StoreError), owning(config.state_dir):
+        return False
+    return os.access(config.state_dir, os.R_OK)
+
+
+def _store(config: Config) -> Finding:
+    folder, facts = config.state_dir, {}
+    existing = next(each for each in (folder, *folder.parents) if os.path.isdir(each))  # noqa: PTH112
+    if not os.access(existing, os.R_OK | os.W_OK):
+        return Finding("store", "FAIL", f"cannot write to {existing}; run this as the service's user")
+    if (free_mb := shutil.disk_usage(existing).free // 10**6) < LEAST_FREE_MB:
+        return Finding("store", "FAIL", f"only {free_mb} MB are free, so trips will not be stored; make room")
+    try:
+        if (folder / STORE_NAME).exists():
+            with closing(Database.for_reading(folder)) as database:
+                facts = database.facts()
+    except StoreError as error:
+        return Finding("store", "FAIL", str(error))
+    if not (config.start or facts.get("whereabouts") or config.gps.mode != "off"):
+        return Finding("store", "warn", NO_START)
+    return Finding("store", "ok", f"{folder}, with {free_mb} MB free")
+
+
+async def _car(config: Config, clock: Clock) -> list[Finding]:
+    try:
+        adapter = Adapter.configured(config.adapter, clock)
+    except PathingError as error:
+        return [Finding("adapter", "FAIL", str(error))]
+    times_s, unknown = [], 0
+    with suppress(TimeoutError):
+        async with asyncio.timeout(ADAPTER_TIMEOUT_S), aclosing(adapter.samples()) as samples:
+            async for sample in samples:
+                if sample.speed_kmh is None:
+                    unknown += 1
+                else:
+                    times_s.append(sample.time_s)
+                if len(times_s) == READINGS or unknown == UNKNOWN_READINGS or adapter.problem:
+                    break
+    if adapter.state != "connected":
+        return [
+            Finding(
+                "adapter", "FAIL", adapter.problem or "it does not answer; check adapter.url and the plug"
+            )
+        ]
+    volts = adapter.dialogue.volts
+    findings = [
+        Finding("adapter", "ok", f"an ELM327 answers, at {volts} V" if volts else "an ELM327 answers")
+    ]
+    if len(times_s) < 2:
+        return [
+            *findings,
+            Finding("car", "FAIL", adapter.problem or "it hardly answers; push the adapter in firmly"),
+        ]
+    findings.append(Finding("car", "ok", f"it reports its speed, on protocol {adapter.dialogue.protocol}"))
+    rate_hz = (len(times_s) - 1) / (times_s[-1] - times_s[0])
+    if rate_hz < LEAST_RATE_HZ:
+        advice = "raise adapter.rate_hz, close other OBD apps, or try a better adapter"
+        return [
+            *findings,
+            Finding("rate", "warn", f"{rate_hz:.1f} samples a second miss short stops; {advice}"),
+        ]
+    return [*findings, Finding("rate", "ok", f"{rate_hz:.1f} samples a second")]
+
+
+async def _gps(config: Config, clock: Clock) -> Finding:
+    if config.gps.mode == "off":
+        return Finding("gps", "skip", "gps.mode is off")
+    reader = GpsReader(config.gps, clock)
+    with suppress(TimeoutError):
+        async with asyncio.timeout(GPS_TIMEOUT_S), aclosing(reader.reports()) as reports:
+            await anext(reports)
+            return Finding("gps", "ok", "gpsd has a fix")
+    return Finding(
+        "gps", "warn" if reader.state == "no_fix" else "FAIL", reader.problem or "gpsd hangs; restart it"
+    )
+
+
+async def _broker(config: Config, is_running: bool) -> Finding:
+    try:
+        access = access_to(config.mqtt)
+        if config.mqtt.url is None and not is_running:
+            family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
+            with socket.create_server((access.host, access.port), family=family):
+                return Finding("broker", "ok", f"{access} is free for the embedded broker")
+        async with new_client(access):
+            return Finding("broker", "ok", f"{access} accepts the connection")
+    except aiomqtt.MqttError as error:
+        return Finding("broker", "FAIL", explain(error, access))
+    except PathingError as error:
+        return Finding("broker", "FAIL", str(error))
+    except OSError as error:
+        return Finding(
+            "broker",
+            "FAIL",
+            f"cannot listen on {access} ({error.strerror}); set mqtt.url or mqtt.embedded_port",
+        )
+
+
+async def examine(config: Config, clock: Clock) -> AsyncIterator[Finding]:
+    yield _map(config)
+    yield _store(config)
+    # Looking must not make the folder: it could then belong to the wrong user.
+    if is_running := os.path.isdir(config.state_dir) and _is_daemon_running(config):  # noqa: PTH112
+        yield Finding("adapter", "skip", "the daemon is using it; stop the daemon, or read the health topic")
+    else:
+        for finding in await _car(config, clock):
+            yield finding
+    yield await _gps(config, clock)
+    yield await _broker(config, is_running)

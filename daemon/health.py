@@ -1,0 +1,80 @@
+"""How the daemon's parts are doing, for the `health` topic and the log."""
+
+import logging
+from collections import deque
+from dataclasses import dataclass, field
+from statistics import fmean
+
+from .gps import GpsReader
+from .journey import Journey
+from .messages import Message
+from .mqtt.publisher import Publisher
+from .obd.adapter import Adapter
+from .store.keeper import Keeper
+
+# Holds two readings at the lowest sample rate.
+STATISTICS_WINDOW_S = 10.0
+FIX_PROBLEMS = {
+    "jump": "GPS is ignored: it jumped further than the wheels have driven",
+    "frozen": "GPS is ignored: it stands still while the wheels turn",
+    "mismatch": "GPS is ignored: it moves at another speed than the wheels",
+}
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass
+class Health:
+    adapter: Adapter
+    gps: GpsReader | None
+    publisher: Publisher
+    keeper: Keeper
+    journey: Journey
+    # For each recent reading: its time, and the seconds of work that it took.
+    _recent: deque[tuple[float, float]] = field(default_factory=deque)
+    _logged: list[str] = field(default_factory=list)
+
+    def note_reading(self, time_s: float, took_s: float) -> None:
+        self._recent.append((time_s, took_s))
+
+    def states(self) -> Message:
+        """A change in these is published at once."""
+        gps_state = self.gps.state if self.gps else "off"
+        objection = FIX_PROBLEMS.get(self.journey.fix_verdict or "") if gps_state == "fix" else None
+        problems = [
+            self.adapter.problem,
+            self.journey.problem,
+            self.gps and self.gps.problem,
+            objection,
+            self.publisher.problem,
+            *self.keeper.problems,
+        ]
+        return {
+            "adapter": self.adapter.state,
+            "car": self.adapter.car,
+            "gps": "rejected" if objection else gps_state,
+            "broker": self.publisher.state,
+            "protocol": self.adapter.dialogue.protocol,
+            "problems": [problem for problem in problems if problem],
+        }
+
+    def message(self) -> Message:
+        recent, trip = self._recent, self.journey.trip
+        while recent and recent[0][0] < self.adapter.clock.monotonic() - STATISTICS_WINDOW_S:
+            recent.popleft()
+        span_s = recent[-1][0] - recent[0][0] if recent else 0
+        return self.states() | {
+            "voltage_v": self.adapter.dialogue.volts,
+            "outbox": len(self.publisher.outbox),
+            "sample_rate_hz": round((len(recent) - 1) / span_s, 1) if span_s else 0,
+            "frontier_size": trip.tracker.frontier_size if trip else 0,
+            "ms_per_sample": round(1000 * fmean(took_s for _, took_s in recent), 2) if recent else None,
+        }
+
+    def log_new_problems(self, problems: list[str]) -> None:
+        for problem in problems:
+            if problem not in self._logged:
+                logger.warning("%s", problem)
+        if self._logged and not problems:
+            logger.info("all is well again")
+        self._logged = problems

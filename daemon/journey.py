@@ -1,0 +1,191 @@
+"""The car's life as a chain of trips: where each one starts, and when it is over.
+
+Only the times of the samples drive this. The wall clock labels messages and decides nothing.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
+from pathing.engine.odometer import STANDING_KMH
+from pathing.engine.start import open_at
+from pathing.values import FixVerdict
+
+from .config import Config
+from .messages import Message, iso_time, position_message
+from .parking import after_parking, restored, stored_form
+from .store.keeper import Keeper
+from .trip import PARKING_KMH, UNSAVED_SEQS, Publish, Trip
+
+# A trip also ends after standing this long with the engine on, or this many times `end_after_s`
+# after the readings stopped at speed, which is a fault more often than an ending.
+IDLE_S, MOVING_PATIENCE = 600.0, 4
+# A trip that was broken off goes on if the car answers within this time.
+RESUME_WITHIN_S = 180.0
+FRESH_FIX_S = 5.0
+NO_START = "there is no start; publish one on set/start, or add [start] to the config"
+
+
+def check_points(config: Config, roads: RoadMap) -> None:
+    for key, point in {
+        "start": config.start,
+        **{f"places.{name}": at for name, at in config.places.items()},
+    }.items():
+        try:
+            if point:
+                open_at(roads, point.start())
+        except StartError as error:
+            raise StartError(f"{key}: {error}") from error
+
+
+class Journey:
+    def __init__(
+        self,
+        config: Config,
+        roads: RoadMap,
+        weights: Weights | None,
+        publish: Publish,
+        keeper: Keeper,
+        utc: Callable[[], datetime],
+    ) -> None:
+        self.trip: Trip | None = None
+        self.fix_verdict: FixVerdict | None = None
+        self._config, self._roads, self._weights = config, roads, weights
+        self._publish, self._keeper, self._utc = publish, keeper, utc
+        self._fix: Fix | None = None
+        self._start_failure: str | None = None
+        # When the car was last known to be where it is stored, on the samples' clock.
+        self._seen_s = 0.0
+        check_points(config, roads)
+
+    @property
+    def problem(self) -> str | None:
+        if self.trip:
+            return None
+        return self._start_failure or (
+            None if self._config.start or "whereabouts" in self._keeper.facts else NO_START
+        )
+
+    def wake_up(self, now_s: float, clock_origin: str | None) -> None:
+        """Pick up what the last run left."""
+        facts = self._keeper.facts
+        self._seen_s = now_s - self._config.trips.boot_s
+        if broken_off := facts.get("trip"):
+            is_same_boot = clock_origin is not None and clock_origin == facts.get("clock_origin")
+            if is_same_boot and broken_off["read_at_s"] <= now_s:
+                self._seen_s = broken_off["read_at_s"]
+            elif broken_off["speed_kmh"] <= PARKING_KMH:  # the ignition was switched off
+                self._close_stored()
+        elif position := facts.get("position"):
+            self._publish("position", position)
+        self._keeper.remember("clock_origin", clock_origin)
+
+    def take(self, sample: Sample) -> None:
+        now_s = sample.time_s
+        if self.trip is None:
+            if self._keeper.facts.get("trip") and now_s - self._seen_s > RESUME_WITHIN_S:
+                self._close_stored()
+            if sample.speed_kmh is not None:
+                self._begin(now_s)
+        if trip := self.trip:
+            trip.take(sample, self._utc())
+            patience_s = self._config.trips.end_after_s * (
+                MOVING_PATIENCE if trip.speed_kmh > PARKING_KMH else 1
+            )
+            if now_s - trip.read_at_s > patience_s or now_s - trip.moved_at_s > IDLE_S + patience_s:
+                self.end_trip()
+                self._seen_s = now_s
+
+    def note_parked(self, now_s: float) -> None:
+        """The adapter works and the car is silent, so it is not on its way."""
+        if not self._keeper.facts.get("trip"):
+            self._seen_s = now_s
+
+    def take_fix(self, fix: Fix) -> None:
+        self._fix = fix
+        if self.trip:
+            self.fix_verdict = self.trip.take_fix(fix, assists=self._config.gps.mode == "assist")
+
+    def set_start(self, start: Start, now_s: float) -> None:
+        tracker = self._tracker(Whereabouts((start,)))
+        self._start_failure, self._seen_s = None, now_s
+        if self.trip:
+            self.trip.restart_from(tracker)
+        else:
+            self._close_stored()
+            estimate = replace(tracker.update(Sample(0, None)), state="parked")
+            self._park(position_message(estimate, None, 0, self._utc()))
+        self._keeper.remember("whereabouts", stored_form(Whereabouts((start,))))
+        self._keeper.save_soon()
+
+    def end_trip(self) -> None:
+        if trip := self.trip:
+            self.trip = self.fix_verdict = None
+            trip.publish_paths()
+            if trip.has_moved:
+                trip.pause()
+                self._close_stored()
+            else:
+                self._park(trip.position | {"seq": trip.position["seq"] + 1})
+
+    def shut_down(self) -> None:
+        """A trip at speed stays open, for the next run to resume."""
+        if self.trip and self.trip.speed_kmh >= STANDING_KMH:
+            self.trip.publish_paths()
+            self.trip.pause()
+        else:
+            self.end_trip()
+
+    def _tracker(self, whereabouts: Whereabouts) -> Tracker:
+        speed_scale = self._keeper.facts.get("speed_scale", 1.0)
+        return Tracker(self._roads, whereabouts, weights=self._weights, speed_scale=speed_scale)
+
+    def _possible_starts(self, now_s: float) -> list[Whereabouts]:
+        """Best first."""
+        config, facts = self._config, self._keeper.facts
+        age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if config.trips.boot_s else 0
+        starts = []
+        if "whereabouts" in facts:
+            stored = restored(facts["whereabouts"])
+            if broken_off := facts.get("trip"):
+                stored = replace(stored, speed_kmh=broken_off["speed_kmh"])
+            else:
+                stored = after_parking(stored, [place.start() for place in config.places.values()])
+            starts.append(replace(stored, age_s=age_s))
+        if config.start:
+            starts.append(Whereabouts((config.start.start(),), age_s=age_s))
+        if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S:
+            # As truth, GPS gives the start only where there would be no estimate without it.
+            at_fix = Whereabouts((Start(self._fix.lat, self._fix.lon),))
+            starts.insert(0 if config.gps.mode == "assist" else len(starts), at_fix)
+        return starts
+
+    def _begin(self, now_s: float) -> None:
+        for whereabouts in self._possible_starts(now_s):
+            try:
+                self.trip = Trip(self._tracker(whereabouts), now_s, self._utc(), self._publish, self._keeper)
+            except StartError as error:
+                self._start_failure = f"{error}, or publish a start on set/start"
+                continue
+            if broken_off := self._keeper.facts.get("trip"):
+                route = self._keeper.stored_route
+                self.trip.resume(broken_off, route, now_s - self._seen_s)
+            return
+
+    def _close_stored(self) -> None:
+        """End the trip that is open in the store."""
+        if stored := self._keeper.facts.get("trip"):
+            summary = stored["summary"]
+            ended = datetime.fromisoformat(summary["started"]) + timedelta(seconds=summary["duration_s"])
+            summary = self._keeper.pending.summaries[summary["trip"]] = summary | {"ended": iso_time(ended)}
+            self._keeper.remember("trip", None)
+            position = self._keeper.facts["position"]
+            self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
+            self._publish("trip", {"event": "end"} | summary)
+
+    def _park(self, position: Message) -> None:
+        position = position | {"state": "parked", "speed_kmh": None}
+        self._keeper.remember("position", position)
+        self._keeper.save_soon()
+        self._publish("position", position)

@@ -1,0 +1,62 @@
+"""Gathers what is needed to get into a broker: the password and the certificates."""
+
+import ssl
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pathing.text import decode_text
+
+from ..config import MqttConfig
+from ..errors import UsageError
+
+MAX_PASSWORD_BYTES = 4096
+
+
+@dataclass(frozen=True, slots=True)
+class Access:
+    host: str
+    port: int
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: ssl.SSLContext | None = None
+
+    def __str__(self) -> str:
+        return f"{self.host}:{self.port}"
+
+
+def read_secret(path: Path, key: str) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_PASSWORD_BYTES + 1)
+    except OSError as error:
+        raise UsageError(
+            f"{key}: cannot read {path}: {error.strerror}; check the path and its rights"
+        ) from error
+    secret = decode_text(data).strip("\n")
+    if not secret.strip() or "\n" in secret or len(data) > MAX_PASSWORD_BYTES:
+        raise UsageError(f"{key}: {path} must hold the secret alone, on one line")
+    return secret
+
+
+def _tls(wanted: MqttConfig) -> ssl.SSLContext:
+    key = "mqtt.ca_file"
+    try:
+        context = ssl.create_default_context(cafile=wanted.ca_file)
+        if wanted.cert_file:
+            key = "mqtt.cert_file and mqtt.key_file"
+            # With no password at all, a locked key would ask for one on the terminal.
+            context.load_cert_chain(wanted.cert_file, wanted.key_file, password="")
+    except OSError as error:
+        raise UsageError(
+            f"{key}: cannot load ({error.strerror}); give readable PEM files with no passphrase"
+        ) from error
+    return context
+
+
+def access_to(wanted: MqttConfig) -> Access:
+    """The configured broker, or else the embedded one."""
+    password = read_secret(wanted.password_file, "mqtt.password_file") if wanted.password_file else None
+    if (url := wanted.url) is None:
+        return Access(wanted.embedded_host, wanted.embedded_port, wanted.username, password)
+    tls = _tls(wanted) if url.tls else None
+    return Access(url.host, url.port, wanted.username or url.username, password or url.password, tls)

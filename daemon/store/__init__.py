@@ -1,0 +1,1 @@
+"""What outlives a power cut: the position, the trips and the outbox."""

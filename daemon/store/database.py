@@ -1,0 +1,199 @@
+"""The SQLite file. Every call blocks, so the daemon makes them from a thread."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, Self
+
+from ..errors import StoreError
+from ..messages import Message
+from .folder import STORE_NAME
+from .records import Batch, Queued, Trace
+
+FORMAT_VERSION = 1
+# Small pages, because every save rewrites a few whole ones.
+PAGE_BYTES, JOURNAL_PAGES = 1024, 400
+# Checking more would hold up the start. Damage in a larger store shows when it is used.
+MAX_CHECKED_BYTES = 8 << 20
+SCHEMA = f"""
+BEGIN;
+CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
+CREATE TABLE trips (number INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, summary BLOB NOT NULL);
+CREATE TABLE routes (trip TEXT PRIMARY KEY REFERENCES trips (id) ON DELETE CASCADE, route BLOB NOT NULL);
+CREATE TABLE traces (trip TEXT NOT NULL REFERENCES trips (id) ON DELETE CASCADE, rows BLOB NOT NULL);
+CREATE INDEX traces_by_trip ON traces (trip);
+CREATE TABLE outbox (number INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL);
+PRAGMA user_version = {FORMAT_VERSION};
+COMMIT;
+"""
+
+
+class DamagedStoreError(StoreError):
+    """Unlike a full or failing disk, this does not pass."""
+
+
+def _packed(value: object) -> bytes:
+    """Compression also gives every value a checksum, which SQLite does not."""
+    return zlib.compress(json.dumps(value, separators=(",", ":")).encode())
+
+
+def _unpacked(blob: bytes) -> Any:
+    return json.loads(zlib.decompress(blob))
+
+
+@contextmanager
+def _explaining(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, zlib.error, UnicodeDecodeError, TypeError) as error:
+        code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
+        if code in (
+            sqlite3.SQLITE_CORRUPT,
+            sqlite3.SQLITE_NOTADB,
+            sqlite3.SQLITE_ERROR,
+            sqlite3.SQLITE_CONSTRAINT,
+        ):
+            raise DamagedStoreError(
+                f"{path} is damaged ({error}); `sqlite3 FILE .recover` may rescue its trips"
+            ) from error
+        raise StoreError(
+            f"cannot use {path} ({error}); check the disk's free space and the file's rights"
+        ) from error
+    except OSError as error:
+        raise StoreError(
+            f"cannot use {path} ({error.strerror}); check the disk and the file's rights"
+        ) from error
+
+
+class NewerStoreError(StoreError):
+    """It is left as it is."""
+
+
+class Database:
+    def __init__(self, path: Path, options: str) -> None:
+        self.path = path
+        with _explaining(path):
+            self._sql = sqlite3.connect(
+                f"{path.absolute().as_uri()}?{options}", uri=True, check_same_thread=False
+            )
+        try:
+            with _explaining(path):
+                self._version = self._number("PRAGMA user_version")
+            if self._version > FORMAT_VERSION:
+                raise NewerStoreError(
+                    f"{path} is from a newer version; upgrade elastic-pathing, or change state_dir"
+                )
+        except StoreError:
+            self.close()
+            raise
+
+    @classmethod
+    def for_reading(cls, folder: Path, *, without_journal: bool = False) -> Self:
+        """Safe beside a running daemon. Only `without_journal` needs no room on the disk."""
+        if not (folder / STORE_NAME).exists():
+            raise StoreError(f"{folder} holds no store; check the state directory, or drive first")
+        return cls(folder / STORE_NAME, "immutable=1" if without_journal else "mode=ro")
+
+    @classmethod
+    def for_writing(cls, folder: Path) -> Self:
+        path = folder / STORE_NAME
+        with _explaining(path):
+            if path.exists():
+                cls._check(path)
+            else:
+                path.touch(0o600)  # the journal files take the same rights
+        database = cls(path, "mode=rw")
+        try:
+            with _explaining(path):
+                database._prepare()
+        except StoreError:
+            database.close()
+            raise
+        return database
+
+    @classmethod
+    def _check(cls, path: Path) -> None:
+        """Read-only, since closing a writer would fold the journal into a file that must stay as it is."""
+        with closing(cls(path, "mode=ro")) as database:
+            if path.stat().st_size <= MAX_CHECKED_BYTES and database._number("PRAGMA quick_check(1)") != "ok":
+                raise sqlite3.DatabaseError("its check failed")
+
+    def _prepare(self) -> None:
+        self._sql.executescript(
+            f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            f"PRAGMA wal_autocheckpoint = {JOURNAL_PAGES}; PRAGMA journal_size_limit = {JOURNAL_PAGES * PAGE_BYTES};"
+            "PRAGMA foreign_keys = ON; PRAGMA secure_delete = ON;"
+        )
+        if self._version == 0:
+            self._sql.executescript(SCHEMA)
+
+    def close(self) -> None:
+        self._sql.close()
+
+    def _number(self, query: str) -> Any:
+        return self._sql.execute(query).fetchone()[0]
+
+    def _values(self, query: str, *arguments: object) -> list[Any]:
+        with _explaining(self.path):
+            return [_unpacked(blob) for (blob,) in self._sql.execute(query, arguments)]
+
+    def facts(self) -> dict[str, Any]:
+        with _explaining(self.path):
+            return {
+                name: _unpacked(blob) for name, blob in self._sql.execute("SELECT name, value FROM facts")
+            }
+
+    def outbox(self) -> list[Queued]:
+        with _explaining(self.path):
+            return [Queued(*row) for row in self._sql.execute("SELECT * FROM outbox ORDER BY number")]
+
+    def summaries(self) -> list[Message]:
+        """Oldest first."""
+        return self._values("SELECT summary FROM trips ORDER BY number")
+
+    def route(self, trip: str) -> Message | None:
+        return next(iter(self._values("SELECT route FROM routes WHERE trip = ?", trip)), None)
+
+    def trace(self, trip: str) -> Trace:
+        whole = Trace()
+        for rows in self._values("SELECT rows FROM traces WHERE trip = ? ORDER BY rowid", trip):
+            whole.extend(Trace(**rows))
+        return whole
+
+    def write(self, batch: Batch, max_bytes: float) -> None:
+        def rows(values: dict[str, Any]) -> list[tuple[str, bytes]]:
+            return [(key, _packed(value)) for key, value in values.items()]
+
+        with _explaining(self.path), self._sql as sql:
+            sql.executemany(
+                "INSERT INTO facts VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value",
+                rows(batch.facts),
+            )
+            sql.executemany(
+                "INSERT INTO trips (id, summary) VALUES (?, ?) ON CONFLICT DO UPDATE SET summary = excluded.summary",
+                rows(batch.summaries),
+            )
+            sql.executemany("REPLACE INTO routes VALUES (?, ?)", rows(batch.routes))
+            sql.executemany(
+                "INSERT INTO traces VALUES (?, ?)",
+                rows({trip: asdict(each) for trip, each in batch.traces.items()}),
+            )
+            sql.executemany("DELETE FROM outbox WHERE number = ?", [(number,) for number in batch.unqueued])
+            sql.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", batch.queued.values())
+            self._shrink_to(max_bytes - 2 * JOURNAL_PAGES * PAGE_BYTES)
+
+    def _shrink_to(self, max_bytes: float) -> None:
+        """The oldest trips go first, then the beginning of the only one left. Freed pages are used again."""
+        for deletion in (
+            "DELETE FROM trips WHERE number = (SELECT nullif(min(number), max(number)) FROM trips)",
+            "DELETE FROM traces WHERE rowid = (SELECT min(rowid) FROM traces)",
+        ):
+            while self._used_bytes() > max_bytes and self._sql.execute(deletion).rowcount:
+                pass
+
+    def _used_bytes(self) -> int:
+        return int(self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")) * PAGE_BYTES

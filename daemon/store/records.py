@@ -1,0 +1,57 @@
+"""What the store holds, as plain values."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from ..messages import Message
+
+
+class Queued(NamedTuple):
+    """A message of the outbox. Numbers rise with age."""
+
+    number: int
+    topic: str
+    payload: str
+
+
+@dataclass(slots=True)
+class Trace:
+    """Rows of a trip: [t, speed_kmh], GPS as [t, lat, lon], and estimates as [t, lat, lon, radius_m]."""
+
+    samples: list[list[Any]] = field(default_factory=list)
+    fixes: list[list[float]] = field(default_factory=list)
+    estimates: list[list[float]] = field(default_factory=list)
+
+    def extend(self, later: "Trace") -> None:
+        self.samples += later.samples
+        self.fixes += later.fixes
+        self.estimates += later.estimates
+
+
+@dataclass(slots=True)
+class Batch:
+    """Changes that are written together or not at all. The dictionaries but `facts` are by trip."""
+
+    facts: dict[str, Any] = field(default_factory=dict)
+    summaries: dict[str, Message] = field(default_factory=dict)
+    routes: dict[str, Message] = field(default_factory=dict)
+    traces: dict[str, Trace] = field(default_factory=dict)
+    queued: dict[int, Queued] = field(default_factory=dict)
+    unqueued: set[int] = field(default_factory=set)
+
+    def __bool__(self) -> bool:
+        return any((self.facts, self.summaries, self.routes, self.traces, self.queued, self.unqueued))
+
+    def extend(self, later: "Batch") -> None:
+        self.facts |= later.facts
+        self.summaries |= later.summaries
+        self.routes |= later.routes
+        for trip, trace in later.traces.items():
+            self.traces.setdefault(trip, Trace()).extend(trace)
+        self.queued |= later.queued
+        for number in later.unqueued:
+            self.unqueue(number)
+
+    def unqueue(self, number: int) -> None:
+        if self.queued.pop(number, None) is None:
+            self.unqueued.add(number)

@@ -1,0 +1,33 @@
+"""The running totals of a trip, which are also its message."""
+
+import uuid
+from dataclasses import asdict, dataclass, field
+
+from .messages import Message
+
+PLACE_FIELDS = ("lat", "lon", "radius_m", "confidence", "road")
+
+
+@dataclass(slots=True)
+class Summary:
+    """`ended` is None while the trip goes on, and `end` is then the latest position."""
+
+    started: str
+    trip: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
+    ended: str | None = None
+    duration_s: float = 0.0
+    distance_m: float = 0.0
+    top_speed_kmh: float = 0.0
+    start: Message | None = None
+    end: Message | None = None
+
+    def note(self, position: Message) -> None:
+        self.end = {name: position[name] for name in PLACE_FIELDS}
+        self.start = self.start or self.end
+        self.distance_m = position["distance_m"]
+        if position["speed_kmh"] is not None:
+            self.duration_s = position["t"]
+            self.top_speed_kmh = max(self.top_speed_kmh, position["speed_kmh"])
+
+    def message(self) -> Message:
+        return asdict(self)

@@ -1,0 +1,148 @@
+"""One trip: feeds its tracker, and decides what is published and stored when."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from pathing import Estimate, Fix, Sample, Tracker
+from pathing.engine.odometer import KMH_PER_MS, STANDING_KMH
+from pathing.geo import haversine_m
+from pathing.values import FixVerdict
+
+from .messages import Message, candidates_message, iso_time, position_message, route_message
+from .parking import stored_form
+from .store.keeper import Keeper
+from .store.records import Trace
+from .summary import Summary
+
+Publish = Callable[[str, Message], None]
+
+# A power cut loses no more than one of these and the write that was under way.
+SAVE_PERIOD_S = 3.0
+# The slower jobs, by their periods. The route grows with the trip.
+PERIODS_S = {
+    "candidates": 1.0,
+    "estimate": 1.0,
+    "route": 5.0,
+    "track": 10.0,
+    "save": SAVE_PERIOD_S,
+    "save route": 60.0,
+}
+# A car that was this slow and is unheard this long is parked. A faster one may still be driving.
+PARKING_KMH, PARKED_AFTER_S = 10.0, 10.0
+# A fix is compared with the estimates of the next moments.
+TRUTH_FRESH_S = 1.0
+# Skipped on resuming, since messages may have gone out after the last save.
+UNSAVED_SEQS = 1000
+
+
+class Trip:
+    """It begins at a speed reading, but is announced and stored only once the car moves."""
+
+    def __init__(
+        self, tracker: Tracker, began_s: float, utc: datetime, publish: Publish, keeper: Keeper
+    ) -> None:
+        self.tracker, self.summary = tracker, Summary(iso_time(utc))
+        self.has_moved = False
+        self.read_at_s = self.moved_at_s = self._began_s = began_s
+        self.speed_kmh = 0.0
+        self.position: Message = {}
+        self._publish, self._keeper = publish, keeper
+        self._seq, self._earlier_m = 0, 0.0
+        self._earlier_route: Message | None = None
+        self._due_s = dict.fromkeys(PERIODS_S, 0.0)
+        self._trace = Trace()
+        self._truth: Fix | None = None
+
+    def resume(self, stored: Message, route: Message | None, unseen_s: float) -> None:
+        """Go on with a trip that a power cut broke off."""
+        self.summary, self.has_moved = Summary(**stored["summary"]), True
+        self._began_s -= stored["t"] + unseen_s
+        self._seq, self._earlier_route = stored["seq"] + UNSAVED_SEQS, route
+        self._earlier_m = self.summary.distance_m + stored["speed_kmh"] / KMH_PER_MS * unseen_s
+
+    def restart_from(self, tracker: Tracker) -> None:
+        self.tracker, self._earlier_m, self._earlier_route = tracker, self.summary.distance_m, None
+        self._due_s = dict.fromkeys(PERIODS_S, 0.0)
+        if not self.has_moved:
+            self.summary.start, self._trace = None, Trace()
+
+    def take_fix(self, fix: Fix, assists: bool) -> FixVerdict | None:
+        fix = self._truth = replace(fix, time_s=self._trip_time_s(fix.time_s))
+        verdict = self.tracker.correct(fix) if assists else None
+        if verdict in (None, "good"):
+            self._trace.fixes.append([fix.time_s, round(fix.lat, 6), round(fix.lon, 6)])
+        return verdict
+
+    def take(self, sample: Sample, utc: datetime) -> None:
+        time_s, was_moving = self._trip_time_s(sample.time_s), self.speed_kmh >= STANDING_KMH
+        estimate = self.tracker.update(Sample(time_s, sample.speed_kmh))
+        if sample.speed_kmh is not None:
+            self.read_at_s, self.speed_kmh = sample.time_s, sample.speed_kmh
+            if self.speed_kmh >= STANDING_KMH:
+                self.moved_at_s = sample.time_s
+        self._trace.samples.append([time_s, sample.speed_kmh])
+        sets_off = self.speed_kmh >= STANDING_KMH and not self.has_moved
+        self.has_moved |= sets_off
+        is_parked = sample.time_s - self.read_at_s > PARKED_AFTER_S and self.speed_kmh <= PARKING_KMH
+        self._publish_position(replace(estimate, state="parked") if is_parked else estimate, utc)
+        if sets_off:
+            self._publish("trip", {"event": "start"} | self.summary.message())
+        if was_moving and self.speed_kmh < STANDING_KMH:  # the ignition may go off at any stop
+            self._due_s["save"] = self._due_s["save route"] = 0
+        self._do_slower_jobs(time_s)
+
+    def pause(self, with_route: bool = True) -> None:
+        """Store all that a later run needs to resume or to close the trip."""
+        keeper, trip = self._keeper, self.summary.trip
+        keeper.remember("whereabouts", stored_form(self.tracker.whereabouts()))
+        keeper.remember("speed_scale", self.tracker.speed_scale)
+        progress = {"t": self._trip_time_s(self.read_at_s), "seq": self._seq, "speed_kmh": self.speed_kmh}
+        keeper.remember("trip", progress | {"summary": self.summary.message(), "read_at_s": self.read_at_s})
+        keeper.remember("position", self.position)
+        keeper.pending.summaries[trip] = self.summary.message()
+        keeper.pending.traces.setdefault(trip, Trace()).extend(self._trace)
+        self._trace = Trace()
+        if with_route:
+            keeper.pending.routes[trip] = self._route()
+        keeper.save_soon()
+
+    def publish_paths(self) -> None:
+        self._publish("candidates", candidates_message(self.tracker.candidates()))
+        self._publish("route", self._route())
+
+    def _trip_time_s(self, time_s: float) -> float:
+        """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
+        return round(time_s - self._began_s, 3)
+
+    def _route(self) -> Message:
+        return route_message(self.tracker.route(), self._earlier_route)
+
+    def _publish_position(self, estimate: Estimate, utc: datetime) -> None:
+        estimate = replace(estimate, distance_m=estimate.distance_m + self._earlier_m)
+        self.position = position_message(estimate, self.summary.trip, self._seq, utc)
+        if (truth := self._truth) and estimate.time_s - truth.time_s <= TRUTH_FRESH_S:
+            error_m = haversine_m(truth.lat, truth.lon, estimate.lat, estimate.lon)
+            self.position["error_m"] = round(float(error_m), 1)
+        self._seq += 1
+        self.summary.note(self.position)
+        # The wall clock may be set at any time, and is then more likely to be right than it was.
+        self.summary.started = iso_time(utc - timedelta(seconds=estimate.time_s))
+        self._publish("position", self.position)
+
+    def _do_slower_jobs(self, time_s: float) -> None:
+        def is_due(job: str) -> bool:
+            if due := time_s >= self._due_s[job]:
+                self._due_s[job] = time_s + PERIODS_S[job]
+            return due
+
+        if is_due("candidates"):
+            self._publish("candidates", candidates_message(self.tracker.candidates()))
+        if is_due("route"):
+            self._publish("route", self._route())
+        if is_due("estimate"):
+            self._trace.estimates.append([self.position[name] for name in ("t", "lat", "lon", "radius_m")])
+        if self.has_moved and self.speed_kmh and self.position["speed_kmh"] is not None and is_due("track"):
+            self._publish("track", self.position)
+        if self.has_moved and is_due("save"):
+            self.pause(with_route=is_due("save route"))

@@ -1,0 +1,47 @@
+import pytest
+
+from pathingd.mqtt.embedded import free_port
+from pathingd.store.folder import owning
+from support import config_file
+
+
+def verdicts(output):
+    return {line.split()[1]: line.split()[0] for line in output.splitlines()}
+
+
+def test_a_sound_set_up_passes_and_nothing_is_stored(
+    pathingd, tmp_path, town_file, trip, trip_file, mosquitto
+):
+    mosquitto(port := free_port())
+    adapter = f'url = "replay:{trip_file}"\nreplay_rate = inf'
+    config = config_file(tmp_path, town_file, trip.start(), adapter, f'url = "mqtt://127.0.0.1:{port}"')
+    code, output, _ = pathingd("doctor", "--config", config)
+    parts = ["config", "map", "store", "adapter", "car", "rate", "broker"]
+    assert (code, verdicts(output)) == (0, dict.fromkeys(parts, "ok") | {"gps": "skip"})
+    assert not (tmp_path / "state").exists()
+    with owning(tmp_path / "state"):
+        assert "the daemon is using it" in pathingd("doctor", "--config", config)[1]
+    config.write_text(config.read_text().replace("replay_rate", "rate_hz = 0.5\nreplay_rate"))
+    assert verdicts(pathingd("doctor", "--config", config)[1])["rate"] == "warn"
+
+
+def test_every_failure_comes_with_its_fix(pathingd, tmp_path, trip, monkeypatch):
+    monkeypatch.setattr("pathingd.doctor.GPS_TIMEOUT_S", 0.3)
+    rest = f'url = "mqtt://127.0.0.1:{free_port()}"\n[gps]\nmode = "truth"\nport = {free_port()}'
+    code, output, _ = pathingd(
+        "doctor", "--config", config_file(tmp_path, "absent.map", trip.start(), 'url = "elm"', rest)
+    )
+    failures = [line for line in output.splitlines() if line.startswith("FAIL")]
+    assert (code, list(verdicts("\n".join(failures)))) == (1, ["map", "adapter", "gps", "broker"])
+    assert all(";" in line for line in failures)
+
+
+@pytest.mark.parametrize(("fault", "advice"), [("ignition-off", "ignition on"), ("no-speed", "PID 0D")])
+def test_a_car_that_gives_no_speed(pathingd, tmp_path, town_file, trip, trip_file, spawn, fault, advice):
+    simulator = spawn(
+        "pathingd", "simulate", trip_file, "--pty", tmp_path / "elm", "--fault", fault, "--rate", 20
+    )
+    simulator.stdout.readline()
+    config = config_file(tmp_path, town_file, trip.start(), 'url = "elm"', f"embedded_port = {free_port()}")
+    output = pathingd("doctor", "--config", config)[1]
+    assert (verdicts(output)["adapter"], verdicts(output)["car"], advice in output) == ("ok", "FAIL", True)

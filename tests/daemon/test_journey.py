@@ -1,0 +1,218 @@
+"""Trips: how they start, end, follow each other and survive power cuts. The drives are simulated."""
+
+import json
+from contextlib import closing
+
+import networkx as nx
+import pytest
+
+from pathing import Fix, Start, StartError
+from pathingd.commands import parse_start
+from pathingd.demo.driver import choose_route, drive
+from pathingd.store.database import Database
+from rigs import config_for, powered
+from support import error_m
+from virtual_time import run_virtually
+
+
+def stored_trips(config):
+    with closing(Database.for_reading(config.state_dir)) as database:
+        return database.summaries()
+
+
+def events(car):
+    return [message["event"] for message in car.sent["trip"]]
+
+
+@pytest.fixture
+def config(tmp_path, town_file, trip):
+    return config_for(tmp_path, town_file, trip.start())
+
+
+def one_run(config, *stretches, **options):
+    """Power on, drive these speeds, and lose power."""
+
+    async def scenario():
+        async with powered(config, **options) as car:
+            for stretch in stretches:
+                await car.drive(stretch)
+        return car
+
+    return run_virtually(scenario())
+
+
+OFF = [None] * 62
+
+
+def test_a_trip_is_announced_summed_up_and_stored(config, trip):
+    car = one_run(config, [0] * 20, trip.samples, OFF)
+    start, end = car.sent["trip"]
+    assert (start["event"], start["ended"], end["event"], start["trip"]) == (
+        "start",
+        None,
+        "end",
+        end["trip"],
+    )
+    assert end["duration_s"] == 20 + trip.samples[-1].time_s
+    assert end["distance_m"] == pytest.approx(sum(each.speed_kmh for each in trip.samples) / 3.6, rel=0.01)
+    assert (error_m(end["end"], trip.fixes[-1]) < 250, car.position["state"]) == (True, "parked")
+    assert [{"event": "end"} | each for each in stored_trips(config)] == [end]
+
+
+def test_the_ignition_alone_makes_no_trip_and_a_long_wait_ends_one(config):
+    assert events(one_run(config, [0] * 700, OFF)) == []
+    assert events(one_run(config, [20] * 10, [0] * 700, [20] * 10)) == ["start", "end", "start"]
+
+
+@pytest.mark.parametrize(
+    ("last_kmh", "state", "told"), [(0, "parked", ["start", "end"]), (50, "lost", ["start"])]
+)
+def test_a_car_that_falls_silent_is_parked_only_if_it_stood(config, last_kmh, state, told):
+    car = one_run(config, [20, 20, last_kmh], OFF)
+    assert (car.position["state"], events(car)) == (state, told)
+
+
+def test_the_next_trip_starts_where_the_power_went_off(config, town, trip):
+    route = choose_route(town)
+    back = drive(town, nx.shortest_path(town, route[-1], route[0], "length_m"))
+    first = one_run(config, trip.samples)
+    second = one_run(config, back.samples)
+    assert (events(first), events(second)) == (["start"], ["end", "start"])
+    assert second.sent["position"][0]["state"] == "parked"
+    assert error_m(second.sent["position"][1], back.fixes[0]) < 250
+    assert error_m(second.position, back.fixes[-1]) < 250
+
+
+def test_after_a_hopeless_trip_it_admits_doubt_and_a_named_place_brings_it_back(tmp_path, town_file, town):
+    found = {"home": 0, "none": 0}
+    for seed in range(5):
+        log = drive(town, choose_route(town, seed), seed)
+        for places in found:
+            (folder := tmp_path / f"{places}{seed}").mkdir()
+            home = {"home": {"lat": log.start().lat, "lon": log.start().lon}} if places == "home" else {}
+            config = config_for(folder, town_file, log.fixes[-1], places=home)
+            one_run(config, [40] * 20, [None] * 230, [0] * 3)
+            car = one_run(config, log.samples)
+            assert car.sent["position"][1]["state"] != "tracking"
+            is_right = error_m(car.position, log.fixes[-1]) < 250
+            assert is_right or car.position["confidence"] < 0.9
+            found[places] += is_right
+    assert found["home"] >= found["none"] + 2
+
+
+def test_a_car_that_is_already_moving_at_boot(tmp_path, town_file, town):
+    covered = {0: 0, 30: 0}
+    for seed in range(5):
+        log = drive(town, choose_route(town, seed), seed)
+        late = next(second for second in range(28, 99) if log.samples[second].speed_kmh > 10)
+        for boot_s in covered:
+            (folder := tmp_path / f"{boot_s}-{seed}").mkdir()
+            car = one_run(
+                config_for(folder, town_file, log.start(), trips={"boot_s": boot_s}), log.samples[late:][:1]
+            )
+            covered[boot_s] += error_m(car.position, log.fixes[late]) <= car.position["radius_m"]
+    assert (covered[0], covered[30]) == (0, 5)
+
+
+@pytest.mark.parametrize("boot", ["the same", None])
+def test_a_cut_in_mid_drive_resumes_the_trip(tmp_path, town_file, trip, boot):
+    config = config_for(tmp_path, town_file, trip.start(), trips={"boot_s": 30})
+    cut = next(
+        second
+        for second in range(150, 300)
+        if min(s.speed_kmh for s in trip.samples[second - 5 : second]) > 30
+    )
+    down_s = 4 if boot else 30
+    before = one_run(config, trip.samples[:cut], boot=boot)
+    after = one_run(config, trip.samples[cut + down_s :], OFF, boot=boot, now_s=cut + down_s if boot else 0)
+    [stored] = stored_trips(config)
+    assert (events(after), stored["trip"]) == (["end"], before.position["trip"])
+    assert all(after.sent["position"][0][key] > before.position[key] for key in ("seq", "t", "distance_m"))
+    assert stored["duration_s"] == pytest.approx(trip.samples[-1].time_s, abs=5)
+    assert error_m(after.position, trip.fixes[-1]) < 250
+    line = after.sent["route"][-1]["features"][0]["geometry"]["coordinates"]
+    assert error_m({"lon": line[0][0], "lat": line[0][1]}, trip.fixes[0]) < 100
+
+
+def test_a_broken_off_trip_is_closed_if_the_car_stays_silent(config):
+    one_run(config, [50] * 20)
+    assert events(one_run(config, [None] * 200)) == ["end"]
+
+
+def test_wall_clock_jumps_change_no_distance(config, trip):
+    async def scenario():
+        async with powered(config) as car:
+            for car.wall_error_s, begin in ((-1e8, 0), (3600, 50), (0, 100)):
+                await car.drive(trip.samples[begin : begin + 50])
+            await car.drive([0])
+            await car.switch_off()
+        return car.sent["trip"][-1]
+
+    end = run_virtually(scenario())
+    assert end["distance_m"] == pytest.approx(
+        sum(each.speed_kmh for each in trip.samples[:150]) / 3.6, abs=10
+    )
+    assert (end["started"], end["ended"]) == ("2030-06-01T12:00:01.000Z", "2030-06-01T12:02:31.000Z")
+
+
+def test_with_no_start_it_waits_and_says_so_until_it_is_given_one(tmp_path, town_file, trip):
+    config = config_for(tmp_path, town_file)
+
+    async def scenario():
+        async with powered(config) as car:
+            await car.drive([30] * 5)
+            assert (car.sent["position"], "set/start" in car.journey.problem) == ([], True)
+            with pytest.raises(StartError, match="from any road"):
+                car.journey.set_start(Start(10, 10), car.now_s)
+            car.journey.set_start(trip.start(), car.now_s)
+            assert (car.journey.problem, error_m(car.position, trip.start()) < 20) == (None, True)
+        async with powered(config) as car:
+            await car.drive([30] * 60)
+            car.journey.set_start(trip.start(), car.now_s)
+            await car.drive([30])
+        return car
+
+    car = run_virtually(scenario())
+    assert (error_m(car.position, trip.start()) < 30, car.position["distance_m"] > 450) == (True, True)
+    assert events(car) == ["start"]
+
+
+@pytest.mark.parametrize(
+    "payload",
+    [
+        b"home",
+        b"[]",
+        b"\xff",
+        b'{"lat": 1}',
+        b'{"lat": NaN, "lon": 1}',
+        b'{"lat": true, "lon": 1}',
+        b"[" * 1000,
+    ],
+    ids=range(7),
+)
+def test_malformed_commands(payload):
+    with pytest.raises(StartError, match="malformed"):
+        parse_start(payload, {})
+
+
+def test_a_place_as_the_start(tmp_path, town_file):
+    places = config_for(tmp_path, town_file, places={"Café": {"lat": 30, "lon": -40}}).places
+    assert parse_start(json.dumps({"place": "Café"}).encode(), places) == Start(30, -40)
+    with pytest.raises(StartError, match="no place 'work'"):
+        parse_start(b'{"place": "work"}', places)
+
+
+def test_gps_as_truth_gives_the_error_and_changes_no_estimate(tmp_path, town_file, trip):
+    async def scenario(mode):
+        (tmp_path / mode).mkdir()
+        async with powered(config_for(tmp_path / mode, town_file, trip.start(), gps={"mode": mode})) as car:
+            for sample, fix in zip(trip.samples[:120], trip.fixes, strict=False):
+                if mode != "off":
+                    car.journey.take_fix(Fix(car.now_s + 1, fix.lat, fix.lon))
+                await car.drive([sample])
+        return [each | {"trip": ""} for each in car.sent["position"]]
+
+    off, truth, assist = (run_virtually(scenario(mode)) for mode in ("off", "truth", "assist"))
+    assert truth[-1]["error_m"] == pytest.approx(error_m(truth[-1], trip.fixes[119]), abs=0.5)
+    assert [{key: each[key] for key in off[0]} for each in truth] == off
+    assert (assist[-1]["source"], assist[-1]["error_m"] < 10) == ("gps", True)
