@@ -10,6 +10,7 @@ Ints = NDArray[np.integer[Any]]
 Bools = NDArray[np.bool_]
 
 EARTH_RADIUS_M = 6_371_008.8
+EQUATOR_RADIUS_M, ECCENTRICITY_SQUARED = 6_378_137.0, 0.00669438
 METRES_PER_DEGREE = EARTH_RADIUS_M * np.pi / 180
 
 
@@ -19,6 +20,15 @@ def haversine_m(lat1: ArrayLike, lon1: ArrayLike, lat2: ArrayLike, lon2: ArrayLi
     narrowing = np.cos(np.radians(lat1)) * np.cos(np.radians(lat2))
     haversine = np.sin(north / 2) ** 2 + narrowing * np.sin(east / 2) ** 2
     return np.asarray(2 * EARTH_RADIUS_M * np.arcsin(np.sqrt(np.minimum(haversine, 1))))
+
+
+def ground_length_m(lat: Floats, lon: Floats) -> Floats:
+    """The steps along a line, on the WGS 84 ellipsoid. A sphere is out by up to 0.6%, which adds up on a road."""
+    middle = np.radians(lat[1:] + lat[:-1]) / 2
+    flattening = 1 - ECCENTRICITY_SQUARED * np.sin(middle) ** 2
+    east = np.radians(signed_angle_deg(lon[1:] - lon[:-1])) * np.cos(middle)
+    north = np.radians(lat[1:] - lat[:-1]) * (1 - ECCENTRICITY_SQUARED) / flattening
+    return np.asarray(EQUATOR_RADIUS_M / np.sqrt(flattening) * np.hypot(east, north))
 
 
 def signed_angle_deg(angle_deg: ArrayLike) -> Floats:

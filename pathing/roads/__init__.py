@@ -2,16 +2,39 @@
 
 from os import PathLike
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from ..errors import MapError
+from .area import Area
 from .road_map import RoadMap
 
-__all__ = ["RoadMap", "build_map"]
+if TYPE_CHECKING:
+    import networkx as nx
+
+__all__ = ["Area", "RoadMap", "build_map"]
 
 
 def build_map(
-    source: str | PathLike[str], output: str | PathLike[str], *, left_hand: bool | None = None
+    source: "str | PathLike[str] | nx.Graph[Any]",
+    output: str | PathLike[str],
+    *,
+    area: Area | None = None,
+    left_hand: bool | None = None,
 ) -> None:
-    """Compile an OpenStreetMap file. Unless told, the driving side is read from its roundabouts."""
-    from .build import compile_map  # a running daemon need not load osmium
+    """Compile a map file or a graph, or the part of it in `area`.
 
-    compile_map(Path(source), Path(output), left_hand)
+    Unless told, the driving side is read from the roundabouts.
+    """
+    # A running daemon need not load osmium or networkx.
+    from .build import compile_map
+
+    if isinstance(source, str | PathLike):
+        from .sources import read_source
+
+        if Path(output).exists() and Path(source).exists() and Path(output).samefile(source):
+            raise MapError(f"the map would overwrite its source {source}; choose another output name")
+        compile_map(read_source(Path(source), area), Path(output), left_hand)
+    else:
+        from .graph import read_graph
+
+        compile_map(read_graph(source, area), Path(output), left_hand)

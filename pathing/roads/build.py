@@ -1,4 +1,4 @@
-"""Compiles an OpenStreetMap file into the arrays of a map."""
+"""Compiles an extract into the arrays of a map."""
 
 from pathlib import Path
 
@@ -6,11 +6,12 @@ import numpy as np
 
 from ..errors import MapError
 from .cells import Cells, Shapes, cut_cells, first_indices, measure_turns
+from .edge import Edge
 from .exits import find_exits
+from .extract import Extract
 from .layout import HEADING_STEP_DEG, EdgeFlag
 from .mapfile import Arrays, write_map
-from .network import Edge, build_edges, drives_on_left
-from .osm import read_extract
+from .network import build_edges, drives_on_left
 from .road_map import square_of
 from .tags import Control
 from .traits import Traits
@@ -68,16 +69,21 @@ def _cell_arrays(cells: Cells) -> Arrays:
     }
 
 
-def compile_map(source: Path, output: Path, left_hand: bool | None) -> None:
-    if output.exists() and source.exists() and output.samefile(source):
-        raise MapError(f"the map would overwrite its source {source}; choose another output name")
-    extract = read_extract(source)
+def compile_map(extract: Extract, output: Path, left_hand: bool | None) -> None:
     edges = build_edges(extract)
+    if not edges and extract.area:
+        raise MapError(
+            "there is no drivable road in that area; check that latitude comes first, or make it larger"
+        )
     if not edges:
-        raise MapError(f"{source} holds no drivable road; export the area's highways with their nodes")
+        raise MapError("the source holds no drivable road; export the area's highways with their nodes")
+    streets = [edge for index, edge in enumerate(edges) if edge.opposite < index and not edge.is_copy]
+    ways = {edge.way_id for edge in streets}
     shapes = Shapes(edges)
     if shapes.length_m.sum() > MAX_DIRECTED_KM * 1000:
-        raise MapError(f"{source} has over {MAX_DIRECTED_KM:,} km of carriageway; use a smaller extract")
+        raise MapError(
+            f"the source has over {MAX_DIRECTED_KM:,} km of carriageway; clip it with --point or --box"
+        )
     if left_hand is None:
         left_hand = drives_on_left(extract)
     cells, turns = cut_cells(shapes), measure_turns(edges, shapes, left_hand)
@@ -97,11 +103,11 @@ def compile_map(source: Path, output: Path, left_hand: bool | None) -> None:
     (south, west), (north, east) = shapes.points.min(axis=0).tolist(), shapes.points.max(axis=0).tolist()
     facts = {
         "bounds": {"south": south, "west": west, "north": north, "east": east},
-        "road_km": round(sum(edge.length_m for i, edge in enumerate(edges) if edge.opposite < i) / 1000, 1),
+        "road_km": round(sum(edge.length_m for edge in streets) / 1000, 1),
         "driving_side": "left" if left_hand else "right",
         "signals": controls.count(Control.SIGNAL),
         "stop_signs": controls.count(Control.STOP),
         "give_way_signs": controls.count(Control.GIVE_WAY),
-        "turn_restrictions": len(extract.restrictions),
+        "turn_restrictions": sum({each.from_way, each.to_way} <= ways for each in extract.restrictions),
     }
     write_map(output, facts, arrays)

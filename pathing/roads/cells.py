@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geo import Floats, Ints, bearing_deg, signed_angle_deg
+from .edge import Edge
 from .layout import CELL_M
-from .network import Edge
 
 # A turn's angle is measured this far either side of the junction, past the kinks that mappers draw there.
 TURN_ARM_M = 16.0

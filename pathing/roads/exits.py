@@ -5,8 +5,8 @@ from numpy.typing import NDArray
 
 from ..geo import METRES_PER_DEGREE, Bools, Floats, Ints
 from .cells import Cells, Turns
+from .edge import Edge
 from .layout import Exit
-from .network import Edge
 from .tags import RoadClass
 
 PLOT_DEG = 0.003

@@ -1,41 +1,19 @@
-"""Turns OpenStreetMap ways into directed edges between junctions, and the legal turns among them."""
+"""Turns OpenStreetMap ways into directed edges between junctions, with their controls."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from itertools import groupby, pairwise
 
 import numpy as np
 
-from ..geo import Floats, haversine_m, offset_m
-from .osm import Extract, OsmWay, Restriction
-from .tags import Control, Direction, Road
+from ..geo import ground_length_m, offset_m
+from .edge import Edge
+from .extract import Extract, OsmWay
+from .restrictions import connect
+from .tags import Control
 
 # A sign with no stated direction this near a junction is for the traffic that approaches it.
 SIGN_REACH_M = 40.0
-
-
-@dataclass(slots=True)
-class Edge:
-    """One direction of a road between two junctions."""
-
-    way_id: int
-    road: Road
-    direction: Direction
-    is_forward: bool
-    nodes: list[int]
-    points: Floats
-    along_m: Floats
-    opposite: int = -1
-    controls: list[tuple[float, Control]] = field(default_factory=list)
-    exits: list[int] = field(default_factory=list)
-    # The other roads that meet at its end, and the most important class among them.
-    side_roads: int = 0
-    side_class: int = 0
-
-    @property
-    def length_m(self) -> float:
-        return float(self.along_m[-1])
 
 
 def _located_runs(extract: Extract) -> Iterator[OsmWay]:
@@ -53,7 +31,7 @@ def _split_at_junctions(extract: Extract) -> list[Edge]:
     edges: list[Edge] = []
     for way in ways:
         points = np.array([extract.locations[node] for node in way.nodes])
-        along_m = np.concatenate([[0], np.cumsum(haversine_m(*points[:-1].T, *points[1:].T))])
+        along_m = np.concatenate([[0], np.cumsum(ground_length_m(*points.T))])
         last = len(way.nodes) - 1
         cuts = [i for i, node in enumerate(way.nodes) if uses[node] > 1 or i in (0, last)]
         road = way.road
@@ -105,39 +83,12 @@ def _place_controls(edge: Edge, extract: Extract, arms: dict[int, list[int]]) ->
             edge.controls.append((along_m, sign.control))
 
 
-def _obey(restrictions: list[Restriction], edge: Edge, exits: list[int], edges: list[Edge]) -> list[int]:
-    for restriction in restrictions:
-        named = [index for index in exits if edges[index].way_id == restriction.to_way]
-        if restriction.to_way == edge.way_id:
-            is_u_turn = restriction.rule.endswith("u_turn")
-            named = [index for index in named if (index == edge.opposite) == is_u_turn]
-        if restriction.rule.startswith("no_"):
-            exits = [index for index in exits if index not in named]
-        elif named:  # otherwise the only way out was clipped off the map
-            exits = named
-    return exits
-
-
-def _connect(edges: list[Edge], restrictions: list[Restriction]) -> None:
-    leaving: dict[int, list[int]] = defaultdict(list)
-    for index, edge in enumerate(edges):
-        leaving[edge.nodes[0]].append(index)
-    rules: dict[tuple[int, int], list[Restriction]] = defaultdict(list)
-    for restriction in restrictions:
-        rules[restriction.from_way, restriction.via_node].append(restriction)
-    for edge in edges:
-        node = edge.nodes[-1]
-        exits = _obey(rules.get((edge.way_id, node), []), edge, leaving[node], edges)
-        # Turning back is a regular move only where there is no other.
-        edge.exits = [index for index in exits if index != edge.opposite] or exits
-
-
 def build_edges(extract: Extract) -> list[Edge]:
     edges = _split_at_junctions(extract)
     arms = _survey_junctions(edges)
     for edge in edges:
         _place_controls(edge, extract, arms)
-    _connect(edges, extract.restrictions)
+    connect(edges, extract.restrictions)
     return edges
 
 

@@ -7,8 +7,9 @@ from numpy.typing import NDArray
 
 from ..geo import Bools, Floats, Ints, signed_angle_deg
 from .cells import Cells, Turns
+from .edge import Edge
 from .layout import CELL_M, CELL_TRAITS, TURN_TRAITS
-from .network import SIGN_REACH_M, Edge
+from .network import SIGN_REACH_M
 from .tags import Control, RoadClass
 
 STRAIGHT_DEG = 35

@@ -1,0 +1,48 @@
+"""A part of the world to keep or to fetch."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+from ..errors import MapError
+from ..geo import METRES_PER_DEGREE
+
+
+@dataclass(frozen=True, slots=True)
+class Area:
+    """A box in degrees, or the oval inside it."""
+
+    south: float
+    west: float
+    north: float
+    east: float
+    is_round: bool = False
+
+    def __post_init__(self) -> None:
+        if not (-90 <= self.south < self.north <= 90 and -180 <= self.west < self.east <= 180):
+            raise MapError(
+                "that is no area: give SOUTH,WEST,NORTH,EAST with south below north and west below east, "
+                "not across a pole or the 180th meridian"
+            )
+
+    @classmethod
+    def around(cls, lat: float, lon: float, radius_m: float) -> Self:
+        north = radius_m / METRES_PER_DEGREE
+        east = north / math.cos(math.radians(lat))
+        return cls(lat - north, lon - east, lat + north, lon + east, is_round=True)
+
+    @property
+    def square_km(self) -> float:
+        narrowing = math.cos(math.radians((self.south + self.north) / 2))
+        return (
+            (self.north - self.south) * (self.east - self.west) * narrowing * (METRES_PER_DEGREE / 1000) ** 2
+        )
+
+    def holds(self, lat: float, lon: float) -> bool:
+        up, across = (
+            (lat - self.south) / (self.north - self.south),
+            (lon - self.west) / (self.east - self.west),
+        )
+        return (
+            math.hypot(up - 0.5, across - 0.5) <= 0.5 if self.is_round else 0 <= up <= 1 and 0 <= across <= 1
+        )

@@ -1,0 +1,45 @@
+"""Tells a map source's format by its content, and refuses what would not unpack or parse in reason."""
+
+from pathlib import Path
+
+from ..errors import MapError
+from ..text import decode_text
+from ..unpack import UnpackError, unpacking
+from .area import Area
+from .extract import Extract
+from .mapfile import MAGIC
+from .osm import read_osm
+from .overpass import read_overpass
+
+# OpenStreetMap files are streamed. The others are held in memory whole.
+MAX_STREAMED_BYTES, MAX_HELD_BYTES = 16 << 30, 1 << 30
+BLOCK_BYTES = 1 << 16
+
+
+def _read(path: Path, area: Area | None) -> Extract:
+    with unpacking(path, MAX_STREAMED_BYTES) as file:
+        head = decode_text(file.read(BLOCK_BYTES)).lstrip()
+        if head.startswith(MAGIC.decode()):
+            raise MapError("it is a compiled map already; give the OpenStreetMap file")
+        if "<!DOCTYPE" in head or "<!ENTITY" in head:
+            raise MapError("it declares a document type, as a web page does and no map; download it again")
+        # Only here can a bomb be stopped: osmium unpacks by itself.
+        while file.is_packed and file.read(BLOCK_BYTES):
+            pass
+    if not head.startswith("{") and "<graphml" not in head:
+        return read_osm(path, area)
+    with unpacking(path, MAX_HELD_BYTES) as file:
+        if head.startswith("{"):
+            return read_overpass(file.read(), area)
+        from .graph import read_graphml  # networkx is large
+
+        return read_graphml(file, area)
+
+
+def read_source(path: Path, area: Area | None) -> Extract:
+    try:
+        return _read(path, area)
+    except OSError as error:
+        raise MapError(f"cannot read {path}: {error.strerror}; check the path") from error
+    except (MapError, UnpackError) as error:
+        raise MapError(f"{path}: {error}") from error
