@@ -6,10 +6,11 @@ The names below are the library's whole promised interface.
 from .engine.tracker import Tracker
 from .engine.weights import Weights
 from .errors import LogError, MapError, PathingError, StartError, WeightsError
-from .roads import RoadMap, build_map
+from .roads import Area, RoadMap, build_map
 from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start, Whereabouts
 
 __all__ = [
+    "Area",
     "Candidate",
     "Estimate",
     "Fix",

@@ -11,7 +11,8 @@ MARKS = (
 )
 
 
-def _encoding(data: bytes) -> str | None:
+def wide_encoding(data: bytes) -> str | None:
+    """UTF-16 or UTF-32, if the data is in one."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding
@@ -24,7 +25,7 @@ def _encoding(data: bytes) -> str | None:
 
 def decode_text(data: bytes) -> str:
     """The text with plain line ends, and without marks or the NULs that a power cut leaves."""
-    if encoding := _encoding(data):
+    if encoding := wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
         try:

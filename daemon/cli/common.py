@@ -5,13 +5,12 @@ import asyncio
 import math
 import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from typing import TypeAlias
 
 from pathing import PathingError, Start
-from pathing.logs import Log, read_log
 from pathing.text import printable
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
@@ -25,13 +24,6 @@ def add_command(
     )
     parser.set_defaults(handler=handler)
     return parser
-
-
-def add_log_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="a log, or a folder of them")
-    parser.add_argument("--map", type=Path, required=True, metavar="FILE")
-    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument("--weights", type=Path, metavar="FILE", help="made by `pathingd fit`")
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,24 +63,6 @@ def positive_number(text: str) -> float:
 
 def complain(problem: object) -> None:
     print(f"pathingd: {printable(problem)}", file=sys.stderr)
-
-
-def open_log(path: Path) -> Log:
-    log = read_log(path)
-    if log.skipped:
-        complain(f"{path}: skipped " + ", ".join(f"{count} ({why})" for why, count in log.skipped.items()))
-    return log
-
-
-def log_files(paths: Iterable[Path]) -> list[Path]:
-    """The paths, with each folder replaced by the files in it."""
-    return [
-        file
-        for path in paths
-        for file in (
-            sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else [path]
-        )
-    ]
 
 
 def stop_on_signal() -> asyncio.Event:

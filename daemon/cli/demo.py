@@ -7,10 +7,17 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pathing import RoadMap, build_map
+from pathing.logs.plain import plain_lines
 from pathing.roads.mapfile import is_compiled
 
 from ..errors import UsageError
-from .common import Commands, add_command, open_log, start_argument, stop_on_signal
+from .common import (
+    Commands,
+    add_command,
+    start_argument,
+    stop_on_signal,
+)
+from .logs import add_log_options, open_log
 
 PACED_RATE = 10.0
 
@@ -26,6 +33,7 @@ def register(commands: Commands) -> None:
     parser.add_argument(
         "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
     )
+    add_log_options(parser)
 
 
 def demo(args: argparse.Namespace) -> int:
@@ -45,7 +53,8 @@ def demo(args: argparse.Namespace) -> int:
             town = generate_town()
             write_osm(town, map_path)
             write_log(simulate_trip(town), log_path)
-        log = open_log(log_path)
+        log = open_log(log_path, args).trips()[0]
+        Path(scratch, "plain.csv").write_text("".join(plain_lines(log)))
         if not is_compiled(map_path):
             source, map_path = map_path, Path(scratch, "demo.map")
             build_map(source, map_path)
@@ -54,7 +63,15 @@ def demo(args: argparse.Namespace) -> int:
         start, rate = args.start or log.start(), math.inf if args.fast else PACED_RATE
 
         async def until_stopped() -> None:
-            await show(log, log_path, map_path, Path(scratch, "state"), start, rate, stop_on_signal())
+            await show(
+                log,
+                Path(scratch, "plain.csv"),
+                map_path,
+                Path(scratch, "state"),
+                start,
+                rate,
+                stop_on_signal(),
+            )
 
         asyncio.run(until_stopped())
     return 0

@@ -2,19 +2,26 @@
 
 import argparse
 import json
+from pathlib import Path
 
 from pathing import LogError, PathingError, RoadMap, Weights
 from pathing.engines import ENGINES
 from pathing.files import replacing
-from pathing.logs import log_name
 
-from .common import Commands, add_command, add_log_arguments, complain, log_files, open_log, require_extra
+from .common import (
+    Commands,
+    add_command,
+    complain,
+    require_extra,
+)
+from .logs import add_logs_and_map, log_files, named_trips
 
 
 def register(commands: Commands) -> None:
     summary = "score logs that have GPS, into report.html and report.json"
     parser = add_command(commands, "evaluate", evaluate, summary, "evaluate logs --map town.map --out report")
-    add_log_arguments(parser)
+    add_logs_and_map(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument("--engine", choices=ENGINES, help="default: both")
 
 
@@ -28,12 +35,22 @@ def evaluate(args: argparse.Namespace) -> int:
     roads, weights = RoadMap.open(args.map), args.weights and Weights.load(args.weights)
     args.out.mkdir(parents=True, exist_ok=True)
     engines, drives, left_out = [args.engine] if args.engine else ENGINES, [], []
+
+    def leave_out(reason: str) -> None:
+        left_out.append(reason)
+        complain(f"left out {reason}")
+
     for path in tqdm(log_files(args.logs), unit="log", disable=None):
         try:
-            drives.append(evaluate_drive(log_name(path), open_log(path), roads, engines, weights))
+            trips = list(named_trips(path, args))
         except PathingError as error:
-            left_out.append(f"{path.name}: {error}")
-            complain(f"left out {left_out[-1]}")
+            trips = []
+            leave_out(str(error))
+        for name, trip in trips:
+            try:
+                drives.append(evaluate_drive(name, trip, roads, engines, weights))
+            except PathingError as error:
+                leave_out(f"{name}: {error}")
     if not drives:
         raise LogError("no log could be scored, so there is no report")
     results = figures(drives, left_out)

@@ -8,7 +8,13 @@ from pathing.engine.start import open_at
 from pathing.logs import log_name
 
 from ..errors import UsageError
-from .common import Commands, add_command, complain, log_files, open_log, require_extra
+from .common import (
+    Commands,
+    add_command,
+    complain,
+    require_extra,
+)
+from .logs import add_log_options, log_files, open_log
 
 DEFAULT_PASSES = 14
 
@@ -31,6 +37,7 @@ def register(commands: Commands) -> None:
     parser.add_argument("--passes", type=int, choices=range(1, 201), default=DEFAULT_PASSES, metavar="N")
     parser.add_argument("--credit", default="", help="where the drives came from; stored with the weights")
     parser.add_argument("-o", "--output", type=Path, required=True, metavar="FILE")
+    add_log_options(parser)
 
 
 def car_of(path: Path) -> str:
@@ -55,12 +62,11 @@ def fit(args: argparse.Namespace) -> int:
         owner_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
         for path in paths:
             try:
-                log = open_log(path)
-                open_at(maps[map_path], log.start())
+                for trip in open_log(path, args).trips():
+                    open_at(maps[map_path], trip.start())
+                    drives.append(Drive(maps[map_path], trip.samples, trip.fixes, owner_of(path), group))
             except PathingError as error:
                 complain(f"left out {path.name}: {error}")
-            else:
-                drives.append(Drive(maps[map_path], log.samples, log.fixes, owner_of(path), group))
 
     with tqdm(disable=None) as bar:
 

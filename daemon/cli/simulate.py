@@ -9,7 +9,13 @@ from ..errors import UsageError
 from ..obd.address import BAUD_RATES, parse_tcp
 from ..obd.simulator.car import PROTOCOLS, SimulatedCar
 from ..obd.simulator.faults import FAULT_NAMES, parse_fault
-from .common import Commands, add_command, open_log, positive_number, stop_on_signal
+from .common import (
+    Commands,
+    add_command,
+    positive_number,
+    stop_on_signal,
+)
+from .logs import add_log_options, open_log
 
 
 def register(commands: Commands) -> None:
@@ -31,6 +37,7 @@ def register(commands: Commands) -> None:
         metavar="NAME[@FROM[-UNTIL]]",
         help=f"misbehave, between these seconds of the drive; may be repeated. Names: {', '.join(FAULT_NAMES)}",
     )
+    add_log_options(parser)
 
 
 def simulate(args: argparse.Namespace) -> int:
@@ -38,7 +45,7 @@ def simulate(args: argparse.Namespace) -> int:
     from ..obd.simulator.ports import on_pty, on_tcp
 
     clock = Clock(args.rate)
-    car = SimulatedCar(open_log(args.log), clock, args.protocol)
+    car = SimulatedCar(open_log(args.log, args), clock, args.protocol)
     try:
         simulator = SimulatedAdapter(car, clock, [parse_fault(text) for text in args.fault])
         port = on_pty(simulator, args.pty, args.baud) if args.pty else on_tcp(simulator, parse_tcp(args.tcp))

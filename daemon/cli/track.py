@@ -3,23 +3,34 @@
 import argparse
 import json
 from collections import Counter
+from collections.abc import Iterator
+from datetime import timedelta
 from pathlib import Path
 
-from pathing import LogError, PathingError, RoadMap, Tracker, Weights
+from pathing import LogError, PathingError, RoadMap, Sample, Start, Tracker, Weights, Whereabouts
 from pathing.engines import ENGINES, follow, replay
 from pathing.files import replacing
 from pathing.logs import log_name
+from pathing.logs.log import TRIP_GAP_S
 from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError
-from ..messages import position_message
-from .common import Commands, add_command, add_log_arguments, complain, log_files, open_log, start_argument
+from ..messages import Message, position_message
+from ..parking import after_parking
+from .common import (
+    Commands,
+    add_command,
+    complain,
+    start_argument,
+)
+from .logs import add_logs_and_map, log_files, named_trips
 
 
 def register(commands: Commands) -> None:
     summary = "track recorded logs, writing one position message for each sample"
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
-    add_log_arguments(parser)
+    add_logs_and_map(parser)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR")
     parser.add_argument(
         "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
     )
@@ -32,23 +43,43 @@ def register(commands: Commands) -> None:
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
 
 
-def _track_one(path: Path, roads: RoadMap, weights: Weights | None, args: argparse.Namespace) -> None:
-    log, name = open_log(path), log_name(path)
-    try:
-        start = args.start or log.start()
-        if args.engine == "paper":
-            estimates, _ = follow(roads, start, log.samples, args.engine)
-        else:
-            fixes = log.fixes if args.gps == "assist" else ()
-            estimates = list(replay(Tracker(roads, start, weights=weights), log.samples, fixes))
-    except PathingError as error:
-        raise LogError(f"{path}: {error}") from error
-    messages = [position_message(estimate, name, seq) for seq, estimate in enumerate(estimates)]
-    if args.gps == "truth" and log.fixes:
-        for index, error_m in zip(*error_at_fixes(estimates, log.fixes), strict=True):
-            messages[index]["error_m"] = round(float(error_m), 1)
-    with replacing(args.out / f"{name}.jsonl") as file:
-        file.writelines(json.dumps(message).encode() + b"\n" for message in messages)
+def _messages(
+    path: Path, roads: RoadMap, weights: Weights | None, args: argparse.Namespace
+) -> Iterator[Message]:
+    ending: Whereabouts | None = None
+    for number, (name, trip) in enumerate(named_trips(path, args)):
+        try:
+            # A later trip starts at its own first fix, or else where the one before it ended.
+            start = (
+                args.start
+                if args.start and not number
+                else ending
+                if ending and not trip.fixes
+                else trip.start()
+            )
+            if args.engine == "paper":
+                estimates, _ = follow(
+                    roads, start if isinstance(start, Start) else start.starts[0], trip.samples, "paper"
+                )
+                ending = Whereabouts((Start(estimates[-1].lat, estimates[-1].lon),))
+            else:
+                tracker = Tracker(roads, start, weights=weights)
+                estimates = list(replay(tracker, trip.samples, trip.fixes if args.gps == "assist" else ()))
+                # If the readings stop at speed, the car went on unseen.
+                tracker.update(Sample(estimates[-1].time_s + TRIP_GAP_S, None))
+                ending = after_parking(tracker.whereabouts(), ())
+        except PathingError as error:
+            raise LogError(f"{path}: {error}") from error
+        errors_m = {}
+        if args.gps == "truth" and trip.fixes:
+            errors_m = dict(
+                zip(*(each.tolist() for each in error_at_fixes(estimates, trip.fixes)), strict=True)
+            )
+        for seq, estimate in enumerate(estimates):
+            message = position_message(
+                estimate, name, seq, trip.began and trip.began + timedelta(seconds=estimate.time_s)
+            )
+            yield message | {"error_m": round(errors_m[seq], 1)} if seq in errors_m else message
 
 
 def track(args: argparse.Namespace) -> int:
@@ -69,7 +100,10 @@ def track(args: argparse.Namespace) -> int:
     failures = 0
     for path in tqdm(paths, unit="log", disable=None):
         try:
-            _track_one(path, roads, weights, args)
+            with replacing(args.out / f"{log_name(path)}.jsonl") as file:
+                file.writelines(
+                    json.dumps(each).encode() + b"\n" for each in _messages(path, roads, weights, args)
+                )
         except PathingError as error:
             complain(error)
             failures += 1

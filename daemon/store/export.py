@@ -4,23 +4,27 @@ import json
 from datetime import datetime, timedelta
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from pathing import Fix, Sample
+from pathing.logs import Log
+from pathing.logs.gpx import ESTIMATE_TRACK
+from pathing.logs.plain import HEADER, plain_lines, plain_rows
+
 from ..messages import Message, feature, iso_time
 from .records import Trace
 
+SPEED_NAMESPACE = "http://www.garmin.com/xmlschemas/TrackPointExtension/v2"
+
+
+def trace_log(trace: Trace) -> Log:
+    """Its positions are GPS fixes, but for the start, which it always has so that it can be replayed."""
+    fixes = [Fix(*row) for row in trace.fixes]
+    if trace.estimates and not (fixes and fixes[0].time_s <= trace.estimates[0][0] + 2):
+        fixes.insert(0, Fix(*trace.estimates[0][:3]))
+    return Log(tuple(Sample(*row) for row in trace.samples), tuple(fixes))
+
 
 def as_csv(summary: Message, trace: Trace, route: Message | None) -> str:
-    """Positions are GPS fixes, but for the first row, which always has one so that it can be replayed."""
-    fixes = list(reversed(trace.fixes))
-    lines = ["time_s,speed_kmh,lat,lon"]
-    place = trace.estimates[0][1:3] if trace.estimates else None
-    for time_s, speed_kmh in trace.samples:
-        while fixes and fixes[-1][0] <= time_s:
-            place = fixes.pop()[1:]
-        lines.append(
-            ",".join(map(str, [time_s, "" if speed_kmh is None else speed_kmh, *(place or ("", ""))]))
-        )
-        place = None
-    return "\n".join(lines) + "\n"
+    return "".join(plain_lines(trace_log(trace)))
 
 
 def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
@@ -30,8 +34,8 @@ def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
         SubElement(best, "name").text = "best route at the end"
         for lon, lat in route["features"][0]["geometry"]["coordinates"]:
             SubElement(best, "rtept", lat=f"{lat:.6f}", lon=f"{lon:.6f}")
-    began = datetime.fromisoformat(summary["started"])
-    for name, rows in (("live estimate", trace.estimates), ("GPS", trace.fixes)):
+    began, speeds_kmh = datetime.fromisoformat(summary["started"]), {row[0]: row[1] for row in trace.samples}
+    for name, rows in ((ESTIMATE_TRACK, trace.estimates), ("GPS", trace.fixes)):
         if rows:
             track = SubElement(root, "trk")
             SubElement(track, "name").text = name
@@ -39,6 +43,10 @@ def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
             for time_s, lat, lon, *_ in rows:
                 point = SubElement(segment, "trkpt", lat=f"{lat:.6f}", lon=f"{lon:.6f}")
                 SubElement(point, "time").text = iso_time(began + timedelta(seconds=time_s))
+                if name == ESTIMATE_TRACK and (speed_kmh := speeds_kmh.get(time_s)) is not None:
+                    SubElement(
+                        SubElement(point, "extensions"), "speed", xmlns=SPEED_NAMESPACE
+                    ).text = f"{speed_kmh / 3.6:.4f}"
     indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode") + "\n"
 
@@ -49,6 +57,8 @@ def as_geojson(summary: Message, trace: Trace, route: Message | None) -> str:
         if len(rows) > 1:
             line = [[lon, lat] for _, lat, lon, *_ in rows]
             features.append(feature("LineString", line, kind=kind, t=[row[0] for row in rows]))
+    readings = {"kind": "readings", "columns": HEADER.split(","), "rows": plain_rows(trace_log(trace))}
+    features.append({"type": "Feature", "geometry": None, "properties": readings})
     return json.dumps({"type": "FeatureCollection", "summary": summary, "features": features}) + "\n"
 
 

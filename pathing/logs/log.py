@@ -1,20 +1,47 @@
 """A recorded drive."""
 
-from dataclasses import dataclass, field
+from bisect import bisect_left
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from itertools import pairwise
 
 from ..errors import LogError
 from ..values import Fix, Sample, Start
 
+# This long without a reading, the car was parked.
+TRIP_GAP_S = 600.0
+
 
 @dataclass(frozen=True, slots=True)
 class Log:
-    """Time starts at 0. `skipped` counts the rows or values that were left out, by reason."""
+    """Time starts at 0, which was at `began` if the log says so.
+
+    `skipped` counts the rows or values that were left out, by reason. `notes` tell what had to be worked out.
+    """
 
     samples: tuple[Sample, ...]
     fixes: tuple[Fix, ...] = ()
     skipped: dict[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    began: datetime | None = None
 
     def start(self) -> Start:
         if not self.fixes:
             raise LogError("the log has no GPS fix to start from; give the start with --start LAT,LON")
         return Start(self.fixes[0].lat, self.fixes[0].lon)
+
+    def trips(self) -> list["Log"]:
+        """The log cut where the car was parked. Each part keeps the whole log's times."""
+        read_s = [sample.time_s for sample in self.samples if sample.speed_kmh is not None]
+        # A receiver often has its first fix a little before the first speed.
+        cuts_s = [
+            after - TRIP_GAP_S / 10 for before, after in pairwise(read_s) if after - before > TRIP_GAP_S
+        ]
+        samples, fixes = (
+            pairwise([0, *(bisect_left(rows, cut_s, key=lambda row: row.time_s) for cut_s in cuts_s), None])
+            for rows in (self.samples, self.fixes)
+        )
+        return [
+            replace(self, samples=self.samples[slice(*part)], fixes=self.fixes[slice(*fix_part)])
+            for part, fix_part in zip(samples, fixes, strict=True)
+        ]

@@ -153,7 +153,10 @@ def test_trips_are_listed_and_exported(config, trip, pathingd, tmp_path, town_fi
     kinds = {
         each["properties"]["kind"] for each in json.loads((tmp_path / "trip.geojson").read_text())["features"]
     }
-    assert kinds == {"route", "stop", "turn", "estimate"}
+    assert kinds == {"route", "stop", "turn", "estimate", "readings"}
+    for name in ("trip.gpx", "trip.geojson", "trip.jsonl"):
+        log = read_log(tmp_path / name)
+        assert (log.samples[: len(trip.samples)], len(log.fixes)) == (trip.samples, 1)
     assert pathingd("trips", *where, "--export", "none")[0] == 2
     assert "holds no store" in pathingd("trips", "--state", tmp_path)[2]
 

@@ -36,7 +36,7 @@ def real_data(relative):
 
 def osm_text(nodes, ways, restrictions=(), origin=(48.0, 11.0)):
     """nodes: {id: (metres east, metres north[, tags])}; ways: {id: (node ids, tags)};
-    restrictions: (from way, via node, to way, tags)."""
+    restrictions: (from way, via node or list of ways, to way, tags)."""
 
     def tagged(tags):
         return "".join(f"<tag k={quoteattr(key)} v={quoteattr(value)}/>" for key, value in tags.items())
@@ -51,7 +51,8 @@ def osm_text(nodes, ways, restrictions=(), origin=(48.0, 11.0)):
         members = "".join(f'<nd ref="{ref}"/>' for ref in refs)
         lines.append(f'<way id="{number}">{members}{tagged({"highway": "residential"} | tags)}</way>')
     for number, (source, via, target, tags) in enumerate(restrictions, 1):
-        roles = (("way", source, "from"), ("node", via, "via"), ("way", target, "to"))
+        vias = [("way", way, "via") for way in via] if isinstance(via, list) else [("node", via, "via")]
+        roles = (("way", source, "from"), *vias, ("way", target, "to"))
         members = "".join(f'<member type="{kind}" ref="{ref}" role="{role}"/>' for kind, ref, role in roles)
         lines.append(f'<relation id="{number}">{members}{tagged({"type": "restriction"} | tags)}</relation>')
     return "\n".join([*lines, "</osm>"])

@@ -1,0 +1,57 @@
+"""Speed from positions, for logs that have none or do not name its unit."""
+
+import numpy as np
+
+from ..geo import Floats, haversine_m
+from .log import TRIP_GAP_S
+from .vocabulary import KMH_PER_UNIT
+
+# Over shorter times, a receiver's noise outweighs the movement.
+LEAST_STEP_S = 0.9
+# A car stands if, over this time either side, it got less far than a walker, or than half of its wandering.
+AROUND_S, WALKING_MS, WANDERING_M = 3.0, 0.5, 20.0
+UNIT_TOLERANCE, LEAST_UNIT_PROOF_M = 0.06, 300.0
+
+
+def _thinned(fixes: Floats) -> Floats:
+    kept, due_s = [], -np.inf
+    for index, time_s in enumerate(fixes[:, 0].tolist()):
+        if time_s >= due_s:
+            kept.append(index)
+            due_s = time_s + LEAST_STEP_S
+    return fixes[kept]
+
+
+def derived_speeds(fixes: Floats) -> Floats:
+    """Rows of (time, km/h) for rows of (time, lat, lon): each step's haversine distance over its time."""
+    time_s, lat, lon = _thinned(fixes).T
+    if len(time_s) < 2:
+        return np.empty((0, 2))
+    step_m, step_s = haversine_m(lat[:-1], lon[:-1], lat[1:], lon[1:]), np.diff(time_s)
+    speed_kmh = np.concatenate([[np.nan], np.where(step_s > TRIP_GAP_S, np.nan, 3.6 * step_m / step_s)])
+    begins = np.flatnonzero(np.isnan(speed_kmh[:-1]))
+    speed_kmh[begins] = speed_kmh[begins + 1]
+
+    every = np.arange(len(time_s))
+    first = np.minimum(time_s.searchsorted(time_s - AROUND_S), np.maximum(every - 1, 0))
+    last = time_s.searchsorted(time_s + AROUND_S, side="right") - 1
+    net_m, path_m = haversine_m(lat[first], lon[first], lat[last], lon[last]), np.append(0, step_m.cumsum())
+    is_wandering = net_m < np.minimum((path_m[last] - path_m[first]) / 2, WANDERING_M)
+    speed_kmh[
+        is_wandering | (net_m < WALKING_MS * np.minimum(time_s[last] - time_s[first], 2 * AROUND_S))
+    ] = 0
+    return np.stack([time_s, speed_kmh], axis=1)
+
+
+def unit_shown_by(fixes: Floats, readings: Floats) -> str | None:
+    """The one unit in which the readings, rows of (time, speed), cover the same ground as the fixes."""
+    time_s, by_gps = derived_speeds(fixes).T
+    step_s = np.diff(time_s, prepend=time_s[:1])
+    step_s[(step_s > 10) | np.isnan(by_gps)] = 0
+    gps_m = np.nan_to_num(by_gps) @ step_s / 3.6
+    if gps_m < LEAST_UNIT_PROOF_M:
+        return None
+    read_m = np.interp(time_s - step_s / 2, *readings.T) @ step_s / 3.6
+    return next(
+        (unit for unit, kmh in KMH_PER_UNIT.items() if abs(read_m * kmh / gps_m - 1) < UNIT_TOLERANCE), None
+    )

@@ -1,0 +1,49 @@
+"""Freematics: milliseconds, a PID in hexadecimal and its value, on lines of three cells or packed."""
+
+import re
+
+from .rows import NAN, Rows
+from .source import Source
+from .table import split
+
+SPEED, LAT, LON, TIME = "10D", "A", "B", "0"
+SPEED_LINE = re.compile(r"""(?im)^"?#?\d[\d.,' ]*?"?\s*([,;\t|])\s*"?10D"?\s*\1|(?:^|,)10D[:=]\d|^10D,\d""")
+
+
+def is_freematics(head: str) -> bool:
+    return SPEED_LINE.search(head) is not None
+
+
+def read_freematics(source: Source) -> Rows:
+    found = SPEED_LINE.search(source.head)
+    rows, separator = Rows(), (found and found[1]) or ","
+    time_ms, lat, has_deltas = NAN, NAN, False
+    for line in source.lines():
+        cells = [cell.strip().upper() for cell in split(line, separator)]
+        if (
+            packed := re.findall(r"\b([0-9A-F]{1,3})[:=]([-\d.]+)", line.upper())
+            if not (found and found[1])
+            else []
+        ):
+            pairs = packed
+        elif found and found[1] and len(cells) >= 3 and re.fullmatch(r"#?\d[\d.,' ]*", cells[0]):
+            # Older firmware marks a whole time with #, and otherwise gives the time since the last line.
+            has_deltas |= cells[0].startswith("#")
+            stamp_ms = float(re.sub(r"[.,]0{1,2}$|\D", "", cells[0])[:15])
+            time_ms = time_ms + stamp_ms if has_deltas and not cells[0].startswith("#") else stamp_ms
+            pairs = [(cells[1], cells[2])]
+        elif len(cells) == 2 and not (found and found[1]):
+            pairs = [(cells[0], cells[1])]
+        else:
+            rows.skipped["row that is cut short or no reading"] += 1
+            continue
+        for pid, value in pairs:
+            if pid == TIME:
+                time_ms = rows.number(value, "time")
+            elif pid == SPEED:
+                rows.add(time_ms / 1000, rows.number(value, "speed"))
+            elif pid == LAT:
+                lat = rows.number(value, "lat")
+            elif pid == LON:
+                rows.add(time_ms / 1000, NAN, lat, rows.number(value, "lon"))
+    return rows

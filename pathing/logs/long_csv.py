@@ -1,0 +1,53 @@
+"""A table with a row for each value, as Car Scanner writes it."""
+
+from collections import defaultdict
+
+from ..errors import LogError
+from .columns import choose_position, choose_speed, choose_time
+from .options import LogOptions
+from .rows import NAN, Rows
+from .table import LONG_FORM_NAMES, LONG_FORM_VALUES, Table
+from .vocabulary import KMH_PER_UNIT, SPEED_UNITS, plain_name, speed_rank, unit_in
+
+
+def long_form_columns(table: Table) -> list[int]:
+    """Where the name, the value and any unit are; nothing for a table of another form."""
+    names = [plain_name(name) for name in table.names]
+    name, value, unit = (
+        [at for at, each in enumerate(names) if each in words][:1]
+        for words in (LONG_FORM_NAMES, LONG_FORM_VALUES, {"unit", "units"})
+    )
+    return name + value + unit if name and value else []
+
+
+def read_long_csv(table: Table, options: LogOptions) -> Rows:
+    rows, time, position = Rows(), choose_time(table, options), choose_position(table, options)
+    name_at, value_at, *unit_at = columns = long_form_columns(table)
+    given = plain_name(options.speed_column or "")
+    # Every speed is gathered, since the OBD one may first appear late.
+    found: dict[str, list[tuple[float, str, list[float]]]] = defaultdict(list)
+    for row in table.rows():
+        if len(row) <= max(columns + position):
+            rows.skipped["row cut short"] += 1
+            continue
+        label = plain_name(" ".join(row[at] for at in (name_at, *unit_at)))
+        if plain_name(row[name_at]) == given if given else speed_rank(label):
+            place = [rows.number(row[at], "position") for at in position] or [NAN, NAN]
+            found[label].append((time.seconds(row), row[value_at], place))
+    labels = list(found)
+    best = (
+        0
+        if given and labels
+        else choose_speed(labels, lambda at: [each[1] for each in found[labels[at]]], rows)
+    )
+    if best is None:
+        raise LogError(
+            "none of its values is the vehicle's speed; record that too, or name it with --speed-column"
+        )
+    rows.speed_name = labels[best]
+    unit = options.speed_unit or unit_in(labels[best], SPEED_UNITS)
+    rows.kmh_per_unit = KMH_PER_UNIT[unit] if unit else None
+    for time_s, value, place in found[labels[best]]:
+        rows.add(time_s, rows.number(value, "speed"), *place)
+    time.describe(rows, table.names[time.index])
+    return rows

@@ -1,0 +1,30 @@
+"""Writes the plain CSV."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .log import Log
+
+HEADER = "time_s,speed_kmh,lat,lon"
+Row = tuple[float, float | None, float | None, float | None]
+
+
+def plain_rows(log: Log) -> list[Row]:
+    """A row for each sample. A fix goes to the sample nearest in time, and the nearest fix wins."""
+    times_s, fix_s = (np.array([each.time_s for each in rows]) for rows in (log.samples, log.fixes))
+    nearest = ((times_s[1:] + times_s[:-1]) / 2).searchsorted(fix_s)
+    farthest_first = np.argsort(-np.abs(times_s[nearest] - fix_s), kind="stable").tolist()
+    places = {int(nearest[index]): (log.fixes[index].lat, log.fixes[index].lon) for index in farthest_first}
+    return [
+        (each.time_s, each.speed_kmh, *places.get(index, (None, None)))
+        for index, each in enumerate(log.samples)
+    ]
+
+
+def plain_lines(log: Log) -> Iterator[str]:
+    yield HEADER + "\n"
+    for row in plain_rows(log):
+        yield (
+            ",".join("" if value is None else f"{value:.7f}".rstrip("0").rstrip(".") for value in row) + "\n"
+        )

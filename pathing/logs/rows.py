@@ -1,0 +1,55 @@
+"""What a format's reader gathers, in the order of the file."""
+
+import math
+from array import array
+from collections import Counter
+from dataclasses import dataclass, field
+
+from ..errors import LogError
+from .numbers import number
+
+# A day at ten samples a second is 864,000.
+MAX_ROWS = 10_000_000
+NAN = math.nan
+
+
+@dataclass
+class Rows:
+    """A row has a time, and a speed, a position or both; NaN is a missing value."""
+
+    values: "array[float]" = field(default_factory=lambda: array("d"))
+    # None where the log does not say.
+    kmh_per_unit: float | None = 1.0
+    speed_name: str = "speed"
+    is_utc: bool = False
+    # Times of day, which start again at midnight and are moved for daylight saving.
+    is_wall_clock: bool = False
+    # Whether a row without a speed is an unknown reading, rather than a row about something else.
+    keeps_unknown: bool = False
+    # Whether the rows are several lists of one trip, one after the other.
+    is_sorted_whole: bool = False
+    # The rows at which the log itself says that another trip begins.
+    trip_starts: list[int] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+    notes: list[str] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.values) // 4
+
+    def add(self, time_s: float, speed: float = NAN, lat: float = NAN, lon: float = NAN) -> None:
+        if math.isnan(time_s) or abs(time_s) > 1e11:
+            self.skipped["row without a time"] += 1
+        elif len(self.values) >= 4 * MAX_ROWS:
+            raise LogError(f"it has over {MAX_ROWS:,} rows; split it")
+        else:
+            self.values.extend((time_s, speed, lat, lon))
+
+    def begin_trip(self) -> None:
+        self.trip_starts.append(len(self))
+
+    def number(self, cell: object, what: str, thousands: str = "") -> float:
+        try:
+            return number(cell, thousands)
+        except ValueError:
+            self.skipped[f"{what} is not a number"] += 1
+            return NAN
