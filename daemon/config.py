@@ -1,7 +1,6 @@
 """The TOML config: its keys, their limits, and errors that say what to change."""
 
 import difflib
-import json
 import re
 import reprlib
 import tomllib
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
-    AfterValidator,
     BaseModel,
     BeforeValidator,
     ConfigDict,
@@ -74,17 +72,6 @@ def _topic_level(value: object) -> str:
     if len(name := _text(value)) > MAX_NAME_LENGTH or set(name) & set("/+#"):
         raise ValueError(f"must be at most {MAX_NAME_LENGTH} characters without /, + or #")
     return name
-
-
-def _only(supported: object) -> AfterValidator:
-    def check(value: object) -> object:
-        if value != supported:
-            raise ValueError(
-                f"{json.dumps(value)} is not supported in this version; set it to {json.dumps(supported)}"
-            )
-        return value
-
-    return AfterValidator(check)
 
 
 def _host(value: object) -> str:
@@ -165,6 +152,29 @@ class StoreConfig(Section):
     max_mb: Number = Field(default=200.0, ge=1, le=1e6)
 
 
+class HabitsConfig(Section):
+    learn: bool = True
+
+
+class PrivacyConfig(Section):
+    mode: Literal["position", "totals"] = "position"
+    keep_days: Number | None = Field(default=None, gt=0, le=36_500)
+
+
+class WebConfig(Section):
+    enabled: bool = False
+    host: Host = LOOPBACK
+    port: Port = 8327
+    token_file: FilePath | None = None
+    host_names: tuple[Host, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_token(self) -> Self:
+        if not (self.token_file or is_loopback(self.host)):
+            raise ValueError("the page leaves loopback only with a token; set web.token_file")
+        return self
+
+
 class GpsConfig(Section):
     mode: Literal["off", "truth", "assist"] = "off"
     host: Host = LOOPBACK
@@ -180,8 +190,11 @@ class MqttConfig(Section):
     key_file: FilePath | None = None
     embedded_host: Host = LOOPBACK
     embedded_port: Port = DEFAULT_PORT
-    home_assistant: Annotated[bool, _only(False)] = False
-    owntracks: Annotated[bool, _only(False)] = False
+    period_s: Number = Field(default=0.0, ge=0, le=3600)
+    paths: bool = True
+    home_assistant: bool = False
+    owntracks: bool = False
+    owntracks_user: Name = "pathing"
 
     @model_validator(mode="after")
     def _keys_agree(self) -> Self:
@@ -201,7 +214,7 @@ class MqttConfig(Section):
 class Config(Section):
     vehicle: Name = "car"
     state_dir: FilePath = Field(default="state", validate_default=True)
-    map: MapConfig
+    map: MapConfig | None = None
     start: Point | None = None
     places: dict[Annotated[str, BeforeValidator(_text)], Point] = Field(default={}, max_length=MAX_PLACES)
     adapter: AdapterConfig
@@ -209,13 +222,34 @@ class Config(Section):
     trips: TripsConfig = TripsConfig()
     store: StoreConfig = StoreConfig()
     gps: GpsConfig = GpsConfig()
+    habits: HabitsConfig = HabitsConfig()
+    privacy: PrivacyConfig = PrivacyConfig()
     mqtt: MqttConfig = MqttConfig()
+    web: WebConfig = WebConfig()
+
+    @property
+    def is_totals_only(self) -> bool:
+        return self.privacy.mode == "totals"
+
+    @property
+    def map_file(self) -> Path:
+        if self.map is None:
+            raise UsageError("the config names no map; add [map] with its file, as config.example.toml shows")
+        return self.map.file
+
+    @model_validator(mode="after")
+    def _totals_need_no_position(self) -> Self:
+        if self.is_totals_only and (self.web.enabled or self.mqtt.owntracks or self.gps.mode != "off"):
+            raise ValueError(
+                'privacy.mode "totals" has no position; turn off web.enabled, mqtt.owntracks and gps.mode'
+            )
+        return self
 
 
 def valid_keys() -> list[str]:
     keys = []
     for name, field in Config.model_fields.items():
-        section = Point if name == "start" else field.annotation
+        section = {"start": Point, "map": MapConfig}.get(name, field.annotation)
         keys += [name, *(f"{name}.{key}" for key in getattr(section, "model_fields", ()))]
     return keys
 
@@ -242,7 +276,7 @@ def _explain(error: ValidationError) -> str:
         return f"{key} is missing; add it as config.example.toml shows"
     if first["type"] == "model_type":
         return f"{key} must be a section; write [{key}] with its keys below it"
-    return f"{key}: {first['msg'].removeprefix('Value error, ').replace('Input should', 'must')}"
+    return f"{key}: " * bool(key) + first["msg"].removeprefix("Value error, ").replace("Input should", "must")
 
 
 def config_from(values: dict[str, Any], path: Path) -> Config:

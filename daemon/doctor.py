@@ -37,8 +37,10 @@ class Finding(NamedTuple):
 
 
 def _map(config: Config) -> Finding:
+    if config.is_totals_only:
+        return Finding("map", "skip", "the totals mode needs none")
     try:
-        roads = RoadMap.open(config.map.file)
+        roads = RoadMap.open(config.map_file)
         check_points(config, roads)
         if config.engine.weights:
             Weights.load(config.engine.weights)
@@ -66,7 +68,7 @@ def _store(config: Config) -> Finding:
                 facts = database.facts()
     except StoreError as error:
         return Finding("store", "FAIL", str(error))
-    if not (config.start or facts.get("whereabouts") or config.gps.mode != "off"):
+    if not (config.is_totals_only or config.start or facts.get("whereabouts") or config.gps.mode != "off"):
         return Finding("store", "warn", NO_START)
     return Finding("store", "ok", f"{folder}, with {free_mb} MB free")
 

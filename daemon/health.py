@@ -12,6 +12,8 @@ from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
 from .store.keeper import Keeper
 
+# Changes of state are published at once; these pace the figures.
+PERIOD_S, PARKED_PERIOD_S = 5.0, 60.0
 # Holds two readings at the lowest sample rate.
 STATISTICS_WINDOW_S = 10.0
 FIX_PROBLEMS = {
@@ -29,21 +31,23 @@ class Health:
     gps: GpsReader | None
     publisher: Publisher
     keeper: Keeper
-    journey: Journey
+    journey: Journey | None
     # For each recent reading: its time, and the seconds of work that it took.
     _recent: deque[tuple[float, float]] = field(default_factory=deque)
-    _logged: list[str] = field(default_factory=list)
+    _told: Message = field(default_factory=dict)
+    _due_s: float = 0.0
 
     def note_reading(self, time_s: float, took_s: float) -> None:
         self._recent.append((time_s, took_s))
 
     def states(self) -> Message:
         """A change in these is published at once."""
-        gps_state = self.gps.state if self.gps else "off"
-        objection = FIX_PROBLEMS.get(self.journey.fix_verdict or "") if gps_state == "fix" else None
+        gps_state, journey = self.gps.state if self.gps else "off", self.journey
+        objection = FIX_PROBLEMS.get(journey.fix_verdict or "") if journey and gps_state == "fix" else None
         problems = [
             self.adapter.problem,
-            self.journey.problem,
+            journey and journey.problem,
+            journey and journey.learner.problem,
             self.gps and self.gps.problem,
             objection,
             self.publisher.problem,
@@ -59,7 +63,7 @@ class Health:
         }
 
     def message(self) -> Message:
-        recent, trip = self._recent, self.journey.trip
+        recent, trip = self._recent, self.journey.trip if self.journey else None
         while recent and recent[0][0] < self.adapter.clock.monotonic() - STATISTICS_WINDOW_S:
             recent.popleft()
         span_s = recent[-1][0] - recent[0][0] if recent else 0
@@ -71,10 +75,17 @@ class Health:
             "ms_per_sample": round(1000 * fmean(took_s for _, took_s in recent), 2) if recent else None,
         }
 
-    def log_new_problems(self, problems: list[str]) -> None:
+    def news(self) -> Message | None:
+        """The message, if a state has changed or the figures are due."""
+        states, now_s = self.states(), self.adapter.clock.monotonic()
+        if states == self._told and now_s < self._due_s:
+            return None
+        problems, known = states["problems"], self._told.get("problems", [])
         for problem in problems:
-            if problem not in self._logged:
+            if problem not in known:
                 logger.warning("%s", problem)
-        if self._logged and not problems:
+        if known and not problems:
             logger.info("all is well again")
-        self._logged = problems
+        self._told = states
+        self._due_s = now_s + (PERIOD_S if self.adapter.car == "answering" else PARKED_PERIOD_S)
+        return self.message()

@@ -8,22 +8,22 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
-from pathing.engine.odometer import STANDING_KMH
 from pathing.engine.start import open_at
 from pathing.values import FixVerdict
 
 from .config import Config
-from .messages import Message, iso_time, position_message
+from .learning import Learner
+from .messages import Message, Publish, iso_time, position_message
+from .motion import PARKING_KMH
 from .parking import after_parking, restored, stored_form
+from .routine import Routine
 from .store.keeper import Keeper
-from .trip import PARKING_KMH, UNSAVED_SEQS, Publish, Trip
+from .trip import UNSAVED_SEQS, Trip
 
-# A trip also ends after standing this long with the engine on, or this many times `end_after_s`
-# after the readings stopped at speed, which is a fault more often than an ending.
-IDLE_S, MOVING_PATIENCE = 600.0, 4
 # A trip that was broken off goes on if the car answers within this time.
 RESUME_WITHIN_S = 180.0
 FRESH_FIX_S = 5.0
+NAMED_PLACE_VISITS, MAX_LEARNT_PLACES = 20.0, 10
 NO_START = "there is no start; publish one on set/start, or add [start] to the config"
 
 
@@ -53,6 +53,8 @@ class Journey:
         self.fix_verdict: FixVerdict | None = None
         self._config, self._roads, self._weights = config, roads, weights
         self._publish, self._keeper, self._utc = publish, keeper, utc
+        self.learner = Learner(config, roads, keeper)
+        self._routine = Routine(config.places, publish, keeper)
         self._fix: Fix | None = None
         self._start_failure: str | None = None
         # When the car was last known to be where it is stored, on the samples' clock.
@@ -79,6 +81,7 @@ class Journey:
                 self._close_stored()
         elif position := facts.get("position"):
             self._publish("position", position)
+            self._routine.note(position, None)
         self._keeper.remember("clock_origin", clock_origin)
 
     def take(self, sample: Sample) -> None:
@@ -90,10 +93,8 @@ class Journey:
                 self._begin(now_s)
         if trip := self.trip:
             trip.take(sample, self._utc())
-            patience_s = self._config.trips.end_after_s * (
-                MOVING_PATIENCE if trip.speed_kmh > PARKING_KMH else 1
-            )
-            if now_s - trip.read_at_s > patience_s or now_s - trip.moved_at_s > IDLE_S + patience_s:
+            self._routine.note(trip.position, trip.tracker)
+            if trip.motion.is_over(self._config.trips.end_after_s):
                 self.end_trip()
                 self._seen_s = now_s
 
@@ -123,7 +124,7 @@ class Journey:
         if trip := self.trip:
             self.trip = self.fix_verdict = None
             trip.publish_paths()
-            if trip.has_moved:
+            if trip.motion.has_moved:
                 trip.pause()
                 self._close_stored()
             else:
@@ -131,15 +132,30 @@ class Journey:
 
     def shut_down(self) -> None:
         """A trip at speed stays open, for the next run to resume."""
-        if self.trip and self.trip.speed_kmh >= STANDING_KMH:
+        if self.trip and self.trip.motion.is_moving:
             self.trip.publish_paths()
             self.trip.pause()
         else:
             self.end_trip()
 
     def _tracker(self, whereabouts: Whereabouts) -> Tracker:
-        speed_scale = self._keeper.facts.get("speed_scale", 1.0)
-        return Tracker(self._roads, whereabouts, weights=self._weights, speed_scale=speed_scale)
+        # With GPS as an aid the scale is learnt live, which is fresher than the habits' own.
+        speed_scale = self._keeper.facts.get("speed_scale") if self._config.gps.mode == "assist" else None
+        return Tracker(
+            self._roads,
+            whereabouts,
+            weights=self._weights,
+            habits=self.learner.habits,
+            speed_scale=speed_scale,
+        )
+
+    def _usual_places(self) -> list[Start]:
+        """The named ones, and those that trips keep ending at."""
+        learnt = self.learner.habits.places if self.learner.habits else []
+        named = [place.start(NAMED_PLACE_VISITS) for place in self._config.places.values()]
+        return named + [
+            Start(place.lat, place.lon, probability=place.weight) for place in learnt[:MAX_LEARNT_PLACES]
+        ]
 
     def _possible_starts(self, now_s: float) -> list[Whereabouts]:
         """Best first."""
@@ -151,7 +167,7 @@ class Journey:
             if broken_off := facts.get("trip"):
                 stored = replace(stored, speed_kmh=broken_off["speed_kmh"])
             else:
-                stored = after_parking(stored, [place.start() for place in config.places.values()])
+                stored = after_parking(stored, self._usual_places())
             starts.append(replace(stored, age_s=age_s))
         if config.start:
             starts.append(Whereabouts((config.start.start(),), age_s=age_s))
@@ -183,9 +199,11 @@ class Journey:
             position = self._keeper.facts["position"]
             self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
             self._publish("trip", {"event": "end"} | summary)
+            self.learner.note_trip_end()
 
     def _park(self, position: Message) -> None:
         position = position | {"state": "parked", "speed_kmh": None}
         self._keeper.remember("position", position)
         self._keeper.save_soon()
         self._publish("position", position)
+        self._routine.note(position, None)

@@ -1,14 +1,17 @@
 """The payloads that subscribers see."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
-from pathing import Candidate, Estimate, Route
+from pathing import Candidate, Estimate, Route, Tracker
+from pathing.engine.tracker import rival_paths
 
 Message = dict[str, Any]
+Publish = Callable[[str, Message], None]
 # About ten centimetres.
 DEGREE_DECIMALS = 6
+DRAWN_RIVALS = 8
 
 
 def iso_time(utc: datetime) -> str:
@@ -72,3 +75,11 @@ def route_message(route: Route, earlier: Message | None = None) -> Message:
             feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
         )
     return {"type": "FeatureCollection", "features": features}
+
+
+def rivals_message(tracker: Tracker) -> list[Message]:
+    """For the map page."""
+    return [
+        {"weight": round(weight, 3), "points": [_coordinates(*point) for point in route.points]}
+        for weight, route in rival_paths(tracker, DRAWN_RIVALS)
+    ]

@@ -3,20 +3,31 @@
 import uuid
 from dataclasses import asdict, dataclass, field
 
+from pathing.driving import Style
+
 from .messages import Message
 
 PLACE_FIELDS = ("lat", "lon", "radius_m", "confidence", "road")
 
 
 @dataclass(slots=True)
-class Summary:
-    """`ended` is None while the trip goes on, and `end` is then the latest position."""
+class Totals(Style):
+    """All that the `totals` mode keeps or tells."""
 
-    started: str
     trip: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
-    ended: str | None = None
     duration_s: float = 0.0
     distance_m: float = 0.0
+
+    def message(self) -> Message:
+        return {"trip": self.trip} | asdict(self)
+
+
+@dataclass(slots=True)
+class Summary(Totals):
+    """`ended` is None while the trip goes on, and `end` is then the latest position."""
+
+    started: str = ""
+    ended: str | None = None
     top_speed_kmh: float = 0.0
     start: Message | None = None
     end: Message | None = None
@@ -28,6 +39,3 @@ class Summary:
         if position["speed_kmh"] is not None:
             self.duration_s = position["t"]
             self.top_speed_kmh = max(self.top_speed_kmh, position["speed_kmh"])
-
-    def message(self) -> Message:
-        return asdict(self)

@@ -1,24 +1,21 @@
 """One trip: feeds its tracker, and decides what is published and stored when."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
 from pathing import Estimate, Fix, Sample, Tracker
-from pathing.engine.odometer import KMH_PER_MS, STANDING_KMH
+from pathing.driving import StyleMeter
+from pathing.engine.odometer import KMH_PER_MS
 from pathing.geo import haversine_m
 from pathing.values import FixVerdict
 
-from .messages import Message, candidates_message, iso_time, position_message, route_message
+from .messages import Message, Publish, candidates_message, iso_time, position_message, route_message
+from .motion import SAVE_PERIOD_S, Motion
 from .parking import stored_form
 from .store.keeper import Keeper
 from .store.records import Trace
 from .summary import Summary
 
-Publish = Callable[[str, Message], None]
-
-# A power cut loses no more than one of these and the write that was under way.
-SAVE_PERIOD_S = 3.0
 # The slower jobs, by their periods. The route grows with the trip.
 PERIODS_S = {
     "candidates": 1.0,
@@ -28,8 +25,6 @@ PERIODS_S = {
     "save": SAVE_PERIOD_S,
     "save route": 60.0,
 }
-# A car that was this slow and is unheard this long is parked. A faster one may still be driving.
-PARKING_KMH, PARKED_AFTER_S = 10.0, 10.0
 # A fix is compared with the estimates of the next moments.
 TRUTH_FRESH_S = 1.0
 # Skipped on resuming, since messages may have gone out after the last save.
@@ -42,10 +37,8 @@ class Trip:
     def __init__(
         self, tracker: Tracker, began_s: float, utc: datetime, publish: Publish, keeper: Keeper
     ) -> None:
-        self.tracker, self.summary = tracker, Summary(iso_time(utc))
-        self.has_moved = False
-        self.read_at_s = self.moved_at_s = self._began_s = began_s
-        self.speed_kmh = 0.0
+        self.tracker, self.summary = tracker, Summary(started=iso_time(utc))
+        self.motion, self._began_s, self._meter = Motion(began_s), began_s, StyleMeter()
         self.position: Message = {}
         self._publish, self._keeper = publish, keeper
         self._seq, self._earlier_m = 0, 0.0
@@ -56,7 +49,7 @@ class Trip:
 
     def resume(self, stored: Message, route: Message | None, unseen_s: float) -> None:
         """Go on with a trip that a power cut broke off."""
-        self.summary, self.has_moved = Summary(**stored["summary"]), True
+        self.summary, self.motion.has_moved = Summary(**stored["summary"]), True
         self._began_s -= stored["t"] + unseen_s
         self._seq, self._earlier_route = stored["seq"] + UNSAVED_SEQS, route
         self._earlier_m = self.summary.distance_m + stored["speed_kmh"] / KMH_PER_MS * unseen_s
@@ -64,7 +57,7 @@ class Trip:
     def restart_from(self, tracker: Tracker) -> None:
         self.tracker, self._earlier_m, self._earlier_route = tracker, self.summary.distance_m, None
         self._due_s = dict.fromkeys(PERIODS_S, 0.0)
-        if not self.has_moved:
+        if not self.motion.has_moved:
             self.summary.start, self._trace = None, Trace()
 
     def take_fix(self, fix: Fix, assists: bool) -> FixVerdict | None:
@@ -75,20 +68,16 @@ class Trip:
         return verdict
 
     def take(self, sample: Sample, utc: datetime) -> None:
-        time_s, was_moving = self._trip_time_s(sample.time_s), self.speed_kmh >= STANDING_KMH
+        time_s, motion = self._trip_time_s(sample.time_s), self.motion
         estimate = self.tracker.update(Sample(time_s, sample.speed_kmh))
+        motion.take(sample)
         if sample.speed_kmh is not None:
-            self.read_at_s, self.speed_kmh = sample.time_s, sample.speed_kmh
-            if self.speed_kmh >= STANDING_KMH:
-                self.moved_at_s = sample.time_s
+            self._meter.add(self.summary, time_s, sample.speed_kmh, utc.astimezone())
         self._trace.samples.append([time_s, sample.speed_kmh])
-        sets_off = self.speed_kmh >= STANDING_KMH and not self.has_moved
-        self.has_moved |= sets_off
-        is_parked = sample.time_s - self.read_at_s > PARKED_AFTER_S and self.speed_kmh <= PARKING_KMH
-        self._publish_position(replace(estimate, state="parked") if is_parked else estimate, utc)
-        if sets_off:
+        self._publish_position(replace(estimate, state="parked") if motion.is_parked else estimate, utc)
+        if motion.has_just_set_off:
             self._publish("trip", {"event": "start"} | self.summary.message())
-        if was_moving and self.speed_kmh < STANDING_KMH:  # the ignition may go off at any stop
+        if motion.has_just_stopped:  # the ignition may go off at any stop
             self._due_s["save"] = self._due_s["save route"] = 0
         self._do_slower_jobs(time_s)
 
@@ -97,8 +86,14 @@ class Trip:
         keeper, trip = self._keeper, self.summary.trip
         keeper.remember("whereabouts", stored_form(self.tracker.whereabouts()))
         keeper.remember("speed_scale", self.tracker.speed_scale)
-        progress = {"t": self._trip_time_s(self.read_at_s), "seq": self._seq, "speed_kmh": self.speed_kmh}
-        keeper.remember("trip", progress | {"summary": self.summary.message(), "read_at_s": self.read_at_s})
+        progress = {
+            "t": self._trip_time_s(self.motion.read_at_s),
+            "seq": self._seq,
+            "speed_kmh": self.motion.speed_kmh,
+        }
+        keeper.remember(
+            "trip", progress | {"summary": self.summary.message(), "read_at_s": self.motion.read_at_s}
+        )
         keeper.remember("position", self.position)
         keeper.pending.summaries[trip] = self.summary.message()
         keeper.pending.traces.setdefault(trip, Trace()).extend(self._trace)
@@ -142,7 +137,12 @@ class Trip:
             self._publish("route", self._route())
         if is_due("estimate"):
             self._trace.estimates.append([self.position[name] for name in ("t", "lat", "lon", "radius_m")])
-        if self.has_moved and self.speed_kmh and self.position["speed_kmh"] is not None and is_due("track"):
+        if (
+            self.motion.has_moved
+            and self.motion.speed_kmh
+            and self.position["speed_kmh"] is not None
+            and is_due("track")
+        ):
             self._publish("track", self.position)
-        if self.has_moved and is_due("save"):
+        if self.motion.has_moved and is_due("save"):
             self.pause(with_route=is_due("save route"))

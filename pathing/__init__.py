@@ -5,7 +5,9 @@ The names below are the library's whole promised interface.
 
 from .engine.tracker import Tracker
 from .engine.weights import Weights
-from .errors import LogError, MapError, PathingError, StartError, WeightsError
+from .errors import HabitsError, LogError, MapError, PathingError, StartError, WeightsError
+from .habits.habits import Habits
+from .habits.notebook import load_habits
 from .roads import Area, RoadMap, build_map
 from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start, Whereabouts
 
@@ -14,6 +16,8 @@ __all__ = [
     "Candidate",
     "Estimate",
     "Fix",
+    "Habits",
+    "HabitsError",
     "Landmark",
     "LogError",
     "MapError",
@@ -28,4 +32,5 @@ __all__ = [
     "WeightsError",
     "Whereabouts",
     "build_map",
+    "load_habits",
 ]

@@ -19,3 +19,7 @@ class StartError(PathingError):
 
 class WeightsError(PathingError):
     """A weights file is missing or unusable, or there is too little to fit one from."""
+
+
+class HabitsError(PathingError):
+    """What was learnt about a car is missing, damaged or from a newer version."""

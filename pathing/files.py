@@ -8,10 +8,11 @@ from typing import BinaryIO
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
+def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
     """A new file that takes the place of `path` once it is complete. Open readers keep the old one."""
     unfinished = path.parent / f".{path.name}.{os.getpid()}.part"
     try:
+        unfinished.touch(0o600 if private else 0o666)
         with unfinished.open("wb") as file:
             yield file
             file.flush()

@@ -2,6 +2,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import math
 import socket
 import subprocess
 import sys
@@ -14,6 +15,7 @@ from pathing import RoadMap, build_map
 from pathingd.cli import main
 from pathingd.demo.driver import simulate_trip, write_log
 from pathingd.demo.town import generate_town, write_osm
+from rigs import config_for
 from support import system_program
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -95,3 +97,22 @@ def mosquitto(spawn, tmp_path):
         pytest.fail(process.stderr.read())
 
     return start
+
+
+@pytest.fixture
+def replay(tmp_path, town_file, trip, trip_file):
+    """Makes a config that replays the trip at once to the broker on a port."""
+
+    def config(port, adapter=(), mqtt=(), **keys):
+        adapter = {"url": f"replay:{trip_file}", "replay_rate": math.inf} | dict(adapter)
+        mqtt = {"url": f"mqtt://127.0.0.1:{port}"} | dict(mqtt)
+        return config_for(
+            tmp_path,
+            town_file,
+            trip.start(),
+            adapter=adapter,
+            mqtt=mqtt,
+            **{"habits": {"learn": False}} | keys,
+        )
+
+    return config

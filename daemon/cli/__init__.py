@@ -15,7 +15,22 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from pathing import PathingError
 
 from ..errors import UsageError
-from . import convert, demo, doctor, evaluate, fit, maps, run, simulate, track, trips
+from . import (
+    audit,
+    convert,
+    demo,
+    doctor,
+    evaluate,
+    fit,
+    forget,
+    learn,
+    maps,
+    places,
+    run,
+    simulate,
+    track,
+    trips,
+)
 from .common import complain
 
 INTERRUPTED = 130
@@ -29,7 +44,22 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("elastic-pathing"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (demo, run, doctor, trips, maps, track, convert, simulate, evaluate, fit):
+    for module in (
+        demo,
+        run,
+        doctor,
+        trips,
+        maps,
+        track,
+        convert,
+        simulate,
+        learn,
+        places,
+        audit,
+        forget,
+        evaluate,
+        fit,
+    ):
         module.register(commands)
     return parser
 

@@ -19,7 +19,8 @@ from .common import (
 )
 from .logs import add_log_options, open_log
 
-PACED_RATE = 10.0
+# Slow enough to open the map page and watch.
+PACED_RATE = 5.0
 
 
 def register(commands: Commands) -> None:

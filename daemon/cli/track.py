@@ -5,9 +5,10 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 from datetime import timedelta
+from itertools import chain, groupby
 from pathlib import Path
 
-from pathing import LogError, PathingError, RoadMap, Sample, Start, Tracker, Weights, Whereabouts
+from pathing import Estimate, RoadMap, Sample, Start, Tracker, Weights, Whereabouts, load_habits
 from pathing.engines import ENGINES, follow, replay
 from pathing.files import replacing
 from pathing.logs import log_name
@@ -15,25 +16,17 @@ from pathing.logs.log import TRIP_GAP_S
 from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError
-from ..messages import Message, position_message
-from ..parking import after_parking
-from .common import (
-    Commands,
-    add_command,
-    complain,
-    start_argument,
-)
-from .logs import add_logs_and_map, log_files, named_trips
+from ..messages import position_message
+from .common import Commands, add_command
+from .logs import LoggedTrip, Trips, add_logs_and_map, add_start, log_files
 
 
 def register(commands: Commands) -> None:
     summary = "track recorded logs, writing one position message for each sample"
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
     add_logs_and_map(parser)
+    add_start(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="DIR")
-    parser.add_argument(
-        "--start", type=start_argument, metavar="LAT,LON[,HEADING]", help="default: the first fix"
-    )
     parser.add_argument(
         "--gps",
         choices=["off", "truth", "assist"],
@@ -41,70 +34,60 @@ def register(commands: Commands) -> None:
         help="truth adds error_m; assist follows good fixes",
     )
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
+    parser.add_argument("--state", type=Path, metavar="DIR", help="use the habits learnt there")
 
 
-def _messages(
-    path: Path, roads: RoadMap, weights: Weights | None, args: argparse.Namespace
-) -> Iterator[Message]:
-    ending: Whereabouts | None = None
-    for number, (name, trip) in enumerate(named_trips(path, args)):
-        try:
-            # A later trip starts at its own first fix, or else where the one before it ended.
-            start = (
-                args.start
-                if args.start and not number
-                else ending
-                if ending and not trip.fixes
-                else trip.start()
+def _lines(trip: LoggedTrip, estimates: list[Estimate], with_errors: bool) -> Iterator[bytes]:
+    errors_m, began = {}, trip.log.began
+    if with_errors and trip.log.fixes:
+        errors_m = dict(
+            zip(*(each.tolist() for each in error_at_fixes(estimates, trip.log.fixes)), strict=True)
+        )
+    for seq, estimate in enumerate(estimates):
+        message = position_message(
+            estimate, trip.name, seq, began and began + timedelta(seconds=estimate.time_s)
+        )
+        if seq in errors_m:
+            message["error_m"] = round(errors_m[seq], 1)
+        yield json.dumps(message).encode() + b"\n"
+
+
+def _check(args: argparse.Namespace) -> None:
+    if args.engine == "paper" and (args.gps == "assist" or args.state):
+        raise UsageError("the paper's search takes no GPS and no habits; leave out --engine paper")
+    for name, count in Counter(map(log_name, log_files(args.logs))).most_common(1):
+        if count > 1:
+            raise UsageError(
+                f"{count} logs would all be written to {name}.jsonl; rename them or track them apart"
             )
-            if args.engine == "paper":
-                estimates, _ = follow(
-                    roads, start if isinstance(start, Start) else start.starts[0], trip.samples, "paper"
-                )
-                ending = Whereabouts((Start(estimates[-1].lat, estimates[-1].lon),))
-            else:
-                tracker = Tracker(roads, start, weights=weights)
-                estimates = list(replay(tracker, trip.samples, trip.fixes if args.gps == "assist" else ()))
-                # If the readings stop at speed, the car went on unseen.
-                tracker.update(Sample(estimates[-1].time_s + TRIP_GAP_S, None))
-                ending = after_parking(tracker.whereabouts(), ())
-        except PathingError as error:
-            raise LogError(f"{path}: {error}") from error
-        errors_m = {}
-        if args.gps == "truth" and trip.fixes:
-            errors_m = dict(
-                zip(*(each.tolist() for each in error_at_fixes(estimates, trip.fixes)), strict=True)
-            )
-        for seq, estimate in enumerate(estimates):
-            message = position_message(
-                estimate, name, seq, trip.began and trip.began + timedelta(seconds=estimate.time_s)
-            )
-            yield message | {"error_m": round(errors_m[seq], 1)} if seq in errors_m else message
 
 
 def track(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
-    if args.engine == "paper" and args.gps == "assist":
-        raise UsageError("the paper's search takes no GPS; leave out --engine paper or --gps assist")
-    paths = log_files(args.logs)
-    if not paths:
-        raise LogError(f"{args.logs[0]} holds no logs; check the path")
-    [(name, count)] = Counter(map(log_name, paths)).most_common(1)
-    if count > 1:
-        raise UsageError(
-            f"{count} logs would all be written to {name}.jsonl; rename them or track them apart"
-        )
+    _check(args)
     roads, weights = RoadMap.open(args.map), args.weights and Weights.load(args.weights)
+    habits, trips = args.state and load_habits(args.state, roads), Trips(args)
     args.out.mkdir(parents=True, exist_ok=True)
-    failures = 0
-    for path in tqdm(paths, unit="log", disable=None):
-        try:
-            with replacing(args.out / f"{log_name(path)}.jsonl") as file:
-                file.writelines(
-                    json.dumps(each).encode() + b"\n" for each in _messages(path, roads, weights, args)
+
+    def lines_of(trip: LoggedTrip) -> Iterator[bytes]:
+        with trips.following(trip) as start:
+            if args.engine == "paper":
+                estimates, _ = follow(
+                    roads, start if isinstance(start, Start) else start.starts[0], trip.log.samples, "paper"
                 )
-        except PathingError as error:
-            complain(error)
-            failures += 1
-    return int(failures > 0)
+                trips.ended(Whereabouts((Start(estimates[-1].lat, estimates[-1].lon),)))
+            else:
+                tracker = Tracker(roads, start, weights=weights, habits=habits)
+                estimates = list(
+                    replay(tracker, trip.log.samples, trip.log.fixes if args.gps == "assist" else ())
+                )
+                # If the readings stop at speed, the car went on unseen.
+                tracker.update(Sample(estimates[-1].time_s + TRIP_GAP_S, None))
+                trips.ended(tracker.whereabouts())
+            yield from _lines(trip, estimates, args.gps == "truth")
+
+    for path, of_one_log in groupby(trips, lambda trip: trip.path):
+        lines = chain.from_iterable(map(lines_of, of_one_log))
+        if first := next(lines, None):
+            with replacing(args.out / f"{log_name(path)}.jsonl") as file:
+                file.writelines(chain([first], lines))
+    return int(bool(trips.left_out))

@@ -64,6 +64,8 @@ async def show(
             "vehicle": "demo",
             "state_dir": str(state_dir),
             "trips": {"boot_s": 0},
+            "habits": {"learn": False},
+            "web": {"enabled": True, "port": (page_port := free_port())},
             "map": {"file": str(map_path)},
             "start": {
                 "lat": start.lat,
@@ -73,6 +75,7 @@ async def show(
             "adapter": {"url": f"replay:{log_path}", "replay_rate": rate},
             "mqtt": {"url": f"mqtt://{broker.host}:{broker.port}"},
         }
+        print(f"The live map: http://{LOOPBACK}:{page_port}/")
         print(
             f"Watch it yourself: mosquitto_sub -h {broker.host} -p {broker.port} -t '{TOPICS}/#' -v\n",
             flush=True,

@@ -2,14 +2,10 @@
 
 import ssl
 from dataclasses import dataclass, field
-from pathlib import Path
-
-from pathing.text import decode_text
 
 from ..config import MqttConfig
 from ..errors import UsageError
-
-MAX_PASSWORD_BYTES = 4096
+from ..secret_files import read_secret
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,20 +18,6 @@ class Access:
 
     def __str__(self) -> str:
         return f"{self.host}:{self.port}"
-
-
-def read_secret(path: Path, key: str) -> str:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_PASSWORD_BYTES + 1)
-    except OSError as error:
-        raise UsageError(
-            f"{key}: cannot read {path}: {error.strerror}; check the path and its rights"
-        ) from error
-    secret = decode_text(data).strip("\n")
-    if not secret.strip() or "\n" in secret or len(data) > MAX_PASSWORD_BYTES:
-        raise UsageError(f"{key}: {path} must hold the secret alone, on one line")
-    return secret
 
 
 def _tls(wanted: MqttConfig) -> ssl.SSLContext:

@@ -1,6 +1,7 @@
 """Messages that must arrive: they wait here, and on disk, until the broker has acknowledged them."""
 
 import json
+from collections.abc import Callable
 from itertools import count
 
 from ..store.keeper import Keeper
@@ -27,6 +28,13 @@ class Outbox:
         while len(self._waiting) > self._most:
             points = (each for each in self._waiting.values() if each.topic == "track")
             self.remove(next(points, None) or next(iter(self._waiting.values())))
+
+    def keep_only(self, is_kept: Callable[[Queued], bool]) -> None:
+        for message in [each for each in self._waiting.values() if not is_kept(each)]:
+            self.remove(message)
+
+    def drop_trips(self, trips: set[str]) -> None:
+        self.keep_only(lambda message: json.loads(message.payload).get("trip") not in trips)
 
     def oldest(self) -> Queued | None:
         return next(iter(self._waiting.values()), None)

@@ -1,4 +1,4 @@
-"""Sends messages to the broker without ever making their producer wait, and hears commands."""
+"""Keeps a connection to the broker, and sends to it without ever making a producer wait."""
 
 import asyncio
 import json
@@ -16,10 +16,6 @@ from .access import Access
 from .connection import explain, new_client
 from .outbox import Outbox
 
-RETAINED = {"position", "health"}
-# These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
-# Any other topic keeps only its latest message.
-DURABLE, ORDERED = {"trip", "track"}, {"position", "reply"}
 MAX_BACKLOG = 1000
 OFFLINE_TIMEOUT_S = 1.0
 RECONNECT_PAUSE_S = 2.0
@@ -31,33 +27,40 @@ logger = logging.getLogger(__name__)
 
 
 class Publisher:
-    """`publish` only queues; `run` connects, sends and reconnects."""
+    """The `send_` methods only queue; `run` connects, sends and reconnects."""
 
-    def __init__(self, access: Access, vehicle: str, outbox: Outbox, clock: Clock) -> None:
+    def __init__(self, access: Access, prefix: str, outbox: Outbox, clock: Clock) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
         self.problem: str | None = None
         self.outbox = outbox
-        self._access, self._prefix, self._clock = access, f"pathing/{vehicle}/", clock
+        # Whatever the broker still retains on these topics from earlier runs is cleared.
+        self.unwanted: set[str] = set()
+        # `online` on this topic makes all that is retained go out again.
+        self.repeat_on: str | None = None
+        self._access, self._prefix, self._clock = access, prefix, clock
         # With a steady name a new connection replaces a dead one, whose will would otherwise come late.
-        self._identifier = f"pathingd{zlib.crc32(vehicle.encode()):08x}"
+        self._identifier = f"pathingd{zlib.crc32(prefix.encode()):08x}"
         self._backlog: deque[tuple[str, object]] = deque(maxlen=MAX_BACKLOG)
         self._retained: dict[str, object] = {}
-        self._unsent: dict[str, object] = {}
+        self._latest: dict[str, object] = {}
         self._has_fresh, self._has_durable = asyncio.Event(), asyncio.Event()
         self._is_closing = False
+        self._commands = prefix + "set/+"
+        self._refused: dict[str, bytes] = {}
 
-    def publish(self, topic: str, payload: object) -> None:
-        if topic in DURABLE:
-            self.outbox.add(topic, payload)
-            self._has_durable.set()
-            return
-        if topic in RETAINED:
-            self._retained[topic] = payload
-        if topic in ORDERED:
-            self._backlog.append((topic, payload))
-        else:
-            self._unsent[topic] = payload
-        self._has_fresh.set()
+    def send_each(self, topic: str, payload: object, *, retain: bool) -> None:
+        """In order, while there is a connection."""
+        self._backlog.append((topic, payload))
+        self._note_fresh(topic, payload, retain)
+
+    def send_latest(self, topic: str, payload: object, *, retain: bool) -> None:
+        self._latest[topic] = payload
+        self._note_fresh(topic, payload, retain)
+
+    def send_surely(self, name: str, payload: object) -> None:
+        """In order and at least once, on a topic under the prefix."""
+        self.outbox.add(name, payload)
+        self._has_durable.set()
 
     def close(self) -> None:
         """Make `run` send what is left, say `offline` and return."""
@@ -82,13 +85,22 @@ class Publisher:
             await self._clock.sleep(RECONNECT_PAUSE_S)
             # Old positions are of no use now, and a restarted broker has lost what it retained.
             self._backlog.clear()
-            for topic, payload in self._retained.items():
-                self.publish(topic, payload)
+            self._repeat_retained()
+
+    def _note_fresh(self, topic: str, payload: object, retain: bool) -> None:
+        if retain:
+            self._retained[topic] = payload
+        self._has_fresh.set()
+
+    def _repeat_retained(self) -> None:
+        self._latest |= self._retained
+        self._has_fresh.set()
 
     async def _stay_online(self, client: aiomqtt.Client, obey: Obey) -> None:
+        status, topics = self._prefix + "status", [self._commands, *filter(None, [self.repeat_on]), *self.unwanted]
         try:
-            await client.subscribe(self._prefix + "set/+", qos=1)
-            await self._say_online(client)
+            await self._act_on(await self._ask_for_retained(client, topics), client, obey)
+            await client.publish(status, "online", qos=1, retain=True)
             self.state, self.problem = "connected", None
             logger.info("publishing %s# to %s", self._prefix, self._access)
             async with asyncio.TaskGroup() as tasks:
@@ -100,39 +112,46 @@ class Publisher:
         finally:
             # Leaving the client is an orderly goodbye even after an error, so no will would follow.
             with suppress(aiomqtt.MqttError):
-                await client.publish(
-                    self._prefix + "status", "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S
-                )
+                await client.publish(status, "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S)
 
-    async def _say_online(self, client: aiomqtt.Client) -> None:
-        await client.publish(self._prefix + "status", "online", qos=1, retain=True)
+    async def _ask_for_retained(self, client: aiomqtt.Client, topics: list[str]) -> list[aiomqtt.Message]:
+        """Subscribe, and return all that has come by the time the broker has answered a second request."""
+        await client.subscribe([(topic, 1) for topic in topics])
+        await client.unsubscribe([self._prefix + "set", *self.unwanted])
+        return [await anext(client.messages) for _ in range(len(client.messages))]
 
     async def _listen(self, client: aiomqtt.Client, obey: Obey) -> None:
-        refused: dict[str, bytes] = {}
-        async for first in client.messages:
-            heard = [first]
-            if not first.retain:
-                # MQTT 3.1.1 marks a message as retained only for a new subscription. The second
-                # request makes sure that the broker's answer to the first has come.
-                await client.subscribe(self._prefix + "set/+", qos=1)
-                await client.unsubscribe(self._prefix + "set")
-                heard += [await anext(client.messages) for _ in range(len(client.messages))]
-            retained = {(each.topic.value, each.payload) for each in heard if each.retain}
-            for message in heard:
-                topic, payload = message.topic.value, message.payload
-                if payload and not (message.retain and refused.get(topic) == payload):
-                    if is_retained := (topic, payload) in retained:
-                        refused[topic] = payload
-                    obey(topic.rpartition("/")[2], payload, is_retained)
+        async for message in client.messages:
+            heard = [message]
+            if not message.retain and message.topic.matches(self._commands):
+                # MQTT 3.1.1 marks a message as retained only for a new subscription.
+                heard += await self._ask_for_retained(client, [self._commands])
+            await self._act_on(heard, client, obey)
+
+    async def _act_on(self, heard: list[aiomqtt.Message], client: aiomqtt.Client, obey: Obey) -> None:
+        retained = {(each.topic.value, each.payload) for each in heard if each.retain}
+        for message in filter(lambda each: each.payload, heard):
+            topic, payload = message.topic.value, message.payload
+            if topic == self.repeat_on and payload == b"online":
+                self._repeat_retained()
+            elif topic in self.unwanted and message.retain and topic not in self._retained:
+                await client.publish(topic, b"", qos=1, retain=True)
+            elif message.topic.matches(self._commands) and not (message.retain and self._refused.get(topic) == payload):
+                if is_retained := (topic, payload) in retained:
+                    self._refused[topic] = payload
+                obey(topic.rpartition("/")[2], payload, is_retained)
 
     async def _send_fresh(self, client: aiomqtt.Client) -> None:
-        while self._backlog or self._unsent or not self._is_closing:
+        while self._backlog or self._latest or not self._is_closing:
             self._has_fresh.clear()
-            batch = [*self._backlog, *self._unsent.items()]
+            newer = {topic for topic, _ in self._backlog}
+            batch = [*self._backlog, *(each for each in self._latest.items() if each[0] not in newer)]
             self._backlog.clear()
-            self._unsent.clear()
+            self._latest.clear()
             for topic, payload in batch:
-                await client.publish(self._prefix + topic, json.dumps(payload), retain=topic in RETAINED)
+                await client.publish(
+                    topic, json.dumps(payload, separators=(",", ":")), retain=topic in self._retained
+                )
             if not self._is_closing:
                 await self._has_fresh.wait()
 

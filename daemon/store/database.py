@@ -186,6 +186,21 @@ class Database:
             sql.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", batch.queued.values())
             self._shrink_to(max_bytes - 2 * JOURNAL_PAGES * PAGE_BYTES)
 
+    def erase(self, trips: set[str] | None, facts: list[str], mark_forgotten: bool) -> None:
+        """These trips or else all, with their queued messages. Nothing of them stays in the file or its journal."""
+        with _explaining(self.path):
+            with self._sql as sql:
+                if trips is None:
+                    sql.execute("DELETE FROM trips")
+                    sql.execute("DELETE FROM outbox")
+                for trip in trips or ():
+                    sql.execute("DELETE FROM trips WHERE id = ?", [trip])
+                    sql.execute("DELETE FROM outbox WHERE instr(payload, ?)", [f'"{trip}"'])
+                sql.executemany("DELETE FROM facts WHERE name = ?", [(name,) for name in facts])
+                if mark_forgotten:
+                    sql.execute("REPLACE INTO facts VALUES ('forgotten', ?)", [_packed(True)])
+            self._sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+
     def _shrink_to(self, max_bytes: float) -> None:
         """The oldest trips go first, then the beginning of the only one left. Freed pages are used again."""
         for deletion in (

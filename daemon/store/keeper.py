@@ -1,14 +1,19 @@
 """Writes to the store from a thread, and carries on in memory when the disk fails."""
 
 import asyncio
+import math
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
+
+from pathing import PathingError
+from pathing.habits.notebook import Notebook
 
 from ..errors import StoreError
 from ..messages import Message
 from .database import DamagedStoreError, Database, NewerStoreError
 from .folder import STORE_NAME, set_aside
+from .forgetting import chosen_trips
 from .records import Batch, Queued
 
 # While the disk is full, about two hours of driving wait in memory.
@@ -28,7 +33,7 @@ class Keeper:
         self._database: Database | None = None
         self._failure: str | None = None
         self._damage: str | None = None
-        self._is_due, self._is_closing = asyncio.Event(), False
+        self._is_due, self._is_closing, self._writing = asyncio.Event(), False, asyncio.Lock()
         try:
             try:
                 self._load(self._open())
@@ -51,6 +56,33 @@ class Keeper:
     def save_soon(self) -> None:
         self._is_due.set()
 
+    async def saved(self) -> None:
+        """Wait until what is pending has been written, or has failed to be."""
+        async with self._writing:
+            if self.pending:
+                await self._save()
+
+    async def expire(self, before_s: float) -> set[str]:
+        """Erase the finished trips that began before this time, in seconds since 1970, and name them."""
+
+        def erase_old() -> set[str]:
+            database, open_trip = self._open(), (self.facts.get("trip") or {}).get("summary", {}).get("trip")
+            trips = chosen_trips(
+                self._folder,
+                database,
+                lambda name, began_s: name != open_trip and (began_s or math.inf) < before_s,
+            )
+            if trips:
+                Notebook(self._folder).erase(trips)
+                database.erase(trips, [], mark_forgotten=False)
+            return trips
+
+        await self.saved()
+        async with self._writing:
+            with suppress(PathingError, OSError):  # the next save reports it
+                return await asyncio.to_thread(erase_old)
+        return set()
+
     def close(self) -> None:
         """Make `run` write what is left and return."""
         self._is_closing = True
@@ -62,8 +94,7 @@ class Keeper:
             await self._is_due.wait()
             self._is_due.clear()
             is_last = self._is_closing
-            if self.pending:
-                await self._save()
+            await self.saved()
         if self._database:
             await asyncio.to_thread(self._database.close)
 

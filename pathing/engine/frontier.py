@@ -11,7 +11,9 @@ from ..geo import Floats, Ints, haversine_m
 from ..roads.road_map import RoadMap, expand_runs
 from ..values import Fix
 from .evidence import BLIND_TABLE, CELL_OFFSETS, LEAVE_SLOTS, TURN_OFFSETS, Slot, prior_factors
+from .familiar import MODE, Familiar
 from .heads import Heads, join, merge, prune
+from .odometer import Step
 from .off_map import NO_ORIGIN, OffMap
 from .route_prior import RoutePrior
 from .start import START_ERRAND_SHARE, Opening
@@ -38,7 +40,10 @@ def _fix_likelihood(distance_m: Floats | float) -> Floats:
 
 
 class Frontier:
-    def __init__(self, roads: RoadMap, opening: Opening, prior: RoutePrior, off_map: OffMap) -> None:
+    def __init__(
+        self, roads: RoadMap, opening: Opening, prior: RoutePrior, off_map: OffMap, familiar: Familiar | None
+    ) -> None:
+        self.familiar = familiar
         self.prior = prior
         self.off_map = off_map
         self.steps = 0
@@ -54,7 +59,12 @@ class Frontier:
         self.trails = Trails(roads, self.heads.cell)
         self._normalise()
 
-    def step(self, table: Floats, time_s: float) -> None:
+    @property
+    def familiar_share(self) -> float:
+        """The weight on roads that this car has driven before."""
+        return float(self.heads.weight @ (self.familiar.rows(self.heads.cell) >= 0)) if self.familiar else 0.0
+
+    def step(self, table: Floats, step: Step) -> None:
         """Extend every path by one step, given that step's evidence."""
         before, on_map = self.heads, self.heads.weight.sum()
         heads = before._replace(origin=np.arange(len(before.cell)))
@@ -66,8 +76,10 @@ class Frontier:
         heads = merge(join(*self._extend(heads, table), *rejoining))
         heads = heads.scaled(self._cell_evidence(heads, table))
         self.fit = math.log(heads.weight.sum() / on_map) - table[Slot.OFF_MAP]
+        if self.familiar:
+            heads = heads.scaled(self.familiar.cell_factors(heads.cell, step))
         self.steps += 1
-        self._adopt(heads, time_s)
+        self._adopt(heads, step.time_s)
 
     def spread(self, chances: Floats, distance_m: float, time_s: float) -> None:
         """Extend every path by an unknown number of steps, each number with its chance."""
@@ -123,14 +135,19 @@ class Frontier:
         two = self._advance(one, table)
         memory = slip_memory(self.steps)
 
-        def moved(paths: Heads, stretch: int, chance: Floats) -> Heads:
-            slip = paths.slip + (stretch - paths.slip) / memory
+        def moved(paths: Heads, stretch: int, base: float) -> Heads:
+            known = (
+                self.familiar.stretch[self.familiar.rows(paths.cell)] * MODE["len"] if self.familiar else 0.0
+            )
+            expected = paths.slip + known
+            chance = base + np.maximum(stretch * expected, 0) if stretch else base - np.abs(expected)
+            slip = paths.slip + (stretch - expected) / memory
             return Heads(paths.cell, paths.errand, paths.weight * chance, slip, paths.origin)
 
         return [
-            moved(heads, -1, math.exp(table[Slot.COMPRESS]) - np.minimum(heads.slip, 0)),
-            moved(one, 0, 1 - np.abs(one.slip)),
-            moved(two, 1, math.exp(table[Slot.STRETCH]) + np.maximum(two.slip, 0)),
+            moved(heads, -1, math.exp(table[Slot.COMPRESS])),
+            moved(one, 0, 1),
+            moved(two, 1, math.exp(table[Slot.STRETCH])),
             turned_back,
         ]
 
@@ -175,6 +192,16 @@ class Frontier:
         log_factor = table[self._roads.turn_traits[turn] + TURN_OFFSETS].sum(axis=1)
         log_factor += factors[:, 0] * np.log(self._roads.turn_habit[turn])
         log_factor += (factors[:, 1:] * self.prior.turn_terms[turn]).sum(axis=1)
+        if self.familiar:
+            terms = self.prior.turn_terms[turn]
+            routed = [
+                (np.exp(terms[:, 0]) + np.exp(terms[:, 1])) / 2,
+                1,
+                np.exp((terms[:, 0] + terms[:, 1]) / 4),
+            ][MODE["q"]]
+            log_factor += np.log(
+                self.familiar.turn_factors(turn, errand, self._roads.turn_habit[turn] * routed)
+            )
         return np.asarray(np.exp(np.minimum(log_factor, 30)))
 
     def _cell_evidence(self, heads: Heads, table: Floats) -> Floats:

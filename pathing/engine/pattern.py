@@ -69,7 +69,9 @@ PATTERN_SIZE = describe(np.zeros((1, len(Step._fields), WINDOW_STEPS)), np.zeros
 class Window:
     """The latest steps. It holds the newest ones back until what follows them is known."""
 
-    def __init__(self) -> None:
+    def __init__(self, pace: float = 1.0) -> None:
+        """`pace` is how much faster than usual this car is driven."""
+        self._as_usual = np.array([1 / pace, 1 / pace, 1, 1])[:, None]
         self.held = 0
         self._steps = np.zeros((1, len(Step._fields), WINDOW_STEPS))
         self._released = np.zeros(1)
@@ -83,7 +85,7 @@ class Window:
         if self.held < LAG_STEPS:
             self.held += 1
             return None
-        pattern = describe(self._steps, self._released)[0]
+        pattern = describe(self._steps * self._as_usual, self._released)[0]
         self._released += 1
         return Step(*self._steps[0, :, NOW].tolist()), pattern
 

@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from ..geo import Floats, haversine_m
+from ..geo import Floats, Ints, haversine_m
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..values import Candidate, Estimate, Fix, FixVerdict, Route, Sample, Start, State, Whereabouts
 from .calibration import RIGHT_M, History, calibration_terms, radius_and_confidence
+from .familiar import MODE
 from .frontier import Frontier
 from .gap import late_start_chances, likely_distance_m, step_chances
 from .gps_aid import GpsAid
@@ -24,8 +25,13 @@ from .surprises import ERRAND_WAIT_S, allow_surprises
 from .trail import Stop
 from .weights import Weights, shipped_weights
 
+if TYPE_CHECKING:
+    from ..habits.habits import Habits
+
 TRACKING_CONFIDENCE, LOST_CONFIDENCE = 0.7, 0.15
 LANDMARK_WAIT_S = 1.0
+LEAST_ROUTINE_TRIPS = 5
+RIVAL_LEGS = 30
 GPS_CONFIDENCE, CONTESTED_CONFIDENCE, SAME_ROAD_M = 0.995, 0.85, 40.0
 # When the estimate is wrong, the car is at one of the frontier's heaviest rivals about this often.
 MAX_STARTS, RIVALS_SHARE = 32, 0.5
@@ -45,6 +51,13 @@ class Reading(NamedTuple):
     confidence: float
 
 
+class Outlook(NamedTuple):
+    """The share of the trip so far on roads that the car knows, and its likeliest (lat, lon, probability)."""
+
+    familiar_share: float
+    destination: tuple[float, float, float] | None
+
+
 class Tracker:
     """Follows one trip. The same samples and fixes always give the same estimates.
 
@@ -57,7 +70,8 @@ class Tracker:
         start: Start | Whereabouts,
         *,
         weights: Weights | None = None,
-        speed_scale: float = 1.0,
+        habits: "Habits | None" = None,
+        speed_scale: float | None = None,
     ) -> None:
         self._roads = road_map
         self._weights = weights or shipped_weights()
@@ -66,11 +80,13 @@ class Tracker:
         self._planner = Planner(road_map)
         prior = plan_at_once(road_map, opening.cells, opening.weights)
         off_map = OffMap(road_map, likeliest.lat, likeliest.lon, opening.off_map_odds, opening.spread_m)
-        self._frontier = Frontier(road_map, opening, prior, off_map)
-        self._odometer = Odometer(speed_scale)
+        familiar = habits.familiar_from(likeliest.lat, likeliest.lon) if habits else None
+        self._habits, self._start, self._familiar_steps = habits, (likeliest.lat, likeliest.lon), 0.0
+        self._frontier = Frontier(road_map, opening, prior, off_map, familiar)
+        self._odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
         self._gps = GpsAid(road_map, self._odometer)
         self._doubt: StartDoubt | None = StartDoubt(known, whereabouts.radius_m)
-        self._window = Window()
+        self._window = Window(familiar.pace ** MODE["pace"] if familiar else 1.0)
         self._stops: list[Stop] = []
         self._age_s, self._speed_then_kmh = whereabouts.age_s, whereabouts.speed_kmh
         # With the odometer's distance, this bounds how far the car is from where it was last known to be.
@@ -151,16 +167,20 @@ class Tracker:
 
     def route(self) -> Route:
         """The best path from the start to the estimate, with the stops and turns that pin it."""
-        heads, best = self._frontier.heads, self._reading.survey.best
-        head = best if isinstance(best, int) else int(heads.weight.argmax())
+        head = self._best_head()
         way = likeliest_way(self._roads, self._frontier, head, self._window.held)
         return self._frontier.trails.route(head, way[0], way[1:], self._stops)
 
+    def _best_head(self) -> int:
+        best = self._reading.survey.best
+        return best if isinstance(best, int) else int(self._frontier.heads.weight.argmax())
+
     def _step(self, step: Step, pattern: Floats) -> None:
         frontier = self._frontier
-        frontier.step(allow_surprises(self._weights.table(pattern), step), step.time_s)
+        frontier.step(allow_surprises(self._weights.table(pattern), step), step)
         if step.waited_s >= ERRAND_WAIT_S:
             self._planner.begin_afresh(frontier)
+        self._familiar_steps += frontier.familiar_share
         self._pin(frontier.steps)
         self._planner.keep_up(frontier)
         if self._doubt:
@@ -262,3 +282,30 @@ class Tracker:
 def calibration_terms_of(tracker: Tracker) -> Floats:
     """What the latest radius and confidence were worked out from; for fitting them."""
     return tracker._reading.terms
+
+
+def cells_by_step(tracker: Tracker) -> Ints:
+    """Where the best path was after each step; for learning from it."""
+    frontier, head = tracker._frontier, tracker._best_head()
+    return frontier.trails.cells_by_step(head, int(frontier.heads.cell[head]), frontier.steps)
+
+
+def outlook_of(tracker: Tracker) -> Outlook | None:
+    """None until the car has a routine."""
+    habits, frontier = tracker._habits, tracker._frontier
+    if habits is None or habits.trips < LEAST_ROUTINE_TRIPS:
+        return None
+    destination = habits.destination(
+        tracker._start, tracker._roads.cell_edge[frontier.heads.cell], frontier.heads.weight
+    )
+    return Outlook(tracker._familiar_steps / max(frontier.steps, 1), destination)
+
+
+def rival_paths(tracker: Tracker, most: int) -> list[tuple[float, Route]]:
+    """The last stretch of the path to each distinct place, with the frontier's own weight there; for drawing."""
+    frontier, paths = tracker._frontier, []
+    for where, weight in tracker._reading.survey.places(most):
+        if isinstance(where, int):
+            way = likeliest_way(tracker._roads, frontier, where, tracker._window.held)
+            paths.append((weight, frontier.trails.route(where, way[0], way[1:], (), RIVAL_LEGS)))
+    return paths

@@ -1,5 +1,6 @@
 """Remembers where each path has been, and draws a route with its landmarks from that."""
 
+import math
 from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -60,18 +61,26 @@ class Trails:
     def keep(self, heads: Ints) -> None:
         self._links = self._links[heads]
 
-    def _legs(self, head: int, cell: int) -> list[Leg]:
-        legs = []
+    def _legs(self, head: int, cell: int, most: float = math.inf) -> list[Leg]:
+        legs: list[Leg] = []
         link: Link | None = self._links[head]
-        while link is not None:
+        while link is not None and len(legs) < most:
             earlier, left, entered, step, time_s = link
             legs.append(Leg(entered, max(cell, entered), step, time_s))
             link, cell = earlier, left
         return legs[::-1]
 
-    def route(self, head: int, cell: int, onward: Sequence[int], stops: Sequence[Stop]) -> Route:
+    def cells_by_step(self, head: int, cell: int, steps: int) -> Ints:
+        legs = self._legs(head, cell)
+        ends = [leg.step for leg in legs[1:]] + [steps + 1]
+        cells = (np.linspace(*leg[:2], end - leg.step) for leg, end in zip(legs, ends, strict=True))
+        return np.concatenate(list(cells)).round().astype(int)[1:]
+
+    def route(
+        self, head: int, cell: int, onward: Sequence[int], stops: Sequence[Stop], most_legs: float = math.inf
+    ) -> Route:
         """The path of one head, which is in `cell`, followed by the `onward` cells."""
-        roads, legs = self._roads, self._legs(head, cell)
+        roads, legs = self._roads, self._legs(head, cell, most_legs)
 
         def landmark(kind: LandmarkKind, cell: int, time_s: float) -> Landmark:
             lat, lon = float(roads.cell_lat[cell]), float(roads.cell_lon[cell])

@@ -10,6 +10,7 @@ from ..values import Fix, Sample, Start
 
 # This long without a reading, the car was parked.
 TRIP_GAP_S = 600.0
+NO_FIX = "the log has no GPS fix to start from; give the start with --start LAT,LON"
 
 
 @dataclass(frozen=True, slots=True)
@@ -27,7 +28,7 @@ class Log:
 
     def start(self) -> Start:
         if not self.fixes:
-            raise LogError("the log has no GPS fix to start from; give the start with --start LAT,LON")
+            raise LogError(NO_FIX)
         return Start(self.fixes[0].lat, self.fixes[0].lon)
 
     def trips(self) -> list["Log"]:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import math
 import signal
 import socket
 import subprocess
@@ -11,6 +10,7 @@ from contextlib import asynccontextmanager
 import aiomqtt
 import pytest
 
+from brokers import next_on, run, serving, subscriber, until
 from pathing import PathingError
 from pathingd.clock import Clock
 from pathingd.config import MqttConfig
@@ -22,59 +22,18 @@ from pathingd.mqtt.outbox import Outbox
 from pathingd.mqtt.publisher import Publisher
 from pathingd.service import serve
 from pathingd.store.keeper import Keeper
-from rigs import config_for
 from support import error_m, system_program
-
-
-def run(scenario):
-    return asyncio.run(asyncio.wait_for(scenario, 90))
-
-
-async def until(condition):
-    while not condition():
-        await asyncio.sleep(0.005)
-
-
-async def next_on(client, topic):
-    async for message in client.messages:
-        if message.topic.matches(f"pathing/+/{topic}"):
-            return json.loads(message.payload)
-
-
-@asynccontextmanager
-async def subscriber(port, **options):
-    async with aiomqtt.Client("127.0.0.1", port, **options) as client:
-        await client.subscribe("pathing/#", qos=1)
-        yield client
 
 
 @asynccontextmanager
 async def publishing(folder, **keys):
-    sender = Publisher(access_to(MqttConfig(**keys)), "car", Outbox(Keeper(folder, 10)), Clock(rate=100))
+    sender = Publisher(
+        access_to(MqttConfig(**keys)), "pathing/car/", Outbox(Keeper(folder, 10)), Clock(rate=100)
+    )
     running = asyncio.create_task(sender.run(None))
     yield sender
     sender.close()
     await running
-
-
-@asynccontextmanager
-async def serving(config, rate=1):
-    stop = asyncio.Event()
-    running = asyncio.create_task(serve(config, Clock(rate), stop))
-    yield
-    stop.set()
-    await running
-
-
-@pytest.fixture
-def replay(tmp_path, town_file, trip, trip_file):
-    def config(port, **keys):
-        adapter = {"url": f"replay:{trip_file}", "replay_rate": math.inf} | keys
-        return config_for(
-            tmp_path, town_file, trip.start(), adapter=adapter, mqtt={"url": f"mqtt://127.0.0.1:{port}"}
-        )
-
-    return config
 
 
 @pytest.fixture
@@ -103,9 +62,9 @@ def test_a_broker_in_trouble_stalls_nothing_and_the_outbox_arrives_after_a_reboo
     async def after_reboot():
         mosquitto(port := free_port())
         heard = []
-        async with subscriber(port) as client, serving(replay(port, url="absent")):
+        async with subscriber(port) as client, serving(replay(port, adapter={"url": "absent"})):
             async for message in client.messages:
-                if message.qos == 1 and not message.topic.matches("+/+/status"):
+                if message.qos == 1 and message.topic.value.endswith(("trip", "track")):
                     heard.append(json.loads(message.payload))
                     if heard[-1].get("event") == "end":
                         break
@@ -135,8 +94,8 @@ def test_the_outbox_arrives_in_order_and_only_the_latest_position_is_sent_again(
             await until(lambda: sender.state == "connected")
             process.send_signal(signal.SIGSTOP if trouble == "frozen" else signal.SIGTERM)
             for number in range(30):
-                sender.publish("track", number)
-                sender.publish("position", number)
+                sender.send_surely("track", number)
+                sender.send_each("pathing/car/position", number, retain=True)
             await until(lambda: sender.problem)
             if trouble == "frozen":
                 process.send_signal(signal.SIGCONT)
@@ -168,7 +127,7 @@ def test_a_refused_login_is_named_and_the_password_is_never_logged(tmp_path, mos
             "password_file": str(tmp_path / "password"),
         }
         async with publishing(tmp_path, **keys) as sender:
-            sender.publish("trip", {})
+            sender.send_surely("trip", {})
             await until(lambda: sender.problem or not sender.outbox)
             return sender.problem, len(sender.outbox)
 
@@ -239,7 +198,7 @@ def test_commands_are_obeyed_or_refused_with_the_reason(replay, trip, mosquitto,
                 return (await next_on(client, "reply"))["error"]
 
             await client.publish("pathing/car/set/start", good, qos=1, retain=True)
-            async with serving(replay(port, url="absent")):
+            async with serving(replay(port, adapter={"url": "absent"})):
                 assert "retained" in (await next_on(client, "reply"))["error"]
                 assert "retained" in await ask(good + " ", retain=True)
                 assert "malformed" in await ask("{")
@@ -264,7 +223,10 @@ def test_behind_a_slow_adapter_a_moving_cars_position_repeats_every_second(repla
 
     async def scenario():
         mosquitto(port := free_port())
-        async with subscriber(port) as client, serving(replay(port, rate_hz=0.2, replay_rate=10), rate=10):
+        async with (
+            subscriber(port) as client,
+            serving(replay(port, adapter={"rate_hz": 0.2, "replay_rate": 10}), rate=10),
+        ):
             return [(await next_on(client, "position"))["seq"] for _ in range(15)]
 
     assert len(set(run(scenario()))) <= 8

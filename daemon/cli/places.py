@@ -1,0 +1,98 @@
+"""`pathingd places`."""
+
+import argparse
+import json
+from contextlib import closing
+from pathlib import Path
+
+from pathing import LogError, RoadMap, Tracker, Weights
+from pathing.engines import replay
+from pathing.files import replacing
+from pathing.habits.notebook import Notebook, load_habits
+from pathing.habits.places import LEAST_VISITS, RADIUS_M, Ending, find_places
+from pathing.text import printable
+
+from ..errors import UsageError
+from .common import Commands, add_command, positive_number
+from .logs import Trips, add_logs_and_map, add_start
+
+
+def register(commands: Commands) -> None:
+    summary = "list and draw the places where trips keep ending"
+    parser = add_command(commands, "places", places, summary, "places --config config.toml -o places.html")
+    add_logs_and_map(parser, are_optional=True, needs_map=False)
+    add_start(parser)
+    parser.add_argument("--config", type=Path, metavar="FILE", help="gives the map, the state and the names")
+    parser.add_argument("--state", type=Path, metavar="DIR", help="its trips; or with logs, its habits")
+    parser.add_argument("--radius-m", type=positive_number, default=RADIUS_M, metavar="M")
+    parser.add_argument("--visits", type=positive_number, default=LEAST_VISITS, metavar="N")
+    parser.add_argument("--json", action="store_true", help="list one place to a line")
+    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help="draw them, as HTML")
+
+
+def _stored_endings(state_dir: Path) -> list[Ending]:
+    from ..store.database import Database
+    from ..store.folder import STORE_NAME
+
+    endings = {
+        name: Ending(*each.end, each.confidence) for name, each in Notebook(state_dir).memories().items()
+    }
+    if (state_dir / STORE_NAME).exists():
+        with closing(Database.for_reading(state_dir)) as database:
+            for each in database.summaries():
+                # What was learnt with GPS is better than the live estimate.
+                if each["ended"] and each["end"]["confidence"] > endings.get(each["trip"], (0, 0, -1))[2]:
+                    endings[each["trip"]] = Ending(*(each["end"][key] for key in Ending._fields))
+    return list(endings.values())
+
+
+def _tracked_endings(trips: Trips, roads: RoadMap, args: argparse.Namespace) -> list[Ending]:
+    """From speed alone, as in the paper."""
+    weights, habits = (
+        args.weights and Weights.load(args.weights),
+        args.state and load_habits(args.state, roads),
+    )
+    endings = []
+    for trip in trips:
+        with trips.following(trip) as start:
+            tracker = Tracker(roads, start, weights=weights, habits=habits)
+            *_, last = replay(tracker, trip.log.samples)
+            endings.append(Ending(last.lat, last.lon, last.confidence))
+            trips.ended(tracker.whereabouts())
+    return endings
+
+
+def places(args: argparse.Namespace) -> int:
+    from pathing.reports.places_page import HEADER, place_rows, places_page
+
+    from ..config import load_config
+    from ..routine import nearest_name
+
+    config = args.config and load_config(args.config)
+    if not (config or (args.map and (args.logs or args.state))):
+        raise UsageError("give --config; or give --map, with logs or --state")
+    roads, trips = RoadMap.open(args.map or config.map_file), Trips(args)
+    endings = (
+        _tracked_endings(trips, roads, args) if args.logs else _stored_endings(args.state or config.state_dir)
+    )
+    if not endings:
+        raise LogError("there are no finished trips; drive first, or give logs")
+    found = find_places(endings, args.radius_m, round(args.visits))
+    names = [
+        nearest_name(config.places if config else {}, each.lat, each.lon, args.radius_m) for each in found
+    ]
+    labels = [name or str(number) for number, name in enumerate(names, 1)]
+    if args.json:
+        for place, name in zip(found, names, strict=True):
+            print(json.dumps({"name": name} | place._asdict()))
+    else:
+        for row in (HEADER, *place_rows(found, labels, roads)):
+            print(printable("{:<14} {:>6} {:>7} {:>10} {:>11}  {}".format(*row)))
+        for place in [place for place, name in zip(found, names, strict=True) if not name][:1]:
+            print(
+                f"To name one, add under [places]: home = {{ lat = {place.lat:.5f}, lon = {place.lon:.5f} }}"
+            )
+    if args.output:
+        with replacing(args.output, private=True) as file:
+            file.write(places_page(endings, found, labels, args.radius_m, roads).encode(errors="replace"))
+    return int(bool(trips.left_out))

@@ -1,0 +1,102 @@
+"""The one way to the broker: decides which messages go out, how often, and in which dialects."""
+
+import json
+import math
+
+from ..clock import Clock
+from ..config import Config
+from ..messages import Message
+from ..summary import Totals
+from . import home_assistant, owntracks
+from .publisher import Publisher
+
+RETAINED = {"position", "health", "routine"}
+# These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
+# Any other topic keeps only its latest message.
+DURABLE, ORDERED = {"trip", "track", "place"}, {"position", "reply"}
+# Home Assistant and OwnTracks record every message, so they get fewer.
+HOME_ASSISTANT_PERIOD_S, OWNTRACKS_PERIOD_S = 2.0, 10.0
+
+
+def topic_prefix(config: Config) -> str:
+    return f"pathing/{config.vehicle}/"
+
+
+def position_topics(config: Config) -> set[str]:
+    """The retained topics that can tell where the car is."""
+    own = {topic_prefix(config) + name for name in ("position", "routine", home_assistant.STATE_TOPIC)}
+    return own | {owntracks.location_topic(config.mqtt.owntracks_user, config.vehicle)}
+
+
+def _is_totals(topic: str, payload: Message) -> bool:
+    return topic == "trip" and payload.keys() <= {"event", *Totals().message()}
+
+
+class Feed:
+    def __init__(self, config: Config, publisher: Publisher, clock: Clock, was_forgotten: bool) -> None:
+        self._config, self._publisher, self._clock = config, publisher, clock
+        self._prefix = topic_prefix(config)
+        self._last: dict[str, tuple[float, object]] = {}
+        self._position: Message | None = None
+        self._place: str | None = None
+        discovery = home_assistant.discovery_topic(config.vehicle)
+        if config.mqtt.home_assistant:
+            message = home_assistant.discovery_message(
+                config.vehicle, self._prefix, not config.is_totals_only
+            )
+            publisher.send_latest(discovery, message, retain=True)
+            publisher.repeat_on = home_assistant.STATUS_TOPIC
+        else:
+            publisher.unwanted |= {discovery, self._prefix + home_assistant.STATE_TOPIC}
+        if config.is_totals_only or was_forgotten:
+            publisher.unwanted |= position_topics(config)
+        if config.is_totals_only:
+            publisher.outbox.keep_only(lambda each: _is_totals(each.topic, json.loads(each.payload)))
+
+    def publish(self, topic: str, payload: Message) -> None:
+        wanted, publisher = self._config.mqtt, self._publisher
+        if (
+            self._config.is_totals_only
+            and topic not in ("health", "reply")
+            and not _is_totals(topic, payload)
+        ):
+            return
+        if topic in ("candidates", "route") and not wanted.paths:
+            return
+        # The power may go at any stop, so a stop is told at once.
+        stands = payload.get("state") == "parked", payload.get("speed_kmh") == 0
+        if topic in ("position", "candidates", "route", "track") and not self._is_due(topic, 0, stands):
+            return
+        if topic == "health" and not self._is_due(
+            topic, 0, [value for value in payload.values() if isinstance(value, str | list)]
+        ):
+            return
+        if topic in DURABLE:
+            publisher.send_surely(topic, payload)
+        else:
+            send = publisher.send_each if topic in ORDERED else publisher.send_latest
+            send(self._prefix + topic, payload, retain=topic in RETAINED)
+        if topic == "position":
+            self._position = payload
+        elif topic == "routine":
+            self._place = payload["place"]
+        if topic in ("position", "routine") and self._position:
+            self._translate(self._position)
+
+    def _translate(self, position: Message) -> None:
+        wanted, vehicle = self._config.mqtt, self._config.vehicle
+        news = position["state"], not position["speed_kmh"], self._place
+        if wanted.home_assistant and self._is_due("home assistant", HOME_ASSISTANT_PERIOD_S, news):
+            message = home_assistant.state_message(position, self._place)
+            self._publisher.send_latest(self._prefix + home_assistant.STATE_TOPIC, message, retain=True)
+        if wanted.owntracks and self._is_due("owntracks", OWNTRACKS_PERIOD_S, news):
+            topic = owntracks.location_topic(wanted.owntracks_user, vehicle)
+            self._publisher.send_latest(topic, owntracks.location_message(position, vehicle), retain=True)
+
+    def _is_due(self, name: str, period_s: float, news: object) -> bool:
+        """A change in `news` does not wait for the period."""
+        last_s, last_news = self._last.get(name, (-math.inf, None))
+        now_s = self._clock.monotonic()
+        if is_due := news != last_news or now_s - last_s >= max(period_s, self._config.mqtt.period_s):
+            self._last[name] = now_s, news
+        return is_due

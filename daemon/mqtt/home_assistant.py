@@ -1,0 +1,101 @@
+"""Home Assistant's MQTT discovery: one device, and the one state message that its entities read."""
+
+import re
+import zlib
+from importlib.metadata import version
+
+from ..messages import Message
+
+STATUS_TOPIC = "homeassistant/status"
+STATE_TOPIC = "home_assistant"
+# Home Assistant refuses a longer state.
+MAX_STATE_LENGTH = 255
+
+SENSORS: dict[str, Message] = {
+    "speed_kmh": {
+        "name": "Speed",
+        "device_class": "speed",
+        "unit_of_measurement": "km/h",
+        "state_class": "measurement",
+    },
+    "distance_km": {
+        "name": "Trip distance",
+        "device_class": "distance",
+        "unit_of_measurement": "km",
+        "suggested_display_precision": 1,
+    },
+    "confidence": {
+        "name": "Confidence",
+        "unit_of_measurement": "%",
+        "state_class": "measurement",
+        "icon": "mdi:target",
+    },
+    "road": {"name": "Road", "icon": "mdi:road-variant"},
+    "place": {"name": "Place", "icon": "mdi:map-marker"},
+}
+
+
+def device_id(vehicle: str) -> str:
+    """Only some characters are allowed, so the checksum keeps similar names apart."""
+    return f"pathing_{re.sub(r'[^a-zA-Z0-9_-]', '_', vehicle)}_{zlib.crc32(vehicle.encode()):08x}"
+
+
+def discovery_topic(vehicle: str) -> str:
+    return f"homeassistant/device/{device_id(vehicle)}/config"
+
+
+def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
+    # These go unavailable with the daemon. The others keep their value, as a parked car keeps its place.
+    while_online = {"availability_topic": f"{prefix}status"}
+    components: dict[str, Message] = {
+        "tracker": {
+            "platform": "device_tracker",
+            "name": None,
+            "json_attributes_topic": prefix + STATE_TOPIC,
+            "source_type": "gps",
+        }
+    }
+    for key, facts in SENSORS.items():
+        reads = {"state_topic": prefix + STATE_TOPIC, "value_template": f"{{{{ value_json.{key} }}}}"}
+        components[key] = (
+            {"platform": "sensor"} | facts | reads | (while_online if key == "speed_kmh" else {})
+        )
+    adapter: Message = {
+        "platform": "sensor",
+        "name": "Adapter",
+        "entity_category": "diagnostic",
+        **while_online,
+    }
+    adapter |= {"state_topic": f"{prefix}health", "value_template": "{{ value_json.adapter }}"}
+    entities: dict[str, Message] = {
+        # A component with its platform alone is removed.
+        key: each | {"unique_id": f"{device_id(vehicle)}_{key}"}
+        if has_position or each is adapter
+        else {"platform": each["platform"]}
+        for key, each in (components | {"adapter": adapter}).items()
+    }
+    software = {"sw_version": version("elastic-pathing")}
+    return {
+        "device": {
+            "identifiers": [device_id(vehicle)],
+            "name": vehicle,
+            "model": "elastic-pathing",
+            **software,
+        },
+        "origin": {"name": "elastic-pathing", **software},
+        "components": entities,
+    }
+
+
+def state_message(position: Message, place: str | None) -> Message:
+    return {
+        "latitude": position["lat"],
+        "longitude": position["lon"],
+        "gps_accuracy": position["radius_m"],
+        "tracking_state": position["state"],
+        "speed_kmh": 0 if position["state"] == "parked" else position["speed_kmh"],
+        "distance_km": round(position["distance_m"] / 1000, 2),
+        "confidence": int(position["confidence"] * 100),
+        "road": position["road"] and position["road"][:MAX_STATE_LENGTH],
+        "place": place[:MAX_STATE_LENGTH] if place else "away",
+    }

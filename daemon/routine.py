@@ -1,0 +1,82 @@
+"""Follows the positions, and tells of arrivals, departures, the likeliest destination and unusual trips."""
+
+import math
+from collections.abc import Mapping
+
+from pathing import Tracker
+from pathing.engine.odometer import STANDING_KMH
+from pathing.engine.tracker import TRACKING_CONFIDENCE, outlook_of
+from pathing.geo import haversine_m
+
+from .config import Point
+from .messages import Message, Publish
+from .store.keeper import Keeper
+
+# A car arrives by standing this near. It has left when it is surely further, or has driven on this far.
+ARRIVAL_M, DEPARTURE_M, DRIVEN_ON_M = 200.0, 350.0, 1000.0
+OUTLOOK_PERIOD_S = 10.0
+# A trip is unusual if less than this share of it is on known roads, judged once it is this long.
+USUAL_SHARE, JUDGED_AFTER_M = 0.5, 1000.0
+
+
+def nearest_name(places: Mapping[str, Point], lat: float, lon: float, within_m: float) -> str | None:
+    away_m = {name: float(haversine_m(lat, lon, place.lat, place.lon)) for name, place in places.items()}
+    return min((name for name in away_m if away_m[name] <= within_m), key=away_m.__getitem__, default=None)
+
+
+class Routine:
+    def __init__(self, places: Mapping[str, Point], publish: Publish, keeper: Keeper) -> None:
+        self._places, self._publish, self._keeper = places, publish, keeper
+        self._trip: str | None = None
+        self._stood_at_m, self._due_s = 0.0, -math.inf
+        self._told: Message = {}
+
+    def note(self, position: Message, tracker: Tracker | None) -> None:
+        """There is no tracker for a parked car."""
+        if position["trip"] != self._trip:
+            self._trip, self._stood_at_m, self._due_s = position["trip"], position["distance_m"], -math.inf
+        has_changed = self._follow_places(position)
+        if has_changed or tracker is None or position["t"] >= self._due_s:
+            self._due_s = position["t"] + OUTLOOK_PERIOD_S
+            message = {"place": self._keeper.facts.get("place"), "destination": None, "unusual": None}
+            if tracker and (outlook := outlook_of(tracker)):
+                if position["distance_m"] >= JUDGED_AFTER_M:
+                    message["unusual"] = outlook.familiar_share < USUAL_SHARE
+                if outlook.destination:
+                    lat, lon, probability = outlook.destination
+                    name = nearest_name(self._places, lat, lon, DEPARTURE_M)
+                    message["destination"] = {
+                        "place": name,
+                        "lat": round(lat, 6),
+                        "lon": round(lon, 6),
+                        "probability": round(probability, 2),
+                    }
+            if message != self._told:
+                self._told = message
+                self._publish("routine", message)
+
+    def _follow_places(self, position: Message) -> bool:
+        place, is_sure = self._keeper.facts.get("place"), position["confidence"] >= TRACKING_CONFIDENCE
+        stands = position["state"] == "parked" or (
+            position["speed_kmh"] is not None and position["speed_kmh"] < STANDING_KMH
+        )
+        here = position["lat"], position["lon"]
+        if place is None:
+            if not (stands and is_sure and (place := nearest_name(self._places, *here, ARRIVAL_M))):
+                return False
+            self._stood_at_m, event = position["distance_m"], "arrival"
+        elif place not in self._places or (
+            nearest_name({place: self._places[place]}, *here, DEPARTURE_M) is None
+            and (is_sure or position["distance_m"] - self._stood_at_m > DRIVEN_ON_M)
+        ):
+            event = "departure"
+        else:
+            return False
+        self._keeper.remember("place", place if event == "arrival" else None)
+        self._publish(
+            "place",
+            {"event": event, "place": place}
+            | {key: position[key] for key in ("time", "confidence", "trip", "seq")},
+        )
+        self._keeper.save_soon()
+        return True

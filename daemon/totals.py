@@ -1,0 +1,62 @@
+"""The `totals` mode. It has no map and no tracker, and forgets each speed within seconds."""
+
+from collections.abc import Callable
+from datetime import datetime
+
+from pathing import Sample
+from pathing.driving import StyleMeter
+from pathing.engine.odometer import Odometer
+
+from .messages import Publish
+from .motion import SAVE_PERIOD_S, Motion
+from .store.keeper import Keeper
+from .summary import Totals
+
+
+class TotalsTrip:
+    def __init__(self, now_s: float) -> None:
+        self.motion, self.totals = Motion(now_s), Totals()
+        self._began_s, self._odometer, self._meter = now_s, Odometer(), StyleMeter()
+
+    def take(self, sample: Sample, utc: datetime) -> None:
+        self.motion.take(sample)
+        if sample.speed_kmh is not None:
+            self._odometer.add(sample)
+            self._meter.add(self.totals, sample.time_s, sample.speed_kmh, utc.astimezone())
+            self.totals.duration_s = round(sample.time_s - self._began_s)
+            self.totals.distance_m = round(self._odometer.distance_m)
+
+
+class TotalsJourney:
+    """A trip's one message goes out at its end, since running totals would be a speed trace."""
+
+    def __init__(
+        self, end_after_s: float, publish: Publish, keeper: Keeper, utc: Callable[[], datetime]
+    ) -> None:
+        self.trip: TotalsTrip | None = None
+        self._end_after_s, self._publish, self._keeper, self._utc = end_after_s, publish, keeper, utc
+        self._save_due_s = 0.0
+
+    def take(self, sample: Sample) -> None:
+        if self.trip is None and sample.speed_kmh is not None:
+            self.trip = TotalsTrip(sample.time_s)
+        if trip := self.trip:
+            trip.take(sample, self._utc())
+            if trip.motion.has_moved and (sample.time_s >= self._save_due_s or trip.motion.has_just_stopped):
+                self._save_due_s = sample.time_s + SAVE_PERIOD_S
+                self._keeper.remember("totals", trip.totals.message())
+                self._keeper.save_soon()
+            if trip.motion.is_over(self._end_after_s):
+                self.end_trip()
+
+    def end_trip(self) -> None:
+        """Also that which a power cut left."""
+        trip, self.trip = self.trip, None
+        if (
+            totals := trip.totals.message()
+            if trip and trip.motion.has_moved
+            else self._keeper.facts.get("totals")
+        ):
+            self._keeper.remember("totals", None)
+            self._publish("trip", {"event": "end"} | totals)
+            self._keeper.save_soon()

@@ -1,0 +1,112 @@
+// The words and figures beside the map. Everything is set as text, never as markup.
+
+import { cleared, colour } from "./canvas.js";
+
+const KMH_PER_MPH = 1.609344, FEET_PER_METRE = 3.28084;
+const BANNERS = {
+  uncertain: "Uncertain: the car may be somewhere else",
+  lost: "Lost: this is only a guess. Tap where the car is.",
+  offline: "No connection: this is out of date. Reconnecting…",
+  waiting: "No position yet. Tap the map to set the start.",
+};
+const GPS_WORDS = { off: "off", fix: "fix", no_fix: "no fix", no_receiver: "no receiver", connecting: "no gpsd", rejected: "rejected" };
+
+export const element = (id) => document.getElementById(id);
+
+function say(id, text) {
+  if (element(id).textContent !== text) element(id).textContent = text;
+}
+
+export class Units {
+  constructor(name) { this.name = name; }
+
+  speed(kmh) { return Math.round(this.name === "mph" ? kmh / KMH_PER_MPH : kmh); }
+
+  length(metres) {
+    const [small, perLarge, words] = this.name === "mph" ? [metres * FEET_PER_METRE, 5280, ["ft", "mi"]] : [metres, 1000, ["m", "km"]];
+    return small < 1000 ? `${Math.round(small)} ${words[0]}` : `${(small / perLarge).toFixed(1)} ${words[1]}`;
+  }
+
+  // The longest round length that fits, as [metres, text].
+  ruler(mostMetres) {
+    const sizes = this.name === "mph" ? [[1609.344, "mi"], [1 / FEET_PER_METRE, "ft"]] : [[1000, "km"], [1, "m"]];
+    const [metres, word] = sizes.find(([size]) => size <= mostMetres);
+    const power = 10 ** Math.floor(Math.log10(mostMetres / metres));
+    const count = [5, 2, 1].find((step) => step * power * metres <= mostMetres) * power;
+    return [count * metres, `${count} ${word}`];
+  }
+}
+
+export function describeTrip(summary, units) {
+  const started = new Date(summary.started).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  return `${started}\n${units.length(summary.distance_m)} in ${Math.max(1, Math.round(summary.duration_s / 60))} min`;
+}
+
+export function describeRoutine(routine) {
+  if (routine?.place) return `At ${routine.place}`;
+  const { place, probability } = routine?.destination ?? {};
+  return [place && probability >= 0.5 && `Probably going to ${place}`, routine?.unusual && "An unusual trip"].filter(Boolean).join(". ");
+}
+
+export function showPosition({ state, car, detail, isPast }, units) {
+  document.body.dataset.state = state;
+  say("state", isPast ? `past trip, ${state}` : state);
+  say("banner", isPast && BANNERS[state] ? "This trip's route and end are uncertain" : BANNERS[state] ?? "");
+  const road = car?.road ?? "Unnamed road";
+  say("road", !car ? "No position" : state === "lost" ? "Position unknown" : state === "uncertain" ? `${road}?` : road);
+  say("detail", detail);
+  say("speed", car?.speed_kmh == null ? "–" : `${units.speed(car.speed_kmh)}`);
+  say("speed-unit", isPast ? `top ${units.name}` : units.name);
+  say("confidence", car ? `${Math.floor(car.confidence * 100)}%` : "–");
+  say("radius", car ? units.length(car.radius_m) : "–");
+  say("distance", car ? units.length(car.distance_m) : "–");
+  element("error-box").hidden = car?.error_m == null;
+  say("error", units.length(car?.error_m ?? 0));
+}
+
+export function showCandidates(candidates) {
+  element("candidates").replaceChildren(...candidates.slice(0, 4).map(({ road, probability }) => {
+    const row = document.createElement("li");
+    row.style.setProperty("--share", `${probability * 100}%`);
+    for (const textContent of [road ?? "Unnamed road", `${Math.floor(probability * 100)}%`]) {
+      row.append(Object.assign(document.createElement("span"), { textContent }));
+    }
+    return row;
+  }));
+}
+
+export function showHealth({ adapter, car, gps, broker, problems }) {
+  const adapterWord = adapter !== "connected" ? "not found" : car === "answering" ? "ok" : `ok, car ${car.replace("_", " ")}`;
+  for (const [id, text, health] of [
+    ["adapter", `Adapter ${adapterWord}`, car === "answering" ? "good" : car === "asleep" ? "" : "bad"],
+    ["gps", `GPS ${GPS_WORDS[gps]}`, gps === "fix" ? "good" : gps === "off" ? "" : "bad"],
+    ["broker", broker === "connected" ? "Broker ok" : "Broker down", broker === "connected" ? "good" : "bad"],
+  ]) {
+    say(id, text);
+    element(id).dataset.health = health;
+  }
+  say("problems", problems.join("\n"));
+}
+
+// `speeds` holds [seconds, km/h or null]; the last `spanS` seconds are drawn.
+export function drawTrace(speeds, spanS, units) {
+  const canvas = element("trace"), context = cleared(canvas), { clientWidth: width, clientHeight: height } = canvas;
+  const endS = speeds.at(-1)?.[0] ?? 0, topKmh = speeds.reduce((top, [, kmh]) => Math.max(top, kmh ?? 0), 50);
+  const x = (seconds) => width - (endS - seconds) / spanS * width, y = (kmh) => height - 1 - kmh / topKmh * (height - 16);
+  const path = new Path2D();
+  speeds.forEach(([seconds, kmh], at) => {
+    if (kmh === null) return;
+    if (speeds[at - 1]?.[1] == null) path.moveTo(x(seconds), y(0));
+    path.lineTo(x(seconds), y(kmh));
+    if (speeds[at + 1]?.[1] == null) path.lineTo(x(seconds), y(0));
+  });
+  Object.assign(context, { fillStyle: colour("line"), font: "11px system-ui, sans-serif", lineWidth: 1.5 });
+  for (const kmh of [0, topKmh]) context.fillRect(0, y(kmh), width, 1);
+  context.fillStyle = colour("faint");
+  context.fillText(`${units.speed(topKmh)} ${units.name} · ${Math.max(1, Math.round(spanS / 60))} min`, 0, 10);
+  context.strokeStyle = context.fillStyle = colour("route");
+  context.stroke(path);
+  context.globalAlpha = 0.15;
+  context.fill(path);
+  context.globalAlpha = 1;
+}

@@ -1,0 +1,144 @@
+"""One car's trips laid over one map, and what follows from them."""
+
+from collections.abc import Sequence
+from typing import Self
+
+import numpy as np
+
+from ..engine.familiar import SPEED_BINS, Familiar, speed_bin
+from ..geo import Floats, Ints, haversine_m
+from ..roads.mapfile import Arrays
+from ..roads.road_map import RoadMap
+from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
+from .overlay import Overlay, overlay
+from .places import RADIUS_M, Ending, Place, find_places
+
+# A trip counts once if it began this near to today's, and for a share if elsewhere or the other way round.
+SAME_START_M, ELSEWHERE, WAY_BACK = 500.0, 0.3, 0.3
+# Neighbouring steps say nearly the same, so each counts only for this much.
+SPEED_GAIN = 0.08
+SPEED_BLUR_BINS, PRIOR_PASSES = 1.3, 1.5
+# A road's real length is measured over so many cells either side, and believed after some passes.
+LENGTH_REACH_CELLS, LENGTH_PRIOR_PASSES, MAX_STRETCH = 12, 4.0, 0.1
+SCALE_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 1.0
+# The share of the limit that the drivers of town-fit reach on a posted main road.
+USUAL_PACE, PACE_PRIOR_STEPS = 1.06, 1500
+
+
+def _speed_factors(row: Ints, bins: Ints, rows: int) -> Floats:
+    """How much likelier each speed is in each cell than anywhere on the car's ways."""
+    every = np.arange(SPEED_BINS)
+    blur = np.exp(-0.5 * ((every[:, None] - every) / SPEED_BLUR_BINS) ** 2)
+    counts = np.bincount(row * SPEED_BINS + bins, minlength=rows * SPEED_BINS).reshape(rows, SPEED_BINS)
+    seen = counts @ (blur / blur.sum(axis=1, keepdims=True))
+    anywhere = seen.sum(axis=0) / max(seen.sum(), 1) + 1e-3
+    return np.asarray(
+        ((seen / anywhere + PRIOR_PASSES) / (seen.sum(axis=1, keepdims=True) + PRIOR_PASSES)) ** SPEED_GAIN
+    )
+
+
+def _stretches(laid: Overlay, scale: float) -> Floats:
+    """For each cell: by what share the map is longer there than the odometer finds it."""
+    passed = np.sort(laid.steps)
+    # Where two roads lie side by side, a step has two cells; the count of cells then says nothing.
+    reach = LENGTH_REACH_CELLS
+    cells = passed.searchsorted(laid.steps + reach) - passed.searchsorted(laid.steps - reach)
+    stretch = cells / (2 * reach * scale) - 1
+    return np.where(np.abs(stretch) < 2 * MAX_STRETCH, stretch, np.nan)
+
+
+def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
+    edges = roads.cell_edge[cells]
+    is_main = roads.edge_class[edges] <= 4
+    shares = speed_kmh[is_main] / roads.edge_limit_kmh[edges[is_main]]
+    if not len(shares):
+        return 1.0
+    return float((np.quantile(shares, 0.75) / USUAL_PACE) ** (len(shares) / (len(shares) + PACE_PRIOR_STEPS)))
+
+
+class Habits:
+    """Comes from `load_habits` and goes to a `Tracker`; its members are not promised."""
+
+    def __init__(self, roads: RoadMap, arrays: Arrays) -> None:
+        self._roads, self.arrays = roads, arrays
+        self.speed_scale = float(arrays["speed_scale"])
+
+    @classmethod
+    def from_memories(cls, roads: RoadMap, memories: Sequence[Memory]) -> Self:
+        learnt = [memory for memory in memories if len(memory.steps)]
+        scales = [memory.speed_scale for memory in learnt if memory.speed_scale]
+        scale = float(np.median(scales or [1])) ** (len(scales) / (len(scales) + SCALE_PRIOR_TRIPS))
+        forth, back = ([overlay(roads, each.steps[::way, : LON + 1]) for each in learnt] for way in (1, -1))
+        passed = np.concatenate([np.empty(0, int), *(laid.cells for laid in forth)])
+        steps = np.concatenate(
+            [np.empty((0, 4)), *(each.steps[laid.steps] for each, laid in zip(learnt, forth, strict=True))]
+        )
+        stretches = np.concatenate([np.empty(0), *(_stretches(laid, scale) for laid in forth)])
+        cells, row = np.unique(passed, return_inverse=True)
+        rows, is_measured = len(cells) + 1, ~np.isnan(stretches)
+        stretch = np.bincount(row, np.nan_to_num(stretches), rows) / (
+            np.bincount(row, is_measured, rows) + LENGTH_PRIOR_PASSES
+        )
+        ends = np.array([(*each.start, *each.end) for each in learnt]).reshape(-1, 4)
+        arrays = {
+            "cells": np.append(cells, len(roads.cell_edge)),
+            "speed_factors": _speed_factors(row, speed_bin(*steps[:, [MEAN_KMH, LOWEST_KMH]].T), rows).astype(
+                "f4"
+            ),
+            "stretch": stretch.clip(-MAX_STRETCH, MAX_STRETCH).astype("f4"),
+            # Every trip, and then every trip backwards: its start and end, and its turns.
+            "ends": np.concatenate([ends, np.roll(ends, 2, axis=1)]),
+            "turns": np.concatenate([np.empty(0, int), *(laid.turns for laid in forth + back)]),
+            "turn_trip": np.arange(2 * len(learnt)).repeat([len(laid.turns) for laid in forth + back]),
+            "places": np.array(
+                find_places([Ending(*each.end, each.confidence) for each in memories])
+            ).reshape(-1, 4),
+            "speed_scale": np.array(scale),
+            "pace": np.array(_pace(roads, passed, steps[:, MEAN_KMH] * scale)),
+        }
+        return cls(roads, arrays)
+
+    @property
+    def trips(self) -> int:
+        return len(self.arrays["ends"]) // 2
+
+    @property
+    def places(self) -> list[Place]:
+        return [
+            Place(lat, lon, int(visits), weight)
+            for lat, lon, visits, weight in self.arrays["places"].tolist()
+        ]
+
+    def destination(
+        self, start: tuple[float, float], edges: Ints, shares: Floats
+    ) -> tuple[float, float, float] | None:
+        """Where the trips that drove these edges ended, as (lat, lon, probability). Each edge has its share."""
+        arrays = self.arrays
+        share_by_edge = np.bincount(edges, shares, len(self._roads.edge_class))
+        here = np.bincount(
+            arrays["turn_trip"], share_by_edge[self._roads.turn_target[arrays["turns"]]], 2 * self.trips
+        )
+        weights = np.minimum(here, 1) * self._trip_weights(*start)
+        likely = np.flatnonzero(weights > 0.02)
+        if not len(likely):
+            return None
+        lat, lon = arrays["ends"][likely, 2:].T
+        apart_m = haversine_m(lat[:, None], lon[:, None], lat, lon)
+        best = int((1 / (1 + (apart_m / RADIUS_M) ** 2) @ weights[likely]).argmax())
+        support = (apart_m[best] <= RADIUS_M) @ weights[likely]
+        return float(lat[best]), float(lon[best]), float(support / (weights.sum() + NEW_DESTINATION_TRIPS))
+
+    def _trip_weights(self, lat: float, lon: float) -> Floats:
+        ends = self.arrays["ends"]
+        nearness = np.exp(-((haversine_m(lat, lon, ends[:, 0], ends[:, 1]) / SAME_START_M) ** 2))
+        return np.asarray((ELSEWHERE + (1 - ELSEWHERE) * nearness) * np.repeat([1, WAY_BACK], len(ends) // 2))
+
+    def familiar_from(self, lat: float, lon: float) -> Familiar:
+        arrays, first_turn = self.arrays, self._roads.edge_first_turn
+        turns, weights = arrays["turns"], self._trip_weights(lat, lon)[arrays["turn_trip"]]
+        taken = np.bincount(turns, weights, first_turn[-1]).astype("f4")
+        by_edge = np.bincount(first_turn.searchsorted(turns, side="right") - 1, weights, len(first_turn) - 1)
+        offered = by_edge.astype("f4").repeat(np.diff(first_turn))
+        return Familiar(
+            arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, float(arrays["pace"])
+        )

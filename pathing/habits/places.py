@@ -1,0 +1,54 @@
+"""Finds the places that a car keeps ending at. Wrong endings scatter, and right ones repeat."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..geo import haversine_m
+
+# As in the paper.
+RADIUS_M, LEAST_VISITS = 500.0, 5
+# The visits' confidences must add up to this share of the least number of visits.
+LEAST_MEAN_CONFIDENCE = 0.5
+# A place is put on the ending that has the most others this near, since a mean may lie on no road.
+SAME_SPOT_M = 60.0
+
+
+class Ending(NamedTuple):
+    lat: float
+    lon: float
+    confidence: float
+
+
+class Place(NamedTuple):
+    """`weight` is the sum of its visits' confidences."""
+
+    lat: float
+    lon: float
+    visits: int
+    weight: float
+
+
+def find_places(
+    endings: Sequence[Ending], radius_m: float = RADIUS_M, least_visits: int = LEAST_VISITS
+) -> list[Place]:
+    """The heaviest first. Each ending belongs to one place at most."""
+    lat, lon, weight = np.array(endings).reshape(-1, 3).T
+    neighbours = [
+        np.flatnonzero(haversine_m(*here, lat, lon) <= radius_m) for here in zip(lat, lon, strict=True)
+    ]
+    is_free, places = np.ones(len(lat), bool), list[Place]()
+    while True:
+        groups = (near[is_free[near]] for near, free in zip(neighbours, is_free, strict=True) if free)
+        members = max(
+            (each for each in groups if len(each) >= least_visits),
+            key=lambda each: weight[each].sum(),
+            default=None,
+        )
+        if members is None or weight[members].sum() < LEAST_MEAN_CONFIDENCE * least_visits:
+            return places
+        apart_m = haversine_m(lat[members, None], lon[members, None], lat[members], lon[members])
+        spot = members[(1 / (1 + (apart_m / SAME_SPOT_M) ** 2) @ weight[members]).argmax()]
+        places.append(Place(float(lat[spot]), float(lon[spot]), len(members), float(weight[members].sum())))
+        is_free[members] = False

@@ -1,0 +1,82 @@
+"""Makes a memory of a finished trip: from its GPS, or from the tracker if that was sure."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..engine.odometer import Gap, Odometer, Step
+from ..engine.tracker import Tracker, cells_by_step
+from ..engine.weights import Weights
+from ..engines import replay
+from ..geo import Floats, ground_length_m
+from ..logs import Log
+from ..roads import RoadMap
+from ..roads.layout import CELL_M
+from ..values import Sample, Start, Whereabouts
+from .memory import Memory
+
+SURE_CONFIDENCE = 0.9
+# Between fixes further apart than this, the way is unknown. A trip needs this share known, and its end.
+MAX_FIX_GAP_STEPS, LEAST_KNOWN_SHARE = 20, 0.5
+# Loggers stamp a fix when it arrives, which can be seconds after it was taken.
+DELAYS_S = np.arange(-1, 4.1, 0.25)
+# The scale is taken from straight stretches of so many steps.
+STRETCH_STEPS, STRAIGHTNESS, LEAST_STRETCHES = 40, 0.99, 20
+
+
+def _steps(samples: Sequence[Sample]) -> Floats:
+    odometer, steps = Odometer(), list[Step]()
+    for sample in samples:
+        if not isinstance(driven := odometer.add(sample), Gap):
+            steps += driven
+    return np.array(steps).reshape(-1, len(Step._fields))
+
+
+def _by_gps(log: Log, step_s: Floats) -> Floats:
+    """Rows of (lat, lon) for the steps. Between fixes the car is placed by distance, since it may have waited."""
+    fix_s, lat, lon = np.array([(fix.time_s, fix.lat, fix.lon) for fix in log.fixes]).T
+    moved = ground_length_m(lat, lon) / CELL_M
+    every = np.arange(len(step_s))
+    options = (np.interp(fix_s - delay_s, step_s, every) for delay_s in DELAYS_S)
+    fix_step = min(options, key=lambda option: np.abs(np.diff(option) - moved).sum())
+    places = np.stack([np.interp(every, fix_step, axis) for axis in (lat, lon)], axis=1)
+    after = fix_step.searchsorted(every).clip(1, len(fix_s) - 1)
+    between = fix_step[after] - fix_step[after - 1]
+    is_false = np.abs(moved[after - 1] - between) > 4 + between / 2
+    places[(between > MAX_FIX_GAP_STEPS) | is_false | (every > fix_step[-1]) | (every < fix_step[0])] = np.nan
+    return places
+
+
+def _speed_scale(places: Floats) -> float | None:
+    if len(places) <= STRETCH_STEPS:
+        return None
+    path_m = np.convolve(ground_length_m(*places.T), np.ones(STRETCH_STEPS), "valid")
+    ends = np.stack([places[:-STRETCH_STEPS], places[STRETCH_STEPS:]])
+    chord_m = ground_length_m(ends[..., 0], ends[..., 1])[0]
+    straight_m = chord_m[chord_m >= STRAIGHTNESS * path_m]
+    return (
+        float(np.median(straight_m) / (STRETCH_STEPS * CELL_M))
+        if len(straight_m) >= LEAST_STRETCHES
+        else None
+    )
+
+
+def remember(log: Log, roads: RoadMap, start: Start | Whereabouts, weights: Weights | None) -> Memory:
+    """The tracker here knows no habits, so that a habit can never be its own proof."""
+    steps, began_s = _steps(log.samples), log.began.timestamp() + log.samples[0].time_s if log.began else None
+    if len(log.fixes) > 1 and len(steps):
+        places = _by_gps(log, steps[:, -1])
+        is_known = ~np.isnan(places[:, 0])
+        if is_known.mean() >= LEAST_KNOWN_SHARE and is_known[-MAX_FIX_GAP_STEPS:].any():
+            first, last = ((fix.lat, fix.lon) for fix in (log.fixes[0], log.fixes[-1]))
+            return Memory(first, last, 1.0, np.hstack([places, steps[:, :2]]), _speed_scale(places), began_s)
+
+    tracker = Tracker(roads, start, weights=weights)
+    estimates = list(replay(tracker, log.samples))
+    first, last = ((each.lat, each.lon) for each in (estimates[0], estimates[-1]))
+    if estimates[-1].confidence < SURE_CONFIDENCE:
+        return Memory(first, last, estimates[-1].confidence, np.empty((0, 4)), None, began_s)
+    cells = cells_by_step(tracker)[: len(steps)]
+    places = np.stack([roads.cell_lat[cells], roads.cell_lon[cells]], axis=1).astype(float)
+    rows = np.hstack([places, steps[: len(cells), :2]])
+    return Memory(first, last, estimates[-1].confidence, rows, _speed_scale(places), began_s)

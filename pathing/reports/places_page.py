@@ -1,0 +1,37 @@
+"""A car's places as a table and as a page."""
+
+from collections.abc import Sequence
+
+from ..habits.places import Ending, Place
+from ..roads import RoadMap
+from .drawing import Drawing
+from .html import page, table
+
+HEADER = ("place", "visits", "weight", "lat", "lon", "road")
+ROAD_REACH_M = 100.0
+
+
+def place_rows(places: Sequence[Place], labels: Sequence[str], roads: RoadMap) -> list[tuple[str, ...]]:
+    rows: list[tuple[str, ...]] = []
+    for place, label in zip(places, labels, strict=True):
+        cells, away_m = roads.cells_near(place.lat, place.lon, ROAD_REACH_M)
+        names = (roads.road_name(edge) for edge in roads.cell_edge[cells[away_m.argsort()]].tolist())
+        road = next(filter(None, names), "")
+        rows.append(
+            (label, str(place.visits), f"{place.weight:.1f}", f"{place.lat:.5f}", f"{place.lon:.5f}", road)
+        )
+    return rows
+
+
+def places_page(
+    endings: Sequence[Ending], places: Sequence[Place], labels: Sequence[str], radius_m: float, roads: RoadMap
+) -> str:
+    drawing = Drawing(roads, [each[:2] for each in endings], 800, radius_m)
+    for ending in endings:
+        drawing.dot(ending[:2], 4, "ending", 0.15 + 0.85 * ending.confidence)
+    for place, label in zip(places, labels, strict=True):
+        drawing.place(place[:2], radius_m, label)
+    body = f"""<p>Each dot is the end of a trip, fainter where the tracker was less sure. A ring is a place.
+Its weight is the sum of its visits' confidences.</p>
+{table(HEADER, place_rows(places, labels, roads))}<figure>{drawing.svg()}</figure>"""
+    return page(f"{len(places)} places in {len(endings)} trips", body)

@@ -1,0 +1,156 @@
+"""What subscribers get: the schemas, Home Assistant, OwnTracks, the examples, and several cars."""
+
+import asyncio
+import json
+import re
+import subprocess
+import sys
+from collections import Counter
+
+import jinja2
+import pytest
+from jsonschema import Draft202012Validator
+from referencing import Registry, Resource
+
+from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber
+from pathingd.errors import UsageError
+from pathingd.mqtt.embedded import free_port
+from pathingd.mqtt.home_assistant import discovery_topic
+from support import REPOSITORY
+
+SCHEMAS = {path.name: json.loads(path.read_text()) for path in (REPOSITORY / "docs/schemas").iterdir()}
+REGISTRY = Registry().with_resources((name, Resource.from_contents(each)) for name, each in SCHEMAS.items())
+BOTH = {"home_assistant": True, "owntracks": True}
+
+
+@pytest.fixture
+def port(mosquitto, trip_file):
+    trip_file.write_text(
+        "".join(trip_file.read_text().splitlines(keepends=True)[:120]) + "118,0,,\n119,0,,\n"
+    )
+    mosquitto(port := free_port(), "allow_anonymous true\nmax_queued_messages 0")
+    return port
+
+
+def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_field(replay, port, trip):
+    config = replay(port, mqtt=BOTH, places={"home": {"lat": trip.start().lat, "lon": trip.start().lon}})
+
+    async def scenario():
+        heard, _ = await everything(port, config)
+        async with subscriber(port) as client, serving(replay(port, adapter={"url": "absent"}, places={})):
+            while (await anext(client.messages)).payload != b"online":
+                pass
+            await client.publish("pathing/car/set/start", json.dumps(command := {"place": "home"}))
+            return [*heard, ("a/set_start", command), ("a/reply", await next_on(client, "reply"))]
+
+    used = set()
+    for topic, payload in run(scenario()):
+        name = (
+            "owntracks"
+            if topic.startswith("owntracks/")
+            else topic.rpartition("/")[2].replace("track", "position")
+        )
+        if topic != discovery_topic("car"):
+            used.add(f"{name}.json")
+            schema = SCHEMAS[f"{name}.json"] | {"unevaluatedProperties": False}
+
+            Draft202012Validator(schema, registry=REGISTRY).validate(payload)
+    assert used == set(SCHEMAS)
+
+
+def test_home_assistant_gets_one_device_whose_templates_read_real_messages(replay, port):
+    _, kept = run(everything(port, replay(port, mqtt=BOTH, vehicle="Zoë's car")))
+    [topic] = [each for each in kept if each.startswith("homeassistant/")]
+    assert re.fullmatch(r"homeassistant/device/[a-zA-Z0-9_-]+/config", topic)
+    device, origin, components = kept[topic].values()
+    assert (device["name"], len(device["identifiers"]), origin["name"]) == ("Zoë's car", 1, "elastic-pathing")
+    assert len({each["unique_id"] for each in components.values()}) == len(components)
+    tracker = components.pop("tracker")
+    assert (tracker["platform"], {"state_topic", "availability_topic"} & set(tracker)) == (
+        "device_tracker",
+        set(),
+    )
+    place, position = kept[tracker["json_attributes_topic"]], kept["pathing/Zoë's car/position"]
+    assert [place[key] for key in ("latitude", "longitude", "gps_accuracy")] == [
+        position[key] for key in ("lat", "lon", "radius_m")
+    ]
+    shown = {
+        key: jinja2.Template(each["value_template"]).render(value_json=kept[each["state_topic"]])
+        for key, each in components.items()
+    }
+    assert shown == {
+        "speed_kmh": "0",
+        "distance_km": str(round(position["distance_m"] / 1000, 2)),
+        "confidence": str(int(position["confidence"] * 100)),
+        "road": position["road"],
+        "place": "away",
+        "adapter": "connected",
+    }
+    assert kept["owntracks/pathing/Zoë's car"]["acc"] == position["radius_m"]
+
+
+def test_discovery_is_repeated_when_home_assistant_restarts_and_removed_when_turned_off(replay, port):
+    async def next_discovery(client):
+        return await anext(
+            each.payload async for each in client.messages if each.topic.value == discovery_topic("car")
+        )
+
+    async def scenario():
+        await everything(port, replay(port))
+        async with subscriber(port) as client:
+            async with serving(replay(port, adapter={"url": "absent"}, mqtt=BOTH)):
+                first = await next_discovery(client)
+                await next_on(client, "home_assistant")
+                await heard_so_far(client)
+                await client.publish("homeassistant/status", "online")
+                assert await next_discovery(client) == first
+                assert (await next_on(client, "home_assistant"))["tracking_state"] == "parked"
+            async with serving(replay(port, adapter={"url": "absent"})):
+                assert await next_discovery(client) == b""
+        return await retained(port)
+
+    assert not [topic for topic in run(scenario()) if "assistant" in topic]
+
+
+def test_two_cars_on_one_broker_do_not_interfere(replay, port):
+    async def scenario():
+        configs = [replay(port, vehicle=name, state_dir=name, mqtt=BOTH) for name in ("a b", "a_b")]
+        return (await asyncio.gather(*(everything(port, config) for config in configs)))[0][
+            0
+        ], await retained(port)
+
+    heard, kept = run(scenario())
+    for name in ("a b", "a_b"):
+        assert [text for topic, text in heard if topic == f"pathing/{name}/status"] in (
+            ["online", "offline"],
+            ["online"],
+        )
+        assert kept[f"pathing/{name}/position"]["state"] == "parked"
+    assert sum(topic.startswith("homeassistant/") for topic in kept) == 2
+
+
+@pytest.mark.parametrize("name", ["a/b", "+", "#", "", "a\0", "a\nb", "x" * 65])
+def test_a_name_cannot_break_out_of_its_topic(replay, name):
+    for keys in ({"vehicle": name}, {"mqtt": {"owntracks_user": name}}):
+        with pytest.raises(UsageError):
+            replay(1, **keys)
+
+
+def test_a_metered_link_gets_fewer_messages_but_every_stop_and_trip(replay, port):
+    heard, kept = run(everything(port, replay(port, mqtt={"period_s": 30, "paths": False})))
+    counts = Counter(topic.rpartition("/")[2] for topic, _ in heard)
+    assert (counts["route"], counts["candidates"], counts["trip"], counts["position"] < 20) == (0, 0, 2, True)
+    assert kept["pathing/car/position"]["state"] == "parked"
+
+
+def test_the_examples(replay, port, town_file, trip_file):
+    _, kept = run(everything(port, replay(port)))
+    command = [sys.executable, REPOSITORY / "examples/subscriber.py", "127.0.0.1", str(port)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as listener:
+        line = listener.stdout.readline()
+        listener.kill()
+    assert line.startswith(f"car: {kept['pathing/car/position']['lat']}, ")
+    output = subprocess.check_output(
+        [sys.executable, REPOSITORY / "examples/library.py", trip_file, town_file], text=True
+    )
+    assert re.match(r"30\.\d+, -39\.\d+ on \w+ \w+, within \d+ m\n[1-5] candidates, [1-9]", output)

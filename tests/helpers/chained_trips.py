@@ -1,0 +1,46 @@
+"""A simulated car's days: home, work, perhaps somewhere else, and home again."""
+
+import random
+
+import networkx as nx
+
+from pathing import RoadMap, Start
+from pathingd.demo.driver import drive
+from pathingd.demo.town import to_degrees
+from pathingd.learning import learn_stored
+from rigs import config_for, powered
+from support import error_m
+from virtual_time import run_virtually
+
+HOME, WORK, SHOP = (4, 5), (12, 10), (8, 3)
+FAILS_EVERY = 9
+
+
+def daily_drives(town, days):
+    chance = random.Random(1)
+    for _ in range(days):
+        extra = chance.choice([[], [], [SHOP], [chance.choice(sorted(set(town) - {HOME, WORK}))]])
+        for ends in nx.utils.pairwise([HOME, WORK, *extra, HOME]):
+            route = nx.shortest_path(town, *ends, lambda _, __, street: street["length_m"] / street["limit_kmh"])
+            yield drive(town, route, chance.getrandbits(32))
+
+
+def chained_trips(town, map_file, folder, days, has_places, fails_every=FAILS_EVERY):
+    """Each trip's end error and confidence. The power is cut after every one."""
+    home, roads = Start(*to_degrees(town.nodes[HOME]["point"])), RoadMap.open(map_file)
+    places = {"home": {"lat": home.lat, "lon": home.lon}} if has_places else {}
+    config = config_for(folder, map_file, home, places=places, habits={"learn": has_places})
+
+    async def one_trip(log, fails):
+        async with powered(config) as car:
+            heard = len(log.samples) // (3 if fails else 1)
+            await car.drive([*log.samples[:heard], *[None] * (len(log.samples) - heard)])
+            await car.switch_off()
+        return error_m(car.position, log.fixes[-1]), car.position["confidence"]
+
+    endings = []
+    for number, log in enumerate(daily_drives(town, days), 1):
+        endings.append(run_virtually(one_trip(log, number % fails_every == 0)))
+        if has_places:
+            learn_stored(config.state_dir, roads, None)
+    return endings
