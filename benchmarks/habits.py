@@ -47,9 +47,13 @@ def is_on_new_roads(path: Path, car: Path) -> bool:
 
 def follow(path: Path, car: Path | None) -> tuple[DriveScore, Ending]:
     log, weights = read_log(path), weights_for(f"fold{fold_of(path)}")
-    tracker = Tracker(open_map(map_file("town-fit")), log.start(), weights=weights, habits=car and habits(car))
+    tracker = Tracker(
+        open_map(map_file("town-fit")), log.start(), weights=weights, habits=car and habits(car)
+    )
     estimates = list(replay(tracker, log.samples))
-    return score_drive(estimates, log.fixes), Ending(estimates[-1].lat, estimates[-1].lon, estimates[-1].confidence)
+    return score_drive(estimates, log.fixes), Ending(
+        estimates[-1].lat, estimates[-1].lon, estimates[-1].confidence
+    )
 
 
 def matched(places: list[Place], others: list[Place]) -> int:
@@ -61,18 +65,28 @@ def main() -> None:
     # Too few later drives are on new roads, so each is also tracked with the next car's habits.
     strange = [(path, CARS[CARS.index(car) - 1]) for path, car in later]
     new = [each for each in later + strange if is_on_new_roads(*each)]
-    jobs = list(dict.fromkeys([*later, *new, *((path, None) for car in CARS for path in sorted(car.glob("*/*")))]))
+    jobs = list(
+        dict.fromkeys([*later, *new, *((path, None) for car in CARS for path in sorted(car.glob("*/*")))])
+    )
     with ProcessPoolExecutor(2) as pool:
         results = dict(zip(jobs, pool.map(follow, *zip(*jobs, strict=True), chunksize=8), strict=True))
-    for name, drives in (("later drives", later), ("own, on new roads", [e for e in new if e in later]), ("all on new roads", new)):
+    for name, drives in (
+        ("later drives", later),
+        ("own, on new roads", [e for e in new if e in later]),
+        ("all on new roads", new),
+    ):
         for variant, keys in (("nothing learnt", [(path, None) for path, _ in drives]), ("learnt", drives)):
-            print(f"{name} ({len(keys)}), {variant}:", json.dumps(summarise([results[key][0] for key in keys])))
+            print(
+                f"{name} ({len(keys)}), {variant}:", json.dumps(summarise([results[key][0] for key in keys]))
+            )
 
     counts = np.zeros(4, int)
     for car in CARS:
         paths = sorted(car.glob("*/*"))
         found = find_places([results[path, None][1] for path in paths])
-        true = find_places([Ending(last.lat, last.lon, 1) for path in paths for last in read_log(path).fixes[-1:]])
+        true = find_places(
+            [Ending(last.lat, last.lon, 1) for path in paths for last in read_log(path).fixes[-1:]]
+        )
         counts += matched(found, true), len(found), matched(true, found), len(true)
     print("places from speed alone: precision {} of {}, recall {} of {}".format(*counts))
 

@@ -16,7 +16,6 @@ from tempfile import TemporaryDirectory
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 
 from chained_trips import chained_trips
-
 from pathing import build_map
 from pathingd.demo.town import generate_town, write_osm
 
@@ -28,11 +27,15 @@ def main(days: int = 30) -> None:
             write_osm(town, Path(folder, "town.osm"))
             build_map(Path(folder, "town.osm"), Path(folder, "town.map"))
             endings = chained_trips(town, Path(folder, "town.map"), Path(folder), days, has_places)
-        marks = "".join("." if error_m <= 250 else "X" if confidence >= 0.9 else "x" for error_m, confidence in endings)
+        marks = "".join(
+            "." if error_m <= 250 else "X" if confidence >= 0.9 else "x" for error_m, confidence in endings
+        )
         print("home named, learning on:" if has_places else "no place named, learning off:")
         print(f"  {marks}  (. right, x wrong, X wrong and sure)")
         wrong_runs = [len(run) for run in marks.split(".") if run]
-        print(f"  {marks.count('.')} of {len(marks)} right; at most {max(wrong_runs, default=0)} wrong in a row")
+        print(
+            f"  {marks.count('.')} of {len(marks)} right; at most {max(wrong_runs, default=0)} wrong in a row"
+        )
 
 
 if __name__ == "__main__":

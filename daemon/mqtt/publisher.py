@@ -97,7 +97,10 @@ class Publisher:
         self._has_fresh.set()
 
     async def _stay_online(self, client: aiomqtt.Client, obey: Obey) -> None:
-        status, topics = self._prefix + "status", [self._commands, *filter(None, [self.repeat_on]), *self.unwanted]
+        status, topics = (
+            self._prefix + "status",
+            [self._commands, *filter(None, [self.repeat_on]), *self.unwanted],
+        )
         try:
             await self._act_on(await self._ask_for_retained(client, topics), client, obey)
             await client.publish(status, "online", qos=1, retain=True)
@@ -136,7 +139,9 @@ class Publisher:
                 self._repeat_retained()
             elif topic in self.unwanted and message.retain and topic not in self._retained:
                 await client.publish(topic, b"", qos=1, retain=True)
-            elif message.topic.matches(self._commands) and not (message.retain and self._refused.get(topic) == payload):
+            elif message.topic.matches(self._commands) and not (
+                message.retain and self._refused.get(topic) == payload
+            ):
                 if is_retained := (topic, payload) in retained:
                     self._refused[topic] = payload
                 obey(topic.rpartition("/")[2], payload, is_retained)

@@ -16,6 +16,8 @@ RIGHT_M = 250.0
 CONFIDENCE_RUNG, CLOSE_RUNG = LADDER_M.searchsorted([RIGHT_M, 63]).tolist()
 RADIUS_CHANCE = 0.9
 RECENT_STEPS, TRIP_STEPS = 60, 400
+# After 3 km at motorway speed, estimates that looked sure were right only half of the time.
+MOTORWAY_KMH, MOTORWAY_STEPS, MOST_AFTER_MOTORWAY = 85.0, 375, 0.85
 
 
 @dataclass(slots=True)
@@ -26,10 +28,16 @@ class History:
     trip_fit: float = 0.0
     pace_kmh: float = 0.0
     peak_off_map: float = 0.0
+    motorway_steps: int = 0
+
+    @property
+    def most_confidence(self) -> float:
+        return MOST_AFTER_MOTORWAY if self.motorway_steps > MOTORWAY_STEPS else 1.0
 
     def note_step(self, fit: float, off_map_share: float, speed_kmh: float) -> None:
         self.recent_fit += (fit - self.recent_fit) / RECENT_STEPS
         self.trip_fit += (fit - self.trip_fit) / TRIP_STEPS
+        self.motorway_steps += speed_kmh > MOTORWAY_KMH
         self.pace_kmh += (speed_kmh - self.pace_kmh) / TRIP_STEPS
         self.peak_off_map = max(off_map_share, self.peak_off_map * (1 - 1 / TRIP_STEPS))
 

@@ -8,12 +8,12 @@ from ..geo import Floats, Ints
 from .odometer import Step
 
 # What the general prior counts for, in trips of this car.
-PRIOR_TRIPS = 1.0
+PRIOR_TRIPS = 2.0
 # No turn is taken to be less likely than this beforehand, which bounds what one trip can teach.
 LEAST_TURN_CHANCE = 0.03
-ERRAND_HABIT = 0.0
 SPEED_BINS, BIN_WIDTH = 24, 0.5
-MODE = {"q": 0, "len": 1, "pace": 0.5}
+# How far the speeds are corrected for the driver's pace before the evidence reads them.
+PACE_GAIN = 0.7
 
 
 def speed_bin(mean_kmh: Floats | float, lowest_kmh: Floats | float) -> Ints:
@@ -41,7 +41,7 @@ class Familiar:
         return self.speed_factors[self.rows(cells), speed_bin(step.mean_kmh, step.lowest_kmh)]
 
     def turn_factors(self, turns: Ints, errand: Ints, chance: Floats) -> Floats:
-        """By how much the car's own counts change each turn's general chance."""
+        """By how much the car's own counts change each turn's general chance. An errand keeps to no habit."""
         chance = chance.clip(LEAST_TURN_CHANCE, 1)
         factors = (self.times_taken[turns] / chance + PRIOR_TRIPS) / (self.times_offered[turns] + PRIOR_TRIPS)
-        return np.where(errand, factors**ERRAND_HABIT, factors)
+        return np.where(errand, 1, factors)

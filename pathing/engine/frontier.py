@@ -11,7 +11,7 @@ from ..geo import Floats, Ints, haversine_m
 from ..roads.road_map import RoadMap, expand_runs
 from ..values import Fix
 from .evidence import BLIND_TABLE, CELL_OFFSETS, LEAVE_SLOTS, TURN_OFFSETS, Slot, prior_factors
-from .familiar import MODE, Familiar
+from .familiar import Familiar
 from .heads import Heads, join, merge, prune
 from .odometer import Step
 from .off_map import NO_ORIGIN, OffMap
@@ -136,10 +136,9 @@ class Frontier:
         memory = slip_memory(self.steps)
 
         def moved(paths: Heads, stretch: int, base: float) -> Heads:
-            known = (
-                self.familiar.stretch[self.familiar.rows(paths.cell)] * MODE["len"] if self.familiar else 0.0
-            )
-            expected = paths.slip + known
+            expected = paths.slip
+            if self.familiar:
+                expected = expected + self.familiar.stretch[self.familiar.rows(paths.cell)]
             chance = base + np.maximum(stretch * expected, 0) if stretch else base - np.abs(expected)
             slip = paths.slip + (stretch - expected) / memory
             return Heads(paths.cell, paths.errand, paths.weight * chance, slip, paths.origin)
@@ -194,14 +193,9 @@ class Frontier:
         log_factor += (factors[:, 1:] * self.prior.turn_terms[turn]).sum(axis=1)
         if self.familiar:
             terms = self.prior.turn_terms[turn]
-            routed = [
-                (np.exp(terms[:, 0]) + np.exp(terms[:, 1])) / 2,
-                1,
-                np.exp((terms[:, 0] + terms[:, 1]) / 4),
-            ][MODE["q"]]
-            log_factor += np.log(
-                self.familiar.turn_factors(turn, errand, self._roads.turn_habit[turn] * routed)
-            )
+            # Roughly the chance that the priors gave the turn.
+            chance = self._roads.turn_habit[turn] * np.exp((terms[:, 0] + terms[:, 1]) / 4)
+            log_factor += np.log(self.familiar.turn_factors(turn, errand, chance))
         return np.asarray(np.exp(np.minimum(log_factor, 30)))
 
     def _cell_evidence(self, heads: Heads, table: Floats) -> Floats:

@@ -9,6 +9,7 @@ import math
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,6 +47,13 @@ class RoutePrior:
     edge_time_s: Floats
     edge_traffic: Floats
     horizon_s: float
+
+
+class Goals(NamedTuple):
+    """Edges that this car's trips end on, each with its appeal as a share of all other destinations'."""
+
+    edges: Ints
+    shares: Floats
 
 
 @lru_cache(maxsize=4)
@@ -105,7 +113,9 @@ def _pull(
     return np.log(pull)
 
 
-def plan(roads: RoadMap, cells: Ints, weights: Floats) -> Iterator[RoutePrior | None]:
+def plan(
+    roads: RoadMap, cells: Ints, weights: Floats, goals: Goals | None = None
+) -> Iterator[RoutePrior | None]:
     """Work out the prior for a trip from these cells: None after each slice of the work, then the prior."""
     turn_s = _turn_times_s(roads)
     starts, slot = np.unique(roads.cell_edge[cells], return_inverse=True)
@@ -137,6 +147,10 @@ def plan(roads: RoadMap, cells: Ints, weights: Floats) -> Iterator[RoutePrior | 
 
     far_appeal = length_m * FAR_APPEAL[road_class]
     local_appeal = length_m * LOCAL_APPEAL[road_class] * np.exp(-np.minimum(time_s / LOCAL_TRIP_S, 50))
+    if goals:
+        is_reached = rank[goals.edges] >= 0
+        shares = np.bincount(rank[goals.edges[is_reached]], goals.shares[is_reached], len(edges))
+        far_appeal, local_appeal = (appeal + shares * appeal.sum() for appeal in (far_appeal, local_appeal))
     far = yield from _pull(is_origin, far_appeal, source, target, np.exp(-FAR_HASTE * detour_s))
     local = yield from _pull(is_origin, local_appeal, source, target, np.exp(-LOCAL_HASTE * detour_s))
 
@@ -158,5 +172,5 @@ def plan(roads: RoadMap, cells: Ints, weights: Floats) -> Iterator[RoutePrior | 
     yield RoutePrior(terms, edge_time_s, traffic, horizon_s)
 
 
-def plan_at_once(roads: RoadMap, cells: Ints, weights: Floats) -> RoutePrior:
-    return next(filter(None, plan(roads, cells, weights)))
+def plan_at_once(roads: RoadMap, cells: Ints, weights: Floats, goals: Goals | None = None) -> RoutePrior:
+    return next(filter(None, plan(roads, cells, weights, goals)))

@@ -9,7 +9,7 @@ from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..values import Candidate, Estimate, Fix, FixVerdict, Route, Sample, Start, State, Whereabouts
 from .calibration import RIGHT_M, History, calibration_terms, radius_and_confidence
-from .familiar import MODE
+from .familiar import PACE_GAIN
 from .frontier import Frontier
 from .gap import late_start_chances, likely_distance_m, step_chances
 from .gps_aid import GpsAid
@@ -78,7 +78,8 @@ class Tracker:
         whereabouts = Whereabouts((start,)) if isinstance(start, Start) else start
         opening, likeliest, known = open_among(road_map, whereabouts)
         self._planner = Planner(road_map)
-        prior = plan_at_once(road_map, opening.cells, opening.weights)
+        goals = habits.goals_from(likeliest.lat, likeliest.lon) if habits else None
+        prior = plan_at_once(road_map, opening.cells, opening.weights, goals)
         off_map = OffMap(road_map, likeliest.lat, likeliest.lon, opening.off_map_odds, opening.spread_m)
         familiar = habits.familiar_from(likeliest.lat, likeliest.lon) if habits else None
         self._habits, self._start, self._familiar_steps = habits, (likeliest.lat, likeliest.lon), 0.0
@@ -86,7 +87,7 @@ class Tracker:
         self._odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
         self._gps = GpsAid(road_map, self._odometer)
         self._doubt: StartDoubt | None = StartDoubt(known, whereabouts.radius_m)
-        self._window = Window(familiar.pace ** MODE["pace"] if familiar else 1.0)
+        self._window = Window(familiar.pace**PACE_GAIN if familiar else 1.0)
         self._stops: list[Stop] = []
         self._age_s, self._speed_then_kmh = whereabouts.age_s, whereabouts.speed_kmh
         # With the odometer's distance, this bounds how far the car is from where it was last known to be.
@@ -228,7 +229,9 @@ class Tracker:
             survey.weight_within(), frontier.off_map.share, errand_share, reach_m, self._history
         )
         radius_m, confidence = radius_and_confidence(terms, self._weights.calibration, reach_m)
-        return Reading(survey, self._way(survey.best), terms, radius_m, confidence)
+        return Reading(
+            survey, self._way(survey.best), terms, radius_m, min(confidence, self._history.most_confidence)
+        )
 
     def _locate(self, way: Way) -> tuple[float, float, float, str | None]:
         """The car's place between the last two cells of a way."""

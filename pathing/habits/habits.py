@@ -1,55 +1,73 @@
 """One car's trips laid over one map, and what follows from them."""
 
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Iterable, Sequence
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..engine.familiar import SPEED_BINS, Familiar, speed_bin
+from ..engine.route_prior import Goals
 from ..geo import Floats, Ints, haversine_m
 from ..roads.mapfile import Arrays
 from ..roads.road_map import RoadMap
+from ..roads.tags import RoadClass
 from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
 from .overlay import Overlay, overlay
 from .places import RADIUS_M, Ending, Place, find_places
 
+# These were tuned on the commuters that are not cars of town-check.
 # A trip counts once if it began this near to today's, and for a share if elsewhere or the other way round.
 SAME_START_M, ELSEWHERE, WAY_BACK = 500.0, 0.3, 0.3
 # Neighbouring steps say nearly the same, so each counts only for this much.
-SPEED_GAIN = 0.08
-SPEED_BLUR_BINS, PRIOR_PASSES = 1.3, 1.5
+SPEED_GAIN = 0.12
+# Sharper than this, a few trips are taken for a rule, and the car is lost when it breaks it.
+SPEED_BLUR_BINS, SMEAR_STEPS, PRIOR_PASSES = 1.3, 2, 5.0
 # A road's real length is measured over so many cells either side, and believed after some passes.
 LENGTH_REACH_CELLS, LENGTH_PRIOR_PASSES, MAX_STRETCH = 12, 4.0, 0.1
-SCALE_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 1.0
-# The share of the limit that the drivers of town-fit reach on a posted main road.
-USUAL_PACE, PACE_PRIOR_STEPS = 1.06, 1500
+# What is usual counts for this many trips: for the scale, for the route prior, and for the destination told.
+SCALE_PRIOR_TRIPS, GOAL_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 5.0, 1.0
+# The share of the limit that the usual driver exceeds on a quarter of a main road.
+USUAL_PACE, PACE_PRIOR_STEPS = 1.11, 1500
+
+
+def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
+    return np.concatenate([np.empty(0, int), *(part.ravel() for part in parts)])
+
+
+def _last_edge(roads: RoadMap, laid: Overlay) -> int:
+    return int(roads.cell_edge[laid.cells[laid.steps.argmax()]]) if len(laid.cells) else -1
+
+
+def _bins_around(memory: Memory, laid: Overlay) -> Ints:
+    """For each cell, the speeds of the steps around its own: neither GPS nor a queue is exact to a cell."""
+    around = (laid.steps[:, None] + np.arange(-SMEAR_STEPS, SMEAR_STEPS + 1)).clip(0, len(memory.steps) - 1)
+    return speed_bin(memory.steps[around, MEAN_KMH], memory.steps[around, LOWEST_KMH])
 
 
 def _speed_factors(row: Ints, bins: Ints, rows: int) -> Floats:
     """How much likelier each speed is in each cell than anywhere on the car's ways."""
     every = np.arange(SPEED_BINS)
     blur = np.exp(-0.5 * ((every[:, None] - every) / SPEED_BLUR_BINS) ** 2)
-    counts = np.bincount(row * SPEED_BINS + bins, minlength=rows * SPEED_BINS).reshape(rows, SPEED_BINS)
-    seen = counts @ (blur / blur.sum(axis=1, keepdims=True))
-    anywhere = seen.sum(axis=0) / max(seen.sum(), 1) + 1e-3
-    return np.asarray(
-        ((seen / anywhere + PRIOR_PASSES) / (seen.sum(axis=1, keepdims=True) + PRIOR_PASSES)) ** SPEED_GAIN
-    )
+    counts = np.bincount((row[:, None] * SPEED_BINS + bins).ravel(), minlength=rows * SPEED_BINS)
+    seen = counts.reshape(rows, SPEED_BINS) @ (blur / blur.sum(axis=1, keepdims=True)) / bins.shape[1]
+    anywhere = seen.sum(axis=0) / max(len(row), 1) + 1e-3
+    factors = (seen / anywhere + PRIOR_PASSES) / (seen.sum(axis=1, keepdims=True) + PRIOR_PASSES)
+    return np.asarray(factors**SPEED_GAIN)
 
 
 def _stretches(laid: Overlay, scale: float) -> Floats:
     """For each cell: by what share the map is longer there than the odometer finds it."""
-    passed = np.sort(laid.steps)
-    # Where two roads lie side by side, a step has two cells; the count of cells then says nothing.
-    reach = LENGTH_REACH_CELLS
+    passed, reach = np.sort(laid.steps), LENGTH_REACH_CELLS
     cells = passed.searchsorted(laid.steps + reach) - passed.searchsorted(laid.steps - reach)
     stretch = cells / (2 * reach * scale) - 1
+    # Where two roads lie side by side, a step has two cells, and their count says nothing.
     return np.where(np.abs(stretch) < 2 * MAX_STRETCH, stretch, np.nan)
 
 
 def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
     edges = roads.cell_edge[cells]
-    is_main = roads.edge_class[edges] <= 4
+    is_main = roads.edge_class[edges] <= RoadClass.TERTIARY
     shares = speed_kmh[is_main] / roads.edge_limit_kmh[edges[is_main]]
     if not len(shares):
         return 1.0
@@ -69,32 +87,29 @@ class Habits:
         scales = [memory.speed_scale for memory in learnt if memory.speed_scale]
         scale = float(np.median(scales or [1])) ** (len(scales) / (len(scales) + SCALE_PRIOR_TRIPS))
         forth, back = ([overlay(roads, each.steps[::way, : LON + 1]) for each in learnt] for way in (1, -1))
-        passed = np.concatenate([np.empty(0, int), *(laid.cells for laid in forth)])
-        steps = np.concatenate(
-            [np.empty((0, 4)), *(each.steps[laid.steps] for each, laid in zip(learnt, forth, strict=True))]
+        passed = _joined(laid.cells for laid in forth)
+        speed_kmh = _joined(
+            each.steps[laid.steps, MEAN_KMH] for each, laid in zip(learnt, forth, strict=True)
         )
-        stretches = np.concatenate([np.empty(0), *(_stretches(laid, scale) for laid in forth)])
+        bins = _joined(map(_bins_around, learnt, forth)).reshape(len(passed), 2 * SMEAR_STEPS + 1)
         cells, row = np.unique(passed, return_inverse=True)
-        rows, is_measured = len(cells) + 1, ~np.isnan(stretches)
-        stretch = np.bincount(row, np.nan_to_num(stretches), rows) / (
-            np.bincount(row, is_measured, rows) + LENGTH_PRIOR_PASSES
-        )
+        rows, stretches = len(cells) + 1, _joined(_stretches(laid, scale) for laid in forth)
+        passes = np.bincount(row, ~np.isnan(stretches), rows)
+        stretch = np.bincount(row, np.nan_to_num(stretches), rows) / (passes + LENGTH_PRIOR_PASSES)
         ends = np.array([(*each.start, *each.end) for each in learnt]).reshape(-1, 4)
+        places = find_places([Ending(*each.end, each.confidence) for each in memories])
         arrays = {
             "cells": np.append(cells, len(roads.cell_edge)),
-            "speed_factors": _speed_factors(row, speed_bin(*steps[:, [MEAN_KMH, LOWEST_KMH]].T), rows).astype(
-                "f4"
-            ),
+            "speed_factors": _speed_factors(row, bins, rows).astype("f4"),
             "stretch": stretch.clip(-MAX_STRETCH, MAX_STRETCH).astype("f4"),
-            # Every trip, and then every trip backwards: its start and end, and its turns.
+            # Every trip, and then every trip backwards: its start and end, its last edge, and its turns.
             "ends": np.concatenate([ends, np.roll(ends, 2, axis=1)]),
-            "turns": np.concatenate([np.empty(0, int), *(laid.turns for laid in forth + back)]),
+            "last_edge": np.array([_last_edge(roads, laid) for laid in forth + back], int),
+            "turns": _joined(laid.turns for laid in forth + back),
             "turn_trip": np.arange(2 * len(learnt)).repeat([len(laid.turns) for laid in forth + back]),
-            "places": np.array(
-                find_places([Ending(*each.end, each.confidence) for each in memories])
-            ).reshape(-1, 4),
+            "places": np.array(places).reshape(-1, 4),
             "speed_scale": np.array(scale),
-            "pace": np.array(_pace(roads, passed, steps[:, MEAN_KMH] * scale)),
+            "pace": np.array(_pace(roads, passed, speed_kmh * scale)),
         }
         return cls(roads, arrays)
 
@@ -132,6 +147,10 @@ class Habits:
         ends = self.arrays["ends"]
         nearness = np.exp(-((haversine_m(lat, lon, ends[:, 0], ends[:, 1]) / SAME_START_M) ** 2))
         return np.asarray((ELSEWHERE + (1 - ELSEWHERE) * nearness) * np.repeat([1, WAY_BACK], len(ends) // 2))
+
+    def goals_from(self, lat: float, lon: float) -> Goals:
+        edges, weights = self.arrays["last_edge"], self._trip_weights(lat, lon)
+        return Goals(edges[edges >= 0], weights[edges >= 0] / (weights.sum() + GOAL_PRIOR_TRIPS))
 
     def familiar_from(self, lat: float, lon: float) -> Familiar:
         arrays, first_turn = self.arrays, self._roads.edge_first_turn

@@ -16,8 +16,8 @@ GPS_ERROR_M = 8.0
 # Holds the calibration near the frontier's own word when there are few drives.
 RIDGE = 0.3
 NEWTON_STEPS = 25
-# For the radius, groups count nearly the same (1 would be exactly), so easy drives cannot outvote hard ones.
-EVENING_OUT = 0.9
+# At 0 every drive counts the same and at 1 every group, so that easy drives cannot outvote hard ones.
+RADIUS_EVENING, CONFIDENCE_EVENING = 1.0, 0.5
 
 Observed = tuple[Floats, Floats, Floats]
 
@@ -52,10 +52,16 @@ def _logistic(terms: Floats, outcome: Bools, share: Floats) -> Floats:
 def fit_calibration(groups: Sequence[Sequence[Observed]]) -> Floats:
     """One row of factors for the radius and one for the confidence, from groups of drives."""
     terms, error_m, share = map(np.concatenate, zip(*chain(*groups), strict=True))
-    even_share = np.concatenate([each[2] / len(group) ** EVENING_OUT for group in groups for each in group])
-    even_share *= share.sum() / even_share.sum()
+
+    def evened(by: float) -> Floats:
+        shares = np.concatenate([each[2] / len(group) ** by for group in groups for each in group])
+        return np.asarray(shares * share.sum() / shares.sum())
+
+    even_share = evened(RADIUS_EVENING)
     is_within = error_m[:, None] - GPS_ERROR_M <= LADDER_M
-    confidence = _logistic(terms[:, CONFIDENCE_RUNG], is_within[:, CONFIDENCE_RUNG], share)
+    confidence = _logistic(
+        terms[:, CONFIDENCE_RUNG], is_within[:, CONFIDENCE_RUNG], evened(CONFIDENCE_EVENING)
+    )
     radius = _logistic(terms.reshape(is_within.size, -1), is_within.ravel(), even_share.repeat(len(LADDER_M)))
 
     # The model is only roughly right in its tail, so shift it until the radius holds as often as it should.

@@ -21,7 +21,9 @@ def daily_drives(town, days):
     for _ in range(days):
         extra = chance.choice([[], [], [SHOP], [chance.choice(sorted(set(town) - {HOME, WORK}))]])
         for ends in nx.utils.pairwise([HOME, WORK, *extra, HOME]):
-            route = nx.shortest_path(town, *ends, lambda _, __, street: street["length_m"] / street["limit_kmh"])
+            route = nx.shortest_path(
+                town, *ends, lambda _, __, street: street["length_m"] / street["limit_kmh"]
+            )
             yield drive(town, route, chance.getrandbits(32))
 
 
