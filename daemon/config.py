@@ -267,7 +267,7 @@ def _nearest_key(key: str) -> str:
 def _explain(error: ValidationError) -> str:
     # A misspelt key also makes the right one missing, and the misspelling is the cause.
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-    key = ".".join(map(str, first["loc"][: 3 if first["loc"][0] == "places" else 2]))
+    key = ".".join(map(str, first["loc"][: 3 if first["loc"][:1] == ("places",) else 2]))
     if key.startswith("places") and first["type"] in ("extra_forbidden", "model_type", "dict_type"):
         return f"{key}: under [places], write each as NAME = {{ lat = 48.1, lon = 11.2 }}"
     if first["type"] == "extra_forbidden":

@@ -5,7 +5,7 @@ Only the times of the samples drive this. The wall clock labels messages and dec
 
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 
 from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
 from pathing.engine.start import open_at
@@ -13,17 +13,20 @@ from pathing.values import FixVerdict
 
 from .config import Config
 from .learning import Learner
-from .messages import Message, Publish, iso_time, position_message
+from .messages import Message, Publish, position_message
 from .motion import PARKING_KMH
-from .parking import after_parking, restored, stored_form
+from .parking import after_parking, restored, settled, settled_position, stored_form
 from .routine import Routine
 from .store.keeper import Keeper
+from .summary import Summary
 from .trip import UNSAVED_SEQS, Trip
 
 # A trip that was broken off goes on if the car answers within this time.
 RESUME_WITHIN_S = 180.0
 FRESH_FIX_S = 5.0
 NAMED_PLACE_VISITS, MAX_LEARNT_PLACES = 20.0, 10
+# Only places this sure draw an ending to them, or a repeated mistake would confirm itself.
+PROVEN_PLACE_CONFIDENCE = 0.95
 NO_START = "there is no start; publish one on set/start, or add [start] to the config"
 
 
@@ -149,9 +152,14 @@ class Journey:
             speed_scale=speed_scale,
         )
 
-    def _usual_places(self) -> list[Start]:
+    def _usual_places(self, least_confidence: float = 0.0) -> list[Start]:
         """The named ones, and those that trips keep ending at."""
-        learnt = self.learner.habits.places if self.learner.habits else []
+        habits = self.learner.habits
+        learnt = (
+            [each for each in habits.places if each.weight >= least_confidence * each.visits]
+            if habits
+            else []
+        )
         named = [place.start(NAMED_PLACE_VISITS) for place in self._config.places.values()]
         return named + [
             Start(place.lat, place.lon, probability=place.weight) for place in learnt[:MAX_LEARNT_PLACES]
@@ -191,15 +199,20 @@ class Journey:
 
     def _close_stored(self) -> None:
         """End the trip that is open in the store."""
-        if stored := self._keeper.facts.get("trip"):
-            summary = stored["summary"]
-            ended = datetime.fromisoformat(summary["started"]) + timedelta(seconds=summary["duration_s"])
-            summary = self._keeper.pending.summaries[summary["trip"]] = summary | {"ended": iso_time(ended)}
-            self._keeper.remember("trip", None)
-            position = self._keeper.facts["position"]
-            self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
-            self._publish("trip", {"event": "end"} | summary)
-            self.learner.note_trip_end()
+        keeper = self._keeper
+        if not (stored := keeper.facts.get("trip")):
+            return
+        position, summary = keeper.facts["position"], Summary(**stored["summary"])
+        if stored["speed_kmh"] <= PARKING_KMH and (places := self._usual_places(PROVEN_PLACE_CONFIDENCE)):
+            ending = settled(restored(keeper.facts["whereabouts"]), places)
+            keeper.remember("whereabouts", stored_form(ending))
+            position = settled_position(position, ending, self._roads)
+        summary.close(position)
+        keeper.pending.summaries[summary.trip] = summary.message()
+        keeper.remember("trip", None)
+        self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
+        self._publish("trip", {"event": "end"} | summary.message())
+        self.learner.note_trip_end()
 
     def _park(self, position: Message) -> None:
         position = position | {"state": "parked", "speed_kmh": None}

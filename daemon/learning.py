@@ -8,6 +8,8 @@ from datetime import datetime
 from pathlib import Path
 
 from pathing import Habits, RoadMap, Start, StartError, Weights, Whereabouts
+from pathing.engine.calibration import RIGHT_M
+from pathing.geo import haversine_m
 from pathing.habits.notebook import MAX_MEMORIES, Notebook
 
 from .config import Config
@@ -35,7 +37,11 @@ def learn_stored(state_dir: Path, roads: RoadMap, weights: Weights | None) -> No
                 start = Start(first["lat"], first["lon"], probability=max(first["confidence"], 0.01))
                 log = replace(trace_log(trace), began=datetime.fromisoformat(summary["started"]))
                 with suppress(StartError):  # it was driven on another map
-                    notebook.add(summary["trip"], remember(log, roads, Whereabouts((start,)), weights))
+                    memory, end = remember(log, roads, Whereabouts((start,)), weights), summary["end"]
+                    if memory.confidence < 1 and haversine_m(*memory.end, end["lat"], end["lon"]) > RIGHT_M:
+                        # The daemon, which knows the car's places, came to another end. One of the two is wrong.
+                        memory = replace(memory, steps=memory.steps[:0], confidence=memory.confidence / 2)
+                    notebook.add(summary["trip"], memory)
     notebook.refresh_cache(roads)
 
 

@@ -15,7 +15,7 @@ from .gps import GpsReader
 from .health import Health
 from .journey import Journey
 from .messages import Message, rivals_message
-from .mqtt.access import access_to
+from .mqtt.access import Access, access_to
 from .mqtt.feed import Feed, topic_prefix
 from .mqtt.outbox import Outbox
 from .mqtt.publisher import Publisher
@@ -42,16 +42,17 @@ logger = logging.getLogger(__name__)
 
 async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
     """Run until `stop` is set or a replay ends; then send and store what is left."""
+    access = access_to(config.mqtt)
     roads = None if config.is_totals_only else RoadMap.open(config.map_file)
     adapter = Adapter.configured(config.adapter, clock)
     async with AsyncExitStack() as cleanup:
         cleanup.enter_context(owning(config.state_dir))
-        service = Service(config, roads, adapter, clock)
+        service = Service(config, roads, adapter, access, clock)
         # These two are large, so they are loaded only if used.
         if config.mqtt.url is None:
             from .mqtt.embedded import embedded_broker
 
-            await cleanup.enter_async_context(embedded_broker(access_to(config.mqtt)))
+            await cleanup.enter_async_context(embedded_broker(access))
         if config.web.enabled and roads:
             from .web.server import Site, serving_page
 
@@ -64,13 +65,12 @@ async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
 class Service:
     """With no map, it runs in the totals mode."""
 
-    def __init__(self, config: Config, roads: RoadMap | None, adapter: Adapter, clock: Clock) -> None:
+    def __init__(
+        self, config: Config, roads: RoadMap | None, adapter: Adapter, access: Access, clock: Clock
+    ) -> None:
         self.hub = Hub()
         self._config, self._adapter, self._clock = config, adapter, clock
-        access, weights = (
-            access_to(config.mqtt),
-            Weights.load(config.engine.weights) if config.engine.weights else None,
-        )
+        weights = Weights.load(config.engine.weights) if config.engine.weights else None
         keeper = self._keeper = Keeper(config.state_dir, config.store.max_mb)
         self._publisher = Publisher(access, topic_prefix(config), Outbox(keeper), clock)
         was_forgotten = bool(keeper.facts.get("forgotten")) and not keeper.facts.get("position")

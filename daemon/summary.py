@@ -2,10 +2,11 @@
 
 import uuid
 from dataclasses import asdict, dataclass, field
+from datetime import datetime, timedelta
 
 from pathing.driving import Style
 
-from .messages import Message
+from .messages import Message, iso_time
 
 PLACE_FIELDS = ("lat", "lon", "radius_m", "confidence", "road")
 
@@ -39,3 +40,7 @@ class Summary(Totals):
         if position["speed_kmh"] is not None:
             self.duration_s = position["t"]
             self.top_speed_kmh = max(self.top_speed_kmh, position["speed_kmh"])
+
+    def close(self, position: Message) -> None:
+        self.note(position)
+        self.ended = iso_time(datetime.fromisoformat(self.started) + timedelta(seconds=self.duration_s))

@@ -15,7 +15,8 @@ from ..roads.layout import CELL_M
 from ..values import Sample, Start, Whereabouts
 from .memory import Memory
 
-SURE_CONFIDENCE = 0.9
+# A route that is driven daily fails the same way daily, so a rare mistake would soon be learnt.
+SURE_CONFIDENCE = 0.95
 # Between fixes further apart than this, the way is unknown. A trip needs this share known, and its end.
 MAX_FIX_GAP_STEPS, LEAST_KNOWN_SHARE = 20, 0.5
 # Loggers stamp a fix when it arrives, which can be seconds after it was taken.

@@ -8,15 +8,12 @@ from .drawing import Drawing
 from .html import page, table
 
 HEADER = ("place", "visits", "weight", "lat", "lon", "road")
-ROAD_REACH_M = 100.0
 
 
 def place_rows(places: Sequence[Place], labels: Sequence[str], roads: RoadMap) -> list[tuple[str, ...]]:
     rows: list[tuple[str, ...]] = []
     for place, label in zip(places, labels, strict=True):
-        cells, away_m = roads.cells_near(place.lat, place.lon, ROAD_REACH_M)
-        names = (roads.road_name(edge) for edge in roads.cell_edge[cells[away_m.argsort()]].tolist())
-        road = next(filter(None, names), "")
+        road = roads.road_near(place.lat, place.lon) or ""
         rows.append(
             (label, str(place.visits), f"{place.weight:.1f}", f"{place.lat:.5f}", f"{place.lon:.5f}", road)
         )

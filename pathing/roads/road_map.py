@@ -16,6 +16,7 @@ from .layout import HEADING_STEP_DEG, OSM_CREDIT, SQUARE_DEG
 from .mapfile import FORMAT_VERSION, Arrays, read_map
 
 SQUARES_PER_ROW = round(360 / SQUARE_DEG)
+NAME_REACH_M = 60.0
 
 
 def square_of(lat: ArrayLike, lon: ArrayLike) -> Ints:
@@ -67,6 +68,10 @@ class RoadMap:
         name = self.arrays["edge_name"][edge]
         first, end = self.arrays["name_first_byte"][name : name + 2]
         return self.arrays["name_bytes"][first:end].tobytes().decode() or None
+
+    def road_near(self, lat: float, lon: float) -> str | None:
+        cells, away_m = self.cells_near(lat, lon, NAME_REACH_M)
+        return next(filter(None, map(self.road_name, self.cell_edge[cells[away_m.argsort()]].tolist())), None)
 
     def edge_shape(self, edge: int) -> Floats:
         """Rows of (lat, lon) in the direction of travel."""

@@ -87,7 +87,7 @@ def test_evaluate_writes_a_self_contained_report(pathingd, town_file, trip, tmp_
     write_log(trip, tmp_path / "<script>.csv")
     (tmp_path / "no-gps.csv").write_text("time_s,speed_kmh\n0,0\n")
     code, _, errors = pathingd("evaluate", tmp_path, "--map", town_file, "--out", tmp_path / "out")
-    assert (code, "no GPS track" in errors) == (1, True)
+    assert (code, "no GPS fix" in errors) == (1, True)
     results, page = (
         json.loads((tmp_path / "out/report.json").read_text()),
         (tmp_path / "out/report.html").read_text(),

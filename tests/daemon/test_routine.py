@@ -17,7 +17,7 @@ from virtual_time import run_virtually
 
 
 def test_chained_trips_return_to_the_truth_after_wrong_endings(town, town_file, tmp_path):
-    endings = chained_trips(town, town_file, tmp_path, days=4, has_places=True, fails_every=3)
+    endings = chained_trips(town, town_file, tmp_path, days=4, named=("home", "work"), fails_every=3)
     marks = "".join("." if error_m <= 250 else "x" for error_m, _ in endings)
     assert (marks.count("x.") >= 2, "xxxx" in marks) == (True, False)
     assert all(error_m <= 250 for error_m, confidence in endings if confidence >= 0.9)

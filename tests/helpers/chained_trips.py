@@ -27,11 +27,12 @@ def daily_drives(town, days):
             yield drive(town, route, chance.getrandbits(32))
 
 
-def chained_trips(town, map_file, folder, days, has_places, fails_every=FAILS_EVERY):
+def chained_trips(town, map_file, folder, days, named, fails_every=FAILS_EVERY):
     """Each trip's end error and confidence. The power is cut after every one."""
     home, roads = Start(*to_degrees(town.nodes[HOME]["point"])), RoadMap.open(map_file)
-    places = {"home": {"lat": home.lat, "lon": home.lon}} if has_places else {}
-    config = config_for(folder, map_file, home, places=places, habits={"learn": has_places})
+    corners = {name: to_degrees(town.nodes[{"home": HOME, "work": WORK}[name]]["point"]) for name in named}
+    places = {name: {"lat": lat, "lon": lon} for name, (lat, lon) in corners.items()}
+    config = config_for(folder, map_file, home, places=places)
 
     async def one_trip(log, fails):
         async with powered(config) as car:
@@ -43,6 +44,5 @@ def chained_trips(town, map_file, folder, days, has_places, fails_every=FAILS_EV
     endings = []
     for number, log in enumerate(daily_drives(town, days), 1):
         endings.append(run_virtually(one_trip(log, number % fails_every == 0)))
-        if has_places:
-            learn_stored(config.state_dir, roads, None)
+        learn_stored(config.state_dir, roads, None)
     return endings

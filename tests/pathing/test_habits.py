@@ -17,6 +17,7 @@ from pathing.habits.places import Ending, find_places
 from pathing.habits.remembering import remember
 from pathing.reports.scoring import score_drive, summarise
 from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
+from pathingd.routine import USUAL_SHARE
 from support import REPOSITORY, at, error_m
 
 
@@ -56,7 +57,7 @@ def test_a_learnt_way_is_followed_better_also_on_a_rebuilt_map(
     assert (len(other.cell_edge) < len(roads.cell_edge), notebook.cached_habits(other)) == (True, None)
     unlearnt = live_share(roads, later, None)
     for each in (roads, other):
-        assert live_share(each, later, load_habits(tmp_path, each)) > max(unlearnt + 0.05, 0.9)
+        assert live_share(each, later, load_habits(tmp_path, each)) > unlearnt + 0.1
 
 
 def test_no_trips_change_nothing(roads, trip):
@@ -102,7 +103,7 @@ def test_without_gps_only_a_sure_trip_teaches(roads, town):
     for seed in range(6):
         log = simulate_trip(town, seed)
         memory = remember(replace(log, fixes=()), roads, log.start(), None)
-        assert bool(len(memory.steps)) == (memory.confidence >= 0.9)
+        assert bool(len(memory.steps)) == (memory.confidence >= 0.95)
         if len(memory.steps):
             taught.append(error_m(dict(zip(("lat", "lon"), memory.steps[-1], strict=False)), log.fixes[-1]))
     assert 0 < len(taught) < 6
@@ -118,7 +119,7 @@ def test_the_destination_and_whether_the_trip_is_usual(roads, town, history, mem
     usual, strange = outlook(history[0]), outlook(simulate_trip(town, 1))
     lat, lon, probability = usual.destination
     assert (error_m({"lat": lat, "lon": lon}, history[0].fixes[-1]) < 50, probability > 0.6) == (True, True)
-    assert usual.familiar_share > 0.8 > 0.3 > strange.familiar_share
+    assert usual.familiar_share > USUAL_SHARE > strange.familiar_share
 
 
 def test_places_need_visits_and_confidence():

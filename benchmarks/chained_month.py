@@ -1,8 +1,8 @@
 """A SIMULATED month of chained trips with no GPS: each starts where the tracker believes that it parked.
 
-python benchmarks/month.py [DAYS]
+python benchmarks/chained_month.py [DAYS]
 
-The owner has named home and nothing else. Every ninth trip the adapter fails for good part of the way along.
+Every ninth trip the adapter fails for good part of the way along.
 """
 
 import os
@@ -22,15 +22,15 @@ from pathingd.demo.town import generate_town, write_osm
 
 def main(days: int = 30) -> None:
     town = generate_town()
-    for has_places in (True, False):
+    for named in (("home", "work"), ("home",), ()):
         with TemporaryDirectory() as folder:
             write_osm(town, Path(folder, "town.osm"))
             build_map(Path(folder, "town.osm"), Path(folder, "town.map"))
-            endings = chained_trips(town, Path(folder, "town.map"), Path(folder), days, has_places)
+            endings = chained_trips(town, Path(folder, "town.map"), Path(folder), days, named)
         marks = "".join(
             "." if error_m <= 250 else "X" if confidence >= 0.9 else "x" for error_m, confidence in endings
         )
-        print("home named, learning on:" if has_places else "no place named, learning off:")
+        print(f"places named: {', '.join(named) or 'none'}")
         print(f"  {marks}  (. right, x wrong, X wrong and sure)")
         wrong_runs = [len(run) for run in marks.split(".") if run]
         print(

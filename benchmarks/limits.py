@@ -1,0 +1,42 @@
+"""Times a city's map build, and the reading of SIMULATED logs of growing length.
+
+python benchmarks/limits.py DATA
+"""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+# Almost nothing, an hour at ten rows a second, ten times that, and a day.
+ROWS = (100, 36_000, 360_000, 864_000)
+
+
+def cost(*words: object) -> str:
+    began_s = time.perf_counter()
+    process = subprocess.Popen(
+        [sys.executable, "-m", "pathingd", *map(str, words)], stdout=subprocess.DEVNULL
+    )
+    _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0
+    return f"{time.perf_counter() - began_s:.1f} s, {usage.ru_maxrss * 1.024e-3:.0f} MB"
+
+
+def main(data: str) -> None:
+    with TemporaryDirectory() as folder:
+        print("Porto:", cost("map", "build", Path(data, "maps/porto.osm.pbf"), "-o", Path(folder, "map")))
+        for rows in ROWS:
+            with Path(folder, "log.csv").open("w") as file:
+                file.write("Device Time,Longitude,Latitude," + "Sensor," * 30 + "Speed (OBD)(km/h)\n")
+                for row in range(rows):
+                    clock = time.strftime("%d-%b-%Y %H:%M:%S", time.gmtime(1.9e9 + row // 10))
+                    file.write(
+                        f"{clock}.{row % 10},11.5,{48 + row * 1e-6:.6f},{'12.5,' * 30}{row // 50 % 90}\n"
+                    )
+            print(f"{rows:,} rows of 34 columns:", cost("convert", Path(folder, "log.csv")))
+
+
+if __name__ == "__main__":
+    main(sys.argv[1])
