@@ -16,12 +16,12 @@ from .clock import Clock
 from .config import Config
 from .errors import StoreError
 from .gps import GpsReader
-from .journey import NO_START, check_points
 from .mqtt.access import access_to
 from .mqtt.connection import explain, new_client
 from .obd.adapter import Adapter
 from .store.database import Database
 from .store.folder import STORE_NAME, owning
+from .trips.starts import NO_START, check_points
 
 READINGS, UNKNOWN_READINGS = 12, 5
 ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0

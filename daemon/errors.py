@@ -1,5 +1,8 @@
 """The daemon's own errors for things that the user can put right."""
 
+import shlex
+import sys
+
 from pathing import PathingError
 
 
@@ -9,3 +12,9 @@ class UsageError(PathingError):
 
 class StoreError(PathingError):
     """The state directory is in use, full, damaged or from a newer version."""
+
+
+def missing_extra(extra: str, package: str) -> str:
+    return (
+        f"this needs {package}; run: {shlex.quote(sys.executable)} -m pip install 'elastic-pathing[{extra}]'"
+    )

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from statistics import fmean
 
 from .gps import GpsReader
-from .journey import Journey
 from .messages import Message
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
 from .store.keeper import Keeper
+from .trips.journey import Journey
 
 # Changes of state are published at once; these pace the figures.
 PERIOD_S, PARKED_PERIOD_S = 5.0, 60.0

@@ -13,7 +13,6 @@ from .commands import parse_start
 from .config import Config
 from .gps import GpsReader
 from .health import Health
-from .journey import Journey
 from .messages import Message, rivals_message
 from .mqtt.access import Access, access_to
 from .mqtt.feed import Feed, topic_prefix
@@ -23,7 +22,8 @@ from .notify import notify, watchdog_period_s
 from .obd.adapter import Adapter
 from .store.folder import owning
 from .store.keeper import Keeper
-from .totals import TotalsJourney
+from .trips.journey import Journey
+from .trips.totals import TotalsJourney
 from .wall_time import WallTime
 from .web.hub import Hub
 
@@ -135,6 +135,8 @@ class Service:
                     self._journey.note_parked(sample.time_s)
                 self._report_health()
         self._trips.end_trip()
+        if self._journey:
+            await self._journey.learner.caught_up()
         stop.set()
 
     async def _follow_gps(self, journey: Journey) -> None:

@@ -9,13 +9,14 @@ from .errors import HabitsError, LogError, MapError, PathingError, StartError, W
 from .habits.habits import Habits
 from .habits.notebook import load_habits
 from .roads import Area, RoadMap, build_map
-from .values import Candidate, Estimate, Fix, Landmark, Route, Sample, Start, Whereabouts
+from .values import Candidate, Estimate, Fix, FixVerdict, Landmark, Route, Sample, Start, Whereabouts
 
 __all__ = [
     "Area",
     "Candidate",
     "Estimate",
     "Fix",
+    "FixVerdict",
     "Habits",
     "HabitsError",
     "Landmark",

@@ -36,7 +36,7 @@ from .common import complain
 INTERRUPTED = 130
 
 
-def _parser() -> argparse.ArgumentParser:
+def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pathingd",
         description="Follow your own car on a road map from its speed alone.",
@@ -67,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
 def main(arguments: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if arguments is None else arguments
     # argparse takes "-33.9,151.2" for an option unless it begins with a space.
-    args = _parser().parse_args([f" {word}" if re.match(r"-[\d.]+,", word) else word for word in words])
+    args = build_parser().parse_args([f" {word}" if re.match(r"-[\d.]+,", word) else word for word in words])
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # road names may not fit the terminal's encoding
     logging.basicConfig(format="pathingd: %(message)s")

@@ -13,6 +13,8 @@ from typing import TypeAlias
 from pathing import PathingError, Start
 from pathing.text import printable
 
+from ..errors import missing_extra
+
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 
 
@@ -40,7 +42,7 @@ def state_dir(args: argparse.Namespace) -> Path:
 
 def require_extra(extra: str, package: str) -> None:
     if find_spec(package) is None:
-        raise PathingError(f"this needs {package}; in the project's folder run: pip install '.[{extra}]'")
+        raise PathingError(missing_extra(extra, package))
 
 
 def start_argument(text: str) -> Start:

@@ -30,7 +30,7 @@ def register(commands: Commands) -> None:
 def learn(args: argparse.Namespace) -> int:
     from pathing.habits.remembering import remember
 
-    from ..learning import learn_stored
+    from ..trips.learning import learn_stored
 
     if bool(args.logs) == args.stored:
         raise UsageError("give either logs or --stored")

@@ -12,7 +12,7 @@ from pathing.logs import Log, LogOptions, log_name, read_log
 from pathing.logs.log import NO_FIX
 from pathing.logs.vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
-from ..parking import after_parking
+from ..trips.parking import after_parking
 from .common import complain, start_argument
 
 

@@ -66,7 +66,7 @@ def places(args: argparse.Namespace) -> int:
     from pathing.reports.places_page import HEADER, place_rows, places_page
 
     from ..config import load_config
-    from ..routine import nearest_name
+    from ..trips.routine import nearest_name
 
     config = args.config and load_config(args.config)
     if not (config or (args.map and (args.logs or args.state))):

@@ -6,7 +6,7 @@ import math
 from ..clock import Clock
 from ..config import Config
 from ..messages import Message
-from ..summary import Totals
+from ..trips.summary import Totals
 from . import home_assistant, owntracks
 from .publisher import Publisher
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..engine.insight import cells_by_step
 from ..engine.odometer import Gap, Odometer, Step
-from ..engine.tracker import Tracker, cells_by_step
+from ..engine.tracker import Tracker
 from ..engine.weights import Weights
 from ..engines import replay
 from ..geo import Floats, ground_length_m

@@ -6,7 +6,7 @@ from itertools import chain
 import numpy as np
 
 from ..engine.calibration import CONFIDENCE_RUNG, CONSTANT_TERM, LADDER_M, RADIUS_CHANCE, UNCALIBRATED
-from ..engine.tracker import Tracker, calibration_terms_of
+from ..engine.tracker import Tracker, follower_of
 from ..engine.weights import Weights
 from ..geo import Bools, Floats, haversine_m
 from .matching import Drive
@@ -31,7 +31,7 @@ def observe(drive: Drive, weights: Weights) -> Observed:
     for sample in drive.samples:
         estimate = tracker.update(sample)
         while fix is not None and fix.time_s <= sample.time_s:
-            terms.append(calibration_terms_of(tracker))
+            terms.append(follower_of(tracker).reading.terms)
             rows.append((estimate.lat, estimate.lon, fix.lat, fix.lon, estimate.distance_m))
             fix = next(fixes, None)
     *places, distance_m = np.array(rows).T

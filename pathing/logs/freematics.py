@@ -7,7 +7,9 @@ from .source import Source
 from .table import split
 
 SPEED, LAT, LON, TIME = "10D", "A", "B", "0"
-SPEED_LINE = re.compile(r"""(?im)^"?#?\d[\d.,' ]*?"?\s*([,;\t|])\s*"?10D"?\s*\1|(?:^|,)10D[:=]\d|^10D,\d""")
+SPEED_LINE = re.compile(
+    r"""(?im)^"?#?\d[\d.,' \xa0\u202f]*?"?\s*([,;\t|])\s*"?10D"?\s*\1|(?:^|,)10D[:=]\d|^10D,\d"""
+)
 
 
 def is_freematics(head: str) -> bool:
@@ -26,7 +28,7 @@ def read_freematics(source: Source) -> Rows:
             else []
         ):
             pairs = packed
-        elif found and found[1] and len(cells) >= 3 and re.fullmatch(r"#?\d[\d.,' ]*", cells[0]):
+        elif found and found[1] and len(cells) >= 3 and re.fullmatch(r"#?\d[\d.,'\s]*", cells[0]):
             # Older firmware marks a whole time with #, and otherwise gives the time since the last line.
             has_deltas |= cells[0].startswith("#")
             stamp_ms = float(re.sub(r"[.,]0{1,2}$|\D", "", cells[0])[:15])

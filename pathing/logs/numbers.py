@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 MISSING = {
@@ -40,7 +41,11 @@ def number(cell: object, thousands: str = "") -> float:
     except (ValueError, OverflowError):
         value = None
     if value is None:
-        text = re.sub(r"[\s'\u2019\"=]", "", str(cell)[:64]).replace("\u2212", "-").lower()
+        text = (
+            re.sub(r"[\s'\u2019\"=]", "", unicodedata.normalize("NFKC", str(cell)[:64]))
+            .replace("\u2212", "-")
+            .lower()
+        )
         if text in MISSING:
             return math.nan
         if not (found := DIGITS_THEN_UNIT.fullmatch(re.sub(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", text))):

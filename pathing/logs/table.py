@@ -92,7 +92,7 @@ class Table:
 
     def _split_lines(self) -> Iterator[list[str]]:
         for line in self._lines:
-            if line.strip(',;|\t "') and not line.startswith("#"):
+            if line.strip(',;|\t "') and not line.startswith("# "):
                 yield split(line, self._separator)
 
     def rows(self) -> Iterator[list[str]]:

@@ -38,6 +38,8 @@ def in_order(rows: Rows) -> tuple[Floats, float]:
     is_stray[1:-1] = (np.abs(time_s[1:-1] - time_s[:-2]) > 2 * MAX_DISORDER_S) & (
         np.abs(time_s[2:] - time_s[:-2]) <= MAX_DISORDER_S
     )
+    if len(table) > 2:  # a logger's first row may come before its clock is set
+        is_stray[0] = abs(time_s[1] - time_s[0]) > 30 * DAY_S and abs(time_s[2] - time_s[1]) <= MAX_DISORDER_S
     if is_stray.any():
         rows.skipped["time far from its neighbours"] += int(is_stray.sum())
         table, trip = table[~is_stray], trip[~is_stray]

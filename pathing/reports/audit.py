@@ -6,8 +6,9 @@ from itertools import groupby
 
 import numpy as np
 
+from ..engine.insight import cells_by_step
 from ..engine.odometer import Odometer
-from ..engine.tracker import Tracker, cells_by_step
+from ..engine.tracker import Tracker
 from ..engine.weights import Weights
 from ..engines import replay
 from ..geo import Floats

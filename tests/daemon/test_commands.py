@@ -97,3 +97,26 @@ def test_evaluate_writes_a_self_contained_report(pathingd, town_file, trip, tmp_
     assert (page.count("<svg"), "<script" in page, "&lt;script&gt;" in page) == (4, False, True)
     assert "OpenStreetMap" in page
     assert not re.search(r'(src|href)="[^#]', page)
+
+
+def test_a_log_of_two_trips_goes_on_from_where_the_first_ended(pathingd, town_file, trip, tmp_path):
+    rows = [f"{each.time_s},{each.speed_kmh}\n" for each in trip.samples] + ["5000,0\n", "5001,9\n"]
+    (tmp_path / "day.csv").write_text("time_s,speed_kmh\n" + "".join(rows))
+    start = f"{trip.start().lat},{trip.start().lon}"
+    assert (
+        pathingd("track", tmp_path / "day.csv", "--map", town_file, "--out", tmp_path, "--start", start)[0]
+        == 0
+    )
+    *_, ending, beginning, _ = messages(tmp_path / "day.jsonl")
+    assert (ending["trip"], beginning["trip"], beginning["t"], beginning["distance_m"]) == (
+        "day-1",
+        "day-2",
+        5000,
+        0,
+    )
+    assert beginning["lat"] == pytest.approx(ending["lat"], abs=5e-4)
+
+
+def test_a_missing_extra_gives_the_command_that_installs_it(pathingd, monkeypatch):
+    monkeypatch.setattr("pathingd.cli.common.find_spec", lambda _: None)
+    assert "-m pip install 'elastic-pathing[fetch]'" in pathingd("map", "fetch", "Town", "-o", "town.map")[2]

@@ -6,12 +6,13 @@ from contextlib import closing
 import networkx as nx
 import pytest
 
-from pathing import Fix, Start, StartError
+from pathing import Fix, Start, StartError, Whereabouts
 from pathingd.commands import parse_start
 from pathingd.demo.driver import choose_route, drive
 from pathingd.store.database import Database
+from pathingd.trips.parking import settled, settled_position
 from rigs import config_for, powered
-from support import error_m
+from support import at, error_m
 from virtual_time import run_virtually
 
 
@@ -216,3 +217,21 @@ def test_gps_as_truth_gives_the_error_and_changes_no_estimate(tmp_path, town_fil
     assert truth[-1]["error_m"] == pytest.approx(error_m(truth[-1], trip.fixes[119]), abs=0.5)
     assert [{key: each[key] for key in off[0]} for each in truth] == off
     assert (assist[-1]["source"], assist[-1]["error_m"] < 10) == ("gps", True)
+
+
+@pytest.mark.parametrize(("place_east_m", "east_m", "confidence"), [(1000, 1000, 0.89), (5000, 0, 0.6)])
+def test_an_ending_settles_on_a_usual_place_only_if_a_path_leads_there(
+    roads, place_east_m, east_m, confidence
+):
+    ending = Whereabouts((Start(*at(0, 0), probability=0.6), Start(*at(1000, 0), probability=0.2)))
+    position = dict(zip(("lat", "lon"), at(0, 0), strict=True)) | {"radius_m": 900, "confidence": 0.6}
+    position = settled_position(position, settled(ending, [Start(*at(place_east_m, 30))]), roads)
+    assert (position["lon"], position["confidence"]) == (at(east_m, 0)[1], confidence)
+
+
+def test_a_car_that_was_parked_off_the_map_is_not_surely_at_the_configured_start(config):
+    car = one_run(config, [0])
+    car.keeper.remember("whereabouts", {"starts": [[31, -41, None, 0.9]], "radius_m": 100})
+    car.journey.end_trip()
+    run_virtually(car.drive([0]))
+    assert (car.position["state"], car.position["radius_m"] > 100_000) == ("uncertain", True)

@@ -14,11 +14,11 @@ from pathing.driving import Style, StyleMeter
 from pathing.habits.notebook import Notebook
 from pathingd.clock import Clock
 from pathingd.errors import UsageError
-from pathingd.learning import learn_stored
 from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
+from pathingd.trips.learning import learn_stored
 from support import config_file
 
 BOTH = {"home_assistant": True, "owntracks": True}

@@ -1,9 +1,13 @@
+from contextlib import suppress
+
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pathingd.obd.dialogue import Ask, Dialogue, NoAdapterError, Reading
 from pathingd.obd.plausibility import SpeedGate
 from pathingd.obd.replies import ReplySplitter
+from pathingd.obd.vigil import Vigil
 
 
 def reply(data):
@@ -49,3 +53,44 @@ def test_an_impossible_jump_is_unknown_but_a_lasting_change_gets_through():
     speeds = [50, 0, 51, 255, 45, *[0] * 6]
     admitted = [gate.admit(index / 5, speed) for index, speed in enumerate(speeds)]
     assert admitted == [50, None, 51, None, 45, None, None, None, None, 0, 0]
+
+
+FRAGMENTS = [
+    b"OK",
+    b"?",
+    b"ELM327",
+    b"410D",
+    b"4100BE3EB811",
+    b"7E803",
+    b"32",
+    b"A6",
+    b"12.4V",
+    b"LV RESET",
+    b"\r",
+    b"\0",
+]
+
+
+@settings(max_examples=200)
+@given(
+    st.lists(st.lists(st.sampled_from(FRAGMENTS) | st.binary(max_size=3), max_size=4), min_size=1),
+    st.randoms(),
+)
+def test_whatever_an_adapter_says_the_dialogue_sends_only_read_requests_and_invents_no_speed(replies, chance):
+    sane = {"ATZ": b"ELM327", "0100": b"4100BE3EB811", "010D": b"410D32", "010D1": b"410D32"}
+    talk, answer, offered = Dialogue(Vigil(0), lambda: 0).talk(), None, {None}
+    with suppress(NoAdapterError):
+        for _ in range(150):
+            if isinstance(action := talk.send(answer), Reading):
+                assert action.speed_kmh in offered
+            elif isinstance(action, Ask):
+                assert action.command.startswith(("AT", "01"))
+                data = (
+                    b"".join(chance.choice(replies))
+                    if chance.random() < 0.3
+                    else sane.get(action.command, b"OK")
+                )
+                answer = next(
+                    (each for each in ReplySplitter().feed(data + b">") if each.has(action.wanted)), None
+                )
+                offered |= set(answer.speeds_kmh().values() if answer else ())

@@ -9,9 +9,9 @@ from chained_trips import chained_trips
 from pathing.habits.notebook import Notebook
 from pathingd.clock import Clock
 from pathingd.demo.driver import choose_route, drive
-from pathingd.learning import learn_stored
 from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
+from pathingd.trips.learning import learn_stored
 from rigs import config_for, powered
 from virtual_time import run_virtually
 

@@ -14,7 +14,6 @@ from brokers import next_on, run, serving, subscriber, until
 from pathing import PathingError
 from pathingd.clock import Clock
 from pathingd.config import MqttConfig
-from pathingd.journey import Journey
 from pathingd.mqtt import connection
 from pathingd.mqtt.access import Access, access_to
 from pathingd.mqtt.embedded import embedded_broker, free_port
@@ -22,6 +21,7 @@ from pathingd.mqtt.outbox import Outbox
 from pathingd.mqtt.publisher import Publisher
 from pathingd.service import serve
 from pathingd.store.keeper import Keeper
+from pathingd.trips.journey import Journey
 from support import error_m, system_program
 
 

@@ -9,12 +9,12 @@ from datetime import timedelta
 from pathing import RoadMap, Sample
 from pathing.logs import Log
 from pathingd.config import AdapterConfig, config_from
-from pathingd.journey import Journey
 from pathingd.obd.adapter import Adapter
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
 from pathingd.store.keeper import Keeper
+from pathingd.trips.journey import Journey
 from virtual_time import EPOCH
 
 

@@ -17,7 +17,6 @@ import aiomqtt
 
 from chained_trips import daily_drives
 from pathing import RoadMap
-from pathingd.learning import Learner, learn_stored
 from pathingd.mqtt.access import Access
 from pathingd.mqtt.embedded import embedded_broker, free_port
 from pathingd.obd.address import TcpPort
@@ -25,6 +24,7 @@ from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp
 from pathingd.service import serve
 from pathingd.store.database import Database
+from pathingd.trips.learning import Learner, learn_stored
 from rigs import config_for, simulator_for
 from virtual_time import VirtualClock, run_virtually
 

@@ -13,6 +13,7 @@ from pathing.engine.calibration import (
 )
 from pathing.engine.evidence import BLIND_TABLE, TABLE_SIZE
 from pathing.engine.pattern import PATTERN_SIZE, describe_drive
+from pathing.engine.tracker import follower_of
 from pathing.engine.weights import shipped_weights
 from pathing.geo import haversine_m
 from pathing.learning.calibrating import fit_calibration
@@ -50,7 +51,7 @@ def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypat
     tracker, differences = Tracker(roads, trip.start()), []
     for sample in trip.samples:
         tracker.update(sample)
-        heads, step = tracker._frontier.heads, tracker._frontier.steps - 1
+        heads, step = follower_of(tracker).frontier.heads, follower_of(tracker).frontier.steps - 1
         if 0 <= step < 150:
             lat, lon, heading_deg = lesson.truth[step]
             distance = haversine_m(lat, lon, roads.cell_lat[heads.cell], roads.cell_lon[heads.cell]) / NEAR_M

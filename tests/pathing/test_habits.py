@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from pathing import Area, Habits, HabitsError, RoadMap, Sample, Tracker, build_map, load_habits
-from pathing.engine.tracker import outlook_of
+from pathing.engine.insight import outlook_of
 from pathing.engines import replay
 from pathing.habits.memory import Memory
 from pathing.habits.notebook import Notebook
@@ -17,7 +17,7 @@ from pathing.habits.places import Ending, find_places
 from pathing.habits.remembering import remember
 from pathing.reports.scoring import score_drive, summarise
 from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
-from pathingd.routine import USUAL_SHARE
+from pathingd.trips.routine import USUAL_SHARE
 from support import REPOSITORY, at, error_m
 
 

@@ -3,8 +3,6 @@
 import json
 import math
 import random
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ from pathing import Sample, Start, StartError, Tracker, Weights, WeightsError
 from pathing.engine import route_prior
 from pathing.engine.frontier import MAX_HEADS
 from pathing.engine.odometer import Odometer
+from pathing.engine.tracker import follower_of
 from pathing.engine.weights import shipped_weights
 from pathing.geo import haversine_m
 from pathing.reports.scoring import score_drive, summarise
@@ -98,10 +97,10 @@ def test_the_frontier_stays_bounded_and_whole_on_any_input(roads, trip, readings
     for interval_s, speed_kmh in readings:
         time_s += interval_s
         estimate = tracker.update(Sample(time_s, speed_kmh))
-        heads = tracker._frontier.heads
+        heads = follower_of(tracker).frontier.heads
         assert 0 < tracker.frontier_size <= MAX_HEADS
         assert len(set(zip(heads.cell, heads.errand, strict=True))) == tracker.frontier_size
-        assert heads.weight.sum() + tracker._frontier.off_map.share == pytest.approx(1)
+        assert heads.weight.sum() + follower_of(tracker).frontier.off_map.share == pytest.approx(1)
         assert np.isfinite([estimate.lat, estimate.lon, estimate.radius_m]).all()
         assert 0 <= estimate.confidence <= 1
         assert estimate.distance_m >= distance_m
@@ -128,10 +127,10 @@ def test_driving_far_past_the_end_of_the_only_road_is_not_sure(tmp_path, tags):
 def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, monkeypatch):
     monkeypatch.setattr(route_prior, "SEARCH_LIMIT", np.full(9, 200))
     tracker = Tracker(roads, trip.start())
-    first = tracker._frontier.prior
+    first = follower_of(tracker).frontier.prior
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
     assert np.isfinite(first.edge_time_s).sum() == 200
-    assert tracker._frontier.prior is not first
+    assert follower_of(tracker).frontier.prior is not first
     assert metres_between(estimate, trip.fixes[-1]) < 250
 
 
@@ -158,8 +157,8 @@ def test_spoilt_weights_are_refused(tmp_path, change, cause):
         Weights.load(path)
 
 
-def test_the_library_loads_nothing_heavy_and_nothing_of_the_daemon():
-    listing = subprocess.check_output(
-        [sys.executable, "-c", "import pathing, sys; print(*sys.modules)"], text=True
-    )
-    assert not {"asyncio", "pathingd", "osmium", "numba", "matplotlib"} & set(listing.split())
+def test_it_is_never_sure_after_a_long_motorway(tmp_path):
+    road = {1: ([1, 2], {"highway": "motorway"})}
+    tracker = Tracker(compiled(tmp_path, {1: (0, 0), 2: (0, 9000)}, road), Start(*at(0, 50)))
+    confidences = [tracker.update(Sample(second, 108)).confidence for second in range(150)]
+    assert max(confidences[110:]) < 0.9 < max(confidences[:100])

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from ...errors import missing_extra
 from ..address import SerialPort, TcpPort
 from .link import Link, LinkError, stream_link
 
@@ -19,7 +20,7 @@ SOCKET_BAUD = 38400
 @asynccontextmanager
 async def python_obd_link(address: SerialPort | TcpPort, baud: int | None) -> AsyncIterator[Link]:
     if find_spec("obd") is None:
-        raise LinkError("python-obd is not installed; in the project's folder run: pip install '.[obd]'")
+        raise LinkError(missing_extra("obd", "python-obd"))
     if isinstance(address, TcpPort):
         port, baud = f"socket://{address.host}:{address.port}", SOCKET_BAUD
     else:

@@ -10,7 +10,7 @@ from pathing import RoadMap, Start, Whereabouts
 from pathing.engine.calibration import RIGHT_M
 from pathing.geo import haversine_m
 
-from .messages import Message
+from ..messages import Message
 
 # The car may have been towed or driven without the daemon.
 MOVED_UNSEEN = 0.02
@@ -28,7 +28,7 @@ def stored_form(whereabouts: Whereabouts) -> dict[str, Any]:
             round(each.lat, 6),
             round(each.lon, 6),
             each.heading_deg and round(each.heading_deg),
-            round(each.probability, 4),
+            max(round(each.probability, 4), 1e-4),
         ]
         for each in whereabouts.starts
     ]

@@ -12,16 +12,16 @@ from pathing.engine.calibration import RIGHT_M
 from pathing.geo import haversine_m
 from pathing.habits.notebook import MAX_MEMORIES, Notebook
 
-from .config import Config
-from .store.database import Database
-from .store.keeper import Keeper
+from ..config import Config
+from ..store.database import Database
+from ..store.keeper import Keeper
 
 
 def learn_stored(state_dir: Path, roads: RoadMap, weights: Weights | None) -> None:
     """Each trip is saved as soon as it is learnt, so a power cut costs one at most."""
     from pathing.habits.remembering import remember
 
-    from .store.export import trace_log
+    from ..store.export import trace_log
 
     notebook = Notebook(state_dir)
     known = set(notebook.names())
@@ -53,7 +53,7 @@ class Learner:
         self._notebook = Notebook(config.state_dir)
         self.habits: Habits | None = self._notebook.cached_habits(roads) if config.habits.learn else None
         self.problem: str | None = None
-        self._is_due = asyncio.Event()
+        self._is_due, self._is_idle = asyncio.Event(), asyncio.Event()
         if keeper.facts.get("unlearnt") or (self._notebook.names() and not self.habits):
             self._is_due.set()
 
@@ -66,10 +66,18 @@ class Learner:
         self.habits = None
         self._is_due.set()
 
+    async def caught_up(self) -> None:
+        if self._config.habits.learn and (self._is_due.is_set() or not self._is_idle.is_set()):
+            self._is_idle.clear()
+            await self._is_idle.wait()
+
     async def run(self) -> None:
         while self._config.habits.learn:
+            if not self._is_due.is_set():
+                self._is_idle.set()
             await self._is_due.wait()
             self._is_due.clear()
+            self._is_idle.clear()
             await self._keeper.saved()
             self.problem = await self._learn()
             self.habits = self._notebook.cached_habits(self._roads) or self.habits

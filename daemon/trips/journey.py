@@ -8,38 +8,24 @@ from dataclasses import replace
 from datetime import datetime
 
 from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
-from pathing.engine.start import open_at
 from pathing.values import FixVerdict
 
-from .config import Config
+from ..config import Config
+from ..messages import Message, Publish, position_message
+from ..store.keeper import Keeper
 from .learning import Learner
-from .messages import Message, Publish, position_message
 from .motion import PARKING_KMH
-from .parking import after_parking, restored, settled, settled_position, stored_form
+from .parking import restored, settled, settled_position, stored_form
 from .routine import Routine
-from .store.keeper import Keeper
+from .starts import NO_START, check_points, possible_starts, usual_places
 from .summary import Summary
 from .trip import UNSAVED_SEQS, Trip
 
 # A trip that was broken off goes on if the car answers within this time.
 RESUME_WITHIN_S = 180.0
 FRESH_FIX_S = 5.0
-NAMED_PLACE_VISITS, MAX_LEARNT_PLACES = 20.0, 10
 # Only places this sure draw an ending to them, or a repeated mistake would confirm itself.
 PROVEN_PLACE_CONFIDENCE = 0.95
-NO_START = "there is no start; publish one on set/start, or add [start] to the config"
-
-
-def check_points(config: Config, roads: RoadMap) -> None:
-    for key, point in {
-        "start": config.start,
-        **{f"places.{name}": at for name, at in config.places.items()},
-    }.items():
-        try:
-            if point:
-                open_at(roads, point.start())
-        except StartError as error:
-            raise StartError(f"{key}: {error}") from error
 
 
 class Journey:
@@ -152,41 +138,10 @@ class Journey:
             speed_scale=speed_scale,
         )
 
-    def _usual_places(self, least_confidence: float = 0.0) -> list[Start]:
-        """The named ones, and those that trips keep ending at."""
-        habits = self.learner.habits
-        learnt = (
-            [each for each in habits.places if each.weight >= least_confidence * each.visits]
-            if habits
-            else []
-        )
-        named = [place.start(NAMED_PLACE_VISITS) for place in self._config.places.values()]
-        return named + [
-            Start(place.lat, place.lon, probability=place.weight) for place in learnt[:MAX_LEARNT_PLACES]
-        ]
-
-    def _possible_starts(self, now_s: float) -> list[Whereabouts]:
-        """Best first."""
-        config, facts = self._config, self._keeper.facts
-        age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if config.trips.boot_s else 0
-        starts = []
-        if "whereabouts" in facts:
-            stored = restored(facts["whereabouts"])
-            if broken_off := facts.get("trip"):
-                stored = replace(stored, speed_kmh=broken_off["speed_kmh"])
-            else:
-                stored = after_parking(stored, self._usual_places())
-            starts.append(replace(stored, age_s=age_s))
-        if config.start:
-            starts.append(Whereabouts((config.start.start(),), age_s=age_s))
-        if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S:
-            # As truth, GPS gives the start only where there would be no estimate without it.
-            at_fix = Whereabouts((Start(self._fix.lat, self._fix.lon),))
-            starts.insert(0 if config.gps.mode == "assist" else len(starts), at_fix)
-        return starts
-
     def _begin(self, now_s: float) -> None:
-        for whereabouts in self._possible_starts(now_s):
+        age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if self._config.trips.boot_s else 0
+        fix = self._fix if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S else None
+        for whereabouts in possible_starts(self._config, self._keeper.facts, self.learner.habits, fix, age_s):
             try:
                 self.trip = Trip(self._tracker(whereabouts), now_s, self._utc(), self._publish, self._keeper)
             except StartError as error:
@@ -203,7 +158,9 @@ class Journey:
         if not (stored := keeper.facts.get("trip")):
             return
         position, summary = keeper.facts["position"], Summary(**stored["summary"])
-        if stored["speed_kmh"] <= PARKING_KMH and (places := self._usual_places(PROVEN_PLACE_CONFIDENCE)):
+        if stored["speed_kmh"] <= PARKING_KMH and (
+            places := usual_places(self._config, self.learner.habits, PROVEN_PLACE_CONFIDENCE)
+        ):
             ending = settled(restored(keeper.facts["whereabouts"]), places)
             keeper.remember("whereabouts", stored_form(ending))
             position = settled_position(position, ending, self._roads)

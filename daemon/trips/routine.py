@@ -4,13 +4,14 @@ import math
 from collections.abc import Mapping
 
 from pathing import Tracker
+from pathing.engine.insight import outlook_of
 from pathing.engine.odometer import STANDING_KMH
-from pathing.engine.tracker import TRACKING_CONFIDENCE, outlook_of
+from pathing.engine.tracker import TRACKING_CONFIDENCE
 from pathing.geo import haversine_m
 
-from .config import Point
-from .messages import Message, Publish
-from .store.keeper import Keeper
+from ..config import Point
+from ..messages import Message, Publish
+from ..store.keeper import Keeper
 
 # A car arrives by standing this near. It has left when it is surely further, or has driven on this far.
 ARRIVAL_M, DEPARTURE_M, DRIVEN_ON_M = 200.0, 350.0, 1000.0

@@ -7,9 +7,9 @@ from pathing import Sample
 from pathing.driving import StyleMeter
 from pathing.engine.odometer import Odometer
 
-from .messages import Publish
+from ..messages import Publish
+from ..store.keeper import Keeper
 from .motion import SAVE_PERIOD_S, Motion
-from .store.keeper import Keeper
 from .summary import Totals
 
 

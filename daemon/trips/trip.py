@@ -9,11 +9,11 @@ from pathing.engine.odometer import KMH_PER_MS
 from pathing.geo import haversine_m
 from pathing.values import FixVerdict
 
-from .messages import Message, Publish, candidates_message, iso_time, position_message, route_message
+from ..messages import Message, Publish, candidates_message, iso_time, position_message, route_message
+from ..store.keeper import Keeper
+from ..store.records import Trace
 from .motion import SAVE_PERIOD_S, Motion
 from .parking import stored_form
-from .store.keeper import Keeper
-from .store.records import Trace
 from .summary import Summary
 
 # The slower jobs, by their periods. The route grows with the trip.

@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from pathing.driving import Style
 
-from .messages import Message, iso_time
+from ..messages import Message, iso_time
 
 PLACE_FIELDS = ("lat", "lon", "radius_m", "confidence", "road")
 

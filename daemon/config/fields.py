@@ -1,0 +1,93 @@
+"""The kinds of value that a config holds, and their checks."""
+
+import re
+from ipaddress import ip_address
+from pathlib import Path
+from typing import Annotated
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+)
+
+from ..mqtt.address import BrokerAddress, parse_broker
+from ..obd.address import Address, parse_address
+
+# The name is repeated in every message's topic.
+MAX_NAME_LENGTH = 64
+UNKNOWN_HOME = "begins with an unknown home folder; write the path in full"
+
+
+def plain_text(value: object) -> str:
+    if not isinstance(value, str):
+        raise ValueError("must be text in quotation marks")
+    if not (text := value.strip()):
+        raise ValueError("is empty; give it a value")
+    if not text.isprintable():
+        raise ValueError("holds an unprintable character; retype it, with / instead of \\ in paths")
+    return text
+
+
+def _not_a_switch(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("must be a number, not true or false")
+    return value
+
+
+def _folder(info: ValidationInfo) -> Path:
+    return Path(info.context or ".")
+
+
+def _path(value: object, info: ValidationInfo) -> Path:
+    try:
+        return _folder(info) / Path(plain_text(value)).expanduser()
+    except RuntimeError:
+        raise ValueError(UNKNOWN_HOME) from None
+
+
+def _adapter_address(value: object, info: ValidationInfo) -> Address:
+    try:
+        return parse_address(plain_text(value), _folder(info))
+    except RuntimeError:
+        raise ValueError(UNKNOWN_HOME) from None
+
+
+def _topic_level(value: object) -> str:
+    if len(name := plain_text(value)) > MAX_NAME_LENGTH or set(name) & set("/+#"):
+        raise ValueError(f"must be at most {MAX_NAME_LENGTH} characters without /, + or #")
+    return name
+
+
+def _host(value: object) -> str:
+    if not re.fullmatch(r"[\w.:-]+", host := plain_text(value)) or host.count(":") == 1:
+        raise ValueError("must be a host name or an address alone, such as 127.0.0.1")
+    host.encode("idna")  # raises now what a look-up would raise later
+    return host
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
+
+
+def _uuid(value: object) -> str:
+    if not re.fullmatch(
+        r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid := plain_text(value).lower()
+    ):
+        raise ValueError('must be a UUID, whole or short such as "fff1"')
+    return uuid
+
+
+Text = Annotated[str, BeforeValidator(plain_text)]
+AdapterUrl = Annotated[Address, BeforeValidator(_adapter_address)]
+BrokerUrl = Annotated[BrokerAddress, BeforeValidator(lambda value: parse_broker(plain_text(value)))]
+Name = Annotated[str, BeforeValidator(_topic_level)]
+Host = Annotated[str, BeforeValidator(_host)]
+Uuid = Annotated[str, BeforeValidator(_uuid)]
+FilePath = Annotated[Path, BeforeValidator(_path)]
+Number = Annotated[float, BeforeValidator(_not_a_switch)]
+WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
+Port = Annotated[WholeNumber, Field(ge=1, le=65535)]

@@ -1,0 +1,74 @@
+"""Reads the TOML file, with errors that say what to change."""
+
+import difflib
+import reprlib
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import (
+    ValidationError,
+)
+
+from pathing.text import decode_text
+
+from ..errors import UsageError
+from .sections import Config, MapConfig, Point
+
+# Far beyond any config, so that a map given by mistake is refused unread.
+MAX_CONFIG_BYTES = 1 << 20
+
+
+def valid_keys() -> list[str]:
+    keys = []
+    for name, field in Config.model_fields.items():
+        section = {"start": Point, "map": MapConfig}.get(name, field.annotation)
+        keys += [name, *(f"{name}.{key}" for key in getattr(section, "model_fields", ()))]
+    return keys
+
+
+def _nearest_key(key: str) -> str:
+    def likeness(valid: str) -> float:
+        pairs = ((key, valid), (key.rpartition(".")[2], valid.rpartition(".")[2]))
+        return sum(
+            difflib.SequenceMatcher(None, wrong.lower()[:100], right).ratio() for wrong, right in pairs
+        )
+
+    return max(valid_keys(), key=likeness)
+
+
+def _explain(error: ValidationError) -> str:
+    # A misspelt key also makes the right one missing, and the misspelling is the cause.
+    first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+    key = ".".join(map(str, first["loc"][: 3 if first["loc"][:1] == ("places",) else 2]))
+    if key.startswith("places") and first["type"] in ("extra_forbidden", "model_type", "dict_type"):
+        return f"{key}: under [places], write each as NAME = {{ lat = 48.1, lon = 11.2 }}"
+    if first["type"] == "extra_forbidden":
+        return f"unknown key {reprlib.repr(key)}; did you mean {_nearest_key(key)!r}?"
+    if first["type"] == "missing":
+        return f"{key} is missing; add it as config.example.toml shows"
+    if first["type"] == "model_type":
+        return f"{key} must be a section; write [{key}] with its keys below it"
+    return f"{key}: " * bool(key) + first["msg"].removeprefix("Value error, ").replace("Input should", "must")
+
+
+def config_from(values: dict[str, Any], path: Path) -> Config:
+    """Relative paths start at the folder of `path`."""
+    try:
+        return Config.model_validate(values, context=path.absolute().parent)
+    except ValidationError as error:
+        raise UsageError(f"{path}: {_explain(error)}") from error
+
+
+def load_config(path: Path) -> Config:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_CONFIG_BYTES + 1)
+        if len(data) > MAX_CONFIG_BYTES:
+            raise UsageError(f"{path} is over 1 MB, which no config is; check the path")
+        # Text copied from a web page brings no-break spaces.
+        return config_from(tomllib.loads(decode_text(data).replace("\xa0", " ")), path)
+    except OSError as error:
+        raise UsageError(f"cannot read the config {path}: {error.strerror}; check the path") from error
+    except (ValueError, RecursionError) as error:
+        raise UsageError(f"{path} is not valid TOML: {error}; compare it with config.example.toml") from error

@@ -1,0 +1,1 @@
+"""From samples to trips: their starts, their messages and their endings."""

@@ -1,0 +1,68 @@
+"""Where a trip may start: the stored position, the configured one, or a GPS fix."""
+
+from dataclasses import replace
+from typing import Any
+
+from pathing import Fix, Habits, RoadMap, Start, StartError, Whereabouts
+from pathing.engine.start import open_at
+from pathing.geo import haversine_m
+
+from ..config import Config
+from .parking import after_parking, restored
+
+GUESSED_START = 0.3
+NAMED_PLACE_VISITS, MAX_LEARNT_PLACES = 20.0, 10
+NO_START = "there is no start; publish one on set/start, or add [start] to the config"
+
+
+def check_points(config: Config, roads: RoadMap) -> None:
+    for key, point in {
+        "start": config.start,
+        **{f"places.{name}": at for name, at in config.places.items()},
+    }.items():
+        try:
+            if point:
+                open_at(roads, point.start())
+        except StartError as error:
+            raise StartError(f"{key}: {error}") from error
+
+
+def usual_places(config: Config, habits: Habits | None, least_confidence: float = 0.0) -> list[Start]:
+    """The named ones, and those that trips keep ending at."""
+    learnt = (
+        [each for each in habits.places if each.weight >= least_confidence * each.visits] if habits else []
+    )
+    named = [place.start(NAMED_PLACE_VISITS) for place in config.places.values()]
+    return named + [
+        Start(place.lat, place.lon, probability=place.weight) for place in learnt[:MAX_LEARNT_PLACES]
+    ]
+
+
+def possible_starts(
+    config: Config, facts: dict[str, Any], habits: Habits | None, fresh_fix: Fix | None, age_s: float
+) -> list[Whereabouts]:
+    """Best first. `age_s` is how long the car may have been driving already."""
+    starts = []
+    if "whereabouts" in facts:
+        stored = restored(facts["whereabouts"])
+        if broken_off := facts.get("trip"):
+            stored = replace(stored, speed_kmh=broken_off["speed_kmh"])
+        else:
+            stored = after_parking(stored, usual_places(config, habits))
+        starts.append(replace(stored, age_s=age_s))
+    if config.start:
+        # Beside a stored position, it is reached only if that is off the map, and is then a mere guess.
+        guess = config.start.start(GUESSED_START if starts else 1)
+        away_m = max(
+            (
+                float(haversine_m(guess.lat, guess.lon, each.starts[0].lat, each.starts[0].lon))
+                for each in starts
+            ),
+            default=0,
+        )
+        starts.append(Whereabouts((guess,), radius_m=away_m, age_s=age_s))
+    if fresh_fix:
+        # As truth, GPS gives the start only where there would be no estimate without it.
+        at_fix = Whereabouts((Start(fresh_fix.lat, fresh_fix.lon),))
+        starts.insert(0 if config.gps.mode == "assist" else len(starts), at_fix)
+    return starts

@@ -1,0 +1,123 @@
+"""What programs may rely on, and how the two packages stand to each other.
+
+fixtures/interface.txt lists what has been promised. Lines may be added to it, and never changed or removed.
+"""
+
+import argparse
+import ast
+import dataclasses
+import inspect
+import json
+import re
+import shlex
+import subprocess
+import sys
+
+import pytest
+
+import pathing
+import pathing.logs
+from pathingd.cli import build_parser
+from pathingd.config import valid_keys
+from support import REPOSITORY
+
+# The other members of these classes serve the project itself.
+ONLY = {"RoadMap": ["open", "describe"], "Weights": ["load", "save"], "Habits": []}
+
+
+def commands(parser=None, name="pathingd"):
+    yield name, (parser := parser or build_parser())
+    for action in parser._actions:
+        if isinstance(action, argparse._SubParsersAction):
+            for word, inner in action.choices.items():
+                yield from commands(inner, f"{name} {word}")
+
+
+def arguments(name, function):
+    for place, each in enumerate(inspect.signature(function).parameters.values()):
+        how = "by name" if each.kind == each.KEYWORD_ONLY else f"at {place}"
+        yield f"{name}({each.name}) {how}" + ", optional" * (each.default is not each.empty)
+
+
+def library():
+    for module in (pathing, pathing.logs):
+        for short in module.__all__:
+            yield (name := f"{module.__name__}.{short}")
+            if inspect.isfunction(thing := getattr(module, short)):
+                yield from arguments(name, thing)
+            elif inspect.isclass(thing) and not issubclass(thing, Exception):
+                if short not in ONLY:
+                    yield from arguments(name, thing)
+                fields = (
+                    [each.name for each in dataclasses.fields(thing)]
+                    if dataclasses.is_dataclass(thing)
+                    else []
+                )
+                for member in ONLY.get(
+                    short, [each for each in vars(thing) if each[0] != "_" and each not in fields]
+                ):
+                    yield f"{name}.{member}"
+                    if callable(getattr(thing, member)):
+                        yield from (
+                            line
+                            for line in arguments(f"{name}.{member}", getattr(thing, member))
+                            if "(self)" not in line
+                        )
+
+
+def interface():
+    yield from library()
+    for name, parser in commands():
+        flags = [
+            flag
+            for action in parser._actions
+            for flag in action.option_strings
+            if flag not in ("-h", "--help")
+        ]
+        yield from (f"{name} {flag}" for flag in flags)
+    yield from (f"config {key}" for key in valid_keys())
+    for path in sorted((REPOSITORY / "docs/schemas").iterdir()):
+        yield from (
+            f"message {path.stem}.{field}" for field in json.loads(path.read_text()).get("properties", ["*"])
+        )
+
+
+def test_the_interface_is_the_one_that_was_promised():
+    assert set(interface()) == set((REPOSITORY / "tests/fixtures/interface.txt").read_text().splitlines())
+
+
+@pytest.mark.parametrize(("name", "parser"), commands(), ids=dict(commands()))
+def test_every_help_has_an_example_that_parses(name, parser):
+    example = parser.epilog.removeprefix("example: ")
+    assert example.startswith(name)
+    assert build_parser().parse_args(shlex.split(example)[1:]).handler
+
+
+def test_every_command_in_the_manual_parses():
+    text = "".join(path.read_text() for path in (REPOSITORY / "README.md", *REPOSITORY.glob("docs/*.md")))
+    lines = re.findall(r"(?m)^(?:sudo (?:-u \w+ )?)?pathingd ([^#>\n]*)", text)
+    assert len(lines) > 15
+    assert all(build_parser().parse_args(shlex.split(line)).handler for line in lines)
+
+
+def test_the_library_imports_nothing_of_the_daemon_and_no_asyncio_socket_or_clock():
+    imported = set()
+    for path in (REPOSITORY / "pathing").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {each.name.partition(".")[0] for each in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                imported.add(node.module.partition(".")[0])
+    assert "numpy" in imported
+    assert not imported & {"pathingd", "daemon", "asyncio", "socket", "time"}
+
+
+@pytest.mark.parametrize(
+    ("modules", "also"), [("pathing", {"asyncio"}), ("pathingd.cli, pathingd.service", set())]
+)
+def test_nothing_heavy_is_loaded_until_it_is_used(modules, also):
+    listing = subprocess.check_output(
+        [sys.executable, "-c", f"import {modules}, sys; print(*sys.modules)"], text=True
+    )
+    heavy = {"osmium", "osmnx", "networkx", "numba", "matplotlib", "bleak", "amqtt", "aiohttp", "obd"}
+    assert not (heavy | also) & set(listing.split())
