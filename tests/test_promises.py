@@ -86,7 +86,7 @@ def test_the_interface_is_the_one_that_was_promised():
     assert set(interface()) == set((REPOSITORY / "tests/fixtures/interface.txt").read_text().splitlines())
 
 
-@pytest.mark.parametrize(("name", "parser"), commands(), ids=dict(commands()))
+@pytest.mark.parametrize(("name", "parser"), list(commands()), ids=list(dict(commands())))
 def test_every_help_has_an_example_that_parses(name, parser):
     example = parser.epilog.removeprefix("example: ")
     assert example.startswith(name)

@@ -10,7 +10,7 @@ from .logs import add_log_options, open_log
 
 def register(commands: Commands) -> None:
     summary = "print any known log as the plain CSV: time_s,speed_kmh,lat,lon"
-    parser = add_command(commands, "convert", convert, summary, "convert trackLog.csv > drive.csv")
+    parser = add_command(commands, "convert", convert, summary, "convert trackLog.csv")
     parser.add_argument("log", type=Path, metavar="LOG")
     add_log_options(parser)
 

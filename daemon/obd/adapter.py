@@ -6,6 +6,7 @@ from functools import partial
 from typing import Literal, Self
 
 from pathing import Sample
+from pathing.logs import read_log
 
 from ..clock import Clock, SteppedClock
 from ..config import AdapterConfig
@@ -41,8 +42,6 @@ class Adapter:
     @classmethod
     def configured(cls, wanted: AdapterConfig, clock: Clock) -> Self:
         if isinstance(wanted.url, Replay):
-            from pathing.logs import read_log
-
             clock = SteppedClock(wanted.replay_rate)
             simulator = SimulatedAdapter(SimulatedCar(read_log(wanted.url.log), clock), clock)
             return cls(partial(replay_link, simulator), clock, wanted)

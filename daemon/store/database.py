@@ -51,7 +51,7 @@ def _explaining(path: Path) -> Iterator[None]:
         yield
     except (sqlite3.Error, zlib.error, UnicodeDecodeError, TypeError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-        if code in (
+        if not isinstance(error, sqlite3.ProgrammingError) and code in (
             sqlite3.SQLITE_CORRUPT,
             sqlite3.SQLITE_NOTADB,
             sqlite3.SQLITE_ERROR,
@@ -170,11 +170,12 @@ class Database:
 
         with _explaining(self.path), self._sql as sql:
             sql.executemany(
-                "INSERT INTO facts VALUES (?, ?) ON CONFLICT DO UPDATE SET value = excluded.value",
+                "INSERT INTO facts VALUES (?, ?) ON CONFLICT (name) DO UPDATE SET value = excluded.value",
                 rows(batch.facts),
             )
             sql.executemany(
-                "INSERT INTO trips (id, summary) VALUES (?, ?) ON CONFLICT DO UPDATE SET summary = excluded.summary",
+                "INSERT INTO trips (id, summary) VALUES (?, ?) "
+                "ON CONFLICT (id) DO UPDATE SET summary = excluded.summary",
                 rows(batch.summaries),
             )
             sql.executemany("REPLACE INTO routes VALUES (?, ?)", rows(batch.routes))

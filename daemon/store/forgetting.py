@@ -36,3 +36,14 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
         for path in state_dir.glob(f"{STORE_NAME}.damaged-*"):
             path.unlink()
     return takes_position
+
+
+def erase_older(state_dir: Path, database: Database, before_s: float, spared: str | None) -> set[str]:
+    """The parked position stays, since the next trip needs it."""
+    trips = chosen_trips(
+        state_dir, database, lambda _, began_s: began_s is not None and began_s < before_s
+    ) - {spared}
+    if trips:
+        Notebook(state_dir).erase(trips)
+        database.erase(trips, [], mark_forgotten=False)
+    return trips

@@ -1,19 +1,17 @@
 """Writes to the store from a thread, and carries on in memory when the disk fails."""
 
 import asyncio
-import math
 from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
 from pathing import PathingError
-from pathing.habits.notebook import Notebook
 
 from ..errors import StoreError
 from ..messages import Message
 from .database import DamagedStoreError, Database, NewerStoreError
 from .folder import STORE_NAME, set_aside
-from .forgetting import chosen_trips
+from .forgetting import erase_older
 from .records import Batch, Queued
 
 # While the disk is full, about two hours of driving wait in memory.
@@ -56,32 +54,26 @@ class Keeper:
     def save_soon(self) -> None:
         self._is_due.set()
 
+    # These two are shielded: a thread cannot be cancelled, so its turn must last until it is done.
+
     async def saved(self) -> None:
         """Wait until what is pending has been written, or has failed to be."""
-        async with self._writing:
-            if self.pending:
-                await self._save()
+        await asyncio.shield(self._save_in_turn())
 
     async def expire(self, before_s: float) -> set[str]:
         """Erase the finished trips that began before this time, in seconds since 1970, and name them."""
+        open_trip = (self.facts.get("trip") or {}).get("summary", {}).get("trip")
 
-        def erase_old() -> set[str]:
-            database, open_trip = self._open(), (self.facts.get("trip") or {}).get("summary", {}).get("trip")
-            trips = chosen_trips(
-                self._folder,
-                database,
-                lambda name, began_s: name != open_trip and (began_s or math.inf) < before_s,
-            )
-            if trips:
-                Notebook(self._folder).erase(trips)
-                database.erase(trips, [], mark_forgotten=False)
-            return trips
+        async def in_turn() -> set[str]:
+            async with self._writing:
+                with suppress(PathingError, OSError):  # the next save reports it
+                    return await asyncio.to_thread(
+                        lambda: erase_older(self._folder, self._open(), before_s, open_trip)
+                    )
+            return set()
 
         await self.saved()
-        async with self._writing:
-            with suppress(PathingError, OSError):  # the next save reports it
-                return await asyncio.to_thread(erase_old)
-        return set()
+        return await asyncio.shield(in_turn())
 
     def close(self) -> None:
         """Make `run` write what is left and return."""
@@ -94,9 +86,14 @@ class Keeper:
             await self._is_due.wait()
             self._is_due.clear()
             is_last = self._is_closing
-            await self.saved()
+            await self._save_in_turn()
         if self._database:
             await asyncio.to_thread(self._database.close)
+
+    async def _save_in_turn(self) -> None:
+        async with self._writing:
+            if self.pending:
+                await self._save()
 
     async def _save(self) -> None:
         batch, self.pending = self.pending, Batch()

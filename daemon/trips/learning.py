@@ -11,18 +11,16 @@ from pathing import Habits, RoadMap, Start, StartError, Weights, Whereabouts
 from pathing.engine.calibration import RIGHT_M
 from pathing.geo import haversine_m
 from pathing.habits.notebook import MAX_MEMORIES, Notebook
+from pathing.habits.remembering import remember
 
 from ..config import Config
 from ..store.database import Database
+from ..store.export import trace_log
 from ..store.keeper import Keeper
 
 
 def learn_stored(state_dir: Path, roads: RoadMap, weights: Weights | None) -> None:
     """Each trip is saved as soon as it is learnt, so a power cut costs one at most."""
-    from pathing.habits.remembering import remember
-
-    from ..store.export import trace_log
-
     notebook = Notebook(state_dir)
     known = set(notebook.names())
     with closing(Database.for_reading(state_dir)) as database:

@@ -8,7 +8,7 @@ import pytest
 
 from pathing import Fix, Start, StartError, Whereabouts
 from pathingd.commands import parse_start
-from pathingd.demo.driver import choose_route, drive
+from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.store.database import Database
 from pathingd.trips.parking import settled, settled_position
 from rigs import config_for, powered
@@ -87,11 +87,11 @@ def test_the_next_trip_starts_where_the_power_went_off(config, town, trip):
 def test_after_a_hopeless_trip_it_admits_doubt_and_a_named_place_brings_it_back(tmp_path, town_file, town):
     found = {"home": 0, "none": 0}
     for seed in range(5):
-        log = drive(town, choose_route(town, seed), seed)
+        log = simulate_trip(town, seed)
         for places in found:
             (folder := tmp_path / f"{places}{seed}").mkdir()
             home = {"home": {"lat": log.start().lat, "lon": log.start().lon}} if places == "home" else {}
-            config = config_for(folder, town_file, log.fixes[-1], places=home)
+            config = config_for(folder, town_file, simulate_trip(town, seed + 9).start(), places=home)
             one_run(config, [40] * 20, [None] * 230, [0] * 3)
             car = one_run(config, log.samples)
             assert car.sent["position"][1]["state"] != "tracking"
@@ -104,7 +104,7 @@ def test_after_a_hopeless_trip_it_admits_doubt_and_a_named_place_brings_it_back(
 def test_a_car_that_is_already_moving_at_boot(tmp_path, town_file, town):
     covered = {0: 0, 30: 0}
     for seed in range(5):
-        log = drive(town, choose_route(town, seed), seed)
+        log = simulate_trip(town, seed)
         late = next(second for second in range(28, 99) if log.samples[second].speed_kmh > 10)
         for boot_s in covered:
             (folder := tmp_path / f"{boot_s}-{seed}").mkdir()

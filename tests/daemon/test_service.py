@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 import aiomqtt
 import pytest
 
-from brokers import next_on, run, serving, subscriber, until
+from brokers import everything, next_on, run, serving, subscriber, until
 from pathing import PathingError
 from pathingd.clock import Clock
 from pathingd.config import MqttConfig
@@ -230,3 +230,14 @@ def test_behind_a_slow_adapter_a_moving_cars_position_repeats_every_second(repla
             return [(await next_on(client, "position"))["seq"] for _ in range(15)]
 
     assert len(set(run(scenario()))) <= 8
+
+
+def test_a_replayed_day_is_as_many_trips_as_it_holds(replay, mosquitto, trip_file):
+    speeds = list(enumerate([0, 10, 20, 20, 20, 20, 20, 20, 10, 0]))
+    trip_file.write_text(
+        "time_s,speed_kmh\n" + "".join(f"{t + day_s},{v}\n" for day_s in (0, 900) for t, v in speeds)
+    )
+    mosquitto(port := free_port())
+    heard, _ = run(everything(port, replay(port)))
+    ends = [payload for topic, payload in heard if topic.endswith("/trip") and payload["ended"]]
+    assert [each["distance_m"] > 15 for each in ends] == [True, True]

@@ -43,7 +43,7 @@ def test_the_gradient_is_the_slope_of_the_loss(matched):
 
 
 def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypatch):
-    monkeypatch.setattr("pathing.engine.tracker.allow_surprises", lambda table, step: table)
+    monkeypatch.setattr("pathing.engine.follower.allow_surprises", lambda table, step: table)
     patterns = describe_drive(steps_until_gap(trip.samples))[:150]
     lesson = matched.lesson(np.random.default_rng(0))
     lesson = lesson._replace(patterns=patterns, truth=lesson.truth[:150], cell=lesson.cell[:150])

@@ -1,16 +1,15 @@
 """A simulated car that drives a recorded log, and the frames that its control units send.
 
-The drive begins at the first speed request. Past the log's end, the ignition is off.
+The drive begins at the first speed request. Past the log's end and between its trips, the ignition is off.
 """
 
 from bisect import bisect_right
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
+
+from pathing.logs.log import TRIP_GAP_S, Log
 
 from ...clock import Clock
 from ..replies import j1850_crc
-
-if TYPE_CHECKING:
-    from pathing.logs import Log
 
 # How long a logged speed stays good: inside the log, and after its last row.
 HOLD_S, LAST_HOLD_S = 8.0, 0.5
@@ -38,7 +37,7 @@ PROTOCOLS = {
 
 
 class SimulatedCar:
-    def __init__(self, log: "Log", clock: Clock, protocol: str = "can11") -> None:
+    def __init__(self, log: Log, clock: Clock, protocol: str = "can11") -> None:
         self.protocol = PROTOCOLS[protocol]
         self._samples, self._clock = log.samples, clock
         self._times_s = [sample.time_s for sample in log.samples]
@@ -49,6 +48,14 @@ class SimulatedCar:
 
     def has_finished(self) -> bool:
         return self.elapsed_s() > self._times_s[-1] + LAST_HOLD_S
+
+    def is_parked(self) -> bool:
+        """After the log's end, or between two of its trips."""
+        later = bisect_right(self._times_s, elapsed_s := self.elapsed_s())
+        if later == len(self._times_s):
+            return self.has_finished()
+        before_s, after_s = self._times_s[later - 1], self._times_s[later]
+        return after_s - before_s > TRIP_GAP_S and elapsed_s - before_s > LAST_HOLD_S
 
     def answer(self, request: str) -> bytes | None:
         if request == "0100":

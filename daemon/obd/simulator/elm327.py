@@ -81,7 +81,7 @@ class SimulatedAdapter:
         write(reply)
 
     def _is_ignition_off(self) -> bool:
-        return self.car.has_finished() or "ignition-off" in self._active
+        return self.car.is_parked() or "ignition-off" in self._active
 
     def _setting(self, command: str) -> tuple[float, list[str]]:
         settings, answer, protocol = self._settings, "OK", self.car.protocol
