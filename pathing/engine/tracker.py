@@ -1,6 +1,5 @@
 """The tracker: what a follower's frontier, GPS and doubts come to, as the library promises it."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from ..geo import haversine_m
@@ -78,23 +77,33 @@ class Tracker:
     def candidates(self, most: int = 5) -> list[Candidate]:
         """Distinct places where the car may be, the estimate's own first."""
         places, estimate = self._follower.reading.survey.places(most), self._estimate()
-        rivals = sum(place.probability for place in places[1:])
-        # The rivals share what the calibrated confidence leaves, or less if much lies elsewhere.
-        confidence = estimate.confidence
-        scale = (
-            (1 - confidence) / max(1 - places[0].probability, rivals, 1 - confidence, 1e-9) if places else 0
+        own = Candidate(
+            lat=estimate.lat,
+            lon=estimate.lon,
+            heading_deg=estimate.heading_deg,
+            road=estimate.road,
+            probability=estimate.confidence,
         )
-        chances = [confidence, *(place.probability * scale for place in places[1:])]
-        candidates = []
-        for place, chance in zip(places, chances, strict=False):
+        if not places:
+            return []
+        # The rivals share what the calibrated confidence leaves, and are doubted at least as much as the best.
+        best, rivals = places[0].probability, []
+        scale = min(
+            (1 - own.probability) / max(1 - best, 1 - own.probability, 1e-9),
+            own.probability / max(best, 1e-9),
+        )
+        for place in sorted(places[1:], key=lambda place: -place.probability):
             lat, lon, heading_deg, road = self._follower.locate(self._follower.way(place.where))
-            candidates.append(
-                Candidate(lat=lat, lon=lon, heading_deg=heading_deg, road=road, probability=chance)
+            rivals.append(
+                Candidate(
+                    lat=lat,
+                    lon=lon,
+                    heading_deg=heading_deg,
+                    road=road,
+                    probability=place.probability * scale,
+                )
             )
-        own = [
-            replace(first, lat=estimate.lat, lon=estimate.lon, road=estimate.road) for first in candidates[:1]
-        ]
-        return own + sorted(candidates[1:], key=lambda candidate: -candidate.probability)
+        return [own, *rivals]
 
     def route(self) -> Route:
         """The best path from the start to the estimate, with the stops and turns that pin it."""

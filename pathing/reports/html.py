@@ -8,7 +8,7 @@ body { font: 15px/1.45 system-ui, sans-serif; margin: 2em auto; max-width: 1300p
 p { max-width: 50em }
 td, th { padding: .2em .8em; text-align: right; border-bottom: 1px solid #ddd }
 table { border-collapse: collapse; margin-bottom: 1.5em }
-td:first-child, th:first-child { text-align: left }
+td:first-child, th:first-child { text-align: left; min-width: 12em }
 section { display: grid; gap: 1em; grid-template-columns: repeat(auto-fill, minmax(300px, 1fr)) }
 .charts { grid-template-columns: repeat(auto-fit, minmax(330px, 1fr)) }
 svg { width: 100%; height: auto }

@@ -31,4 +31,4 @@ def places_page(
     body = f"""<p>Each dot is the end of a trip, fainter where the tracker was less sure. A ring is a place.
 Its weight is the sum of its visits' confidences.</p>
 {table(HEADER, place_rows(places, labels, roads))}<figure>{drawing.svg()}</figure>"""
-    return page(f"{len(places)} places in {len(endings)} trips", body)
+    return page("Where the trips end", body)

@@ -25,7 +25,7 @@ function dot(context, [x, y], radius, fill, stroke, width = 2) {
 function drawRivals(context, view, rivals, opacity) {
   for (const { weight, points } of rivals.slice(1)) {
     const strength = Math.sqrt(weight);
-    line(context, view, points, "rival", 2.5 + 4 * strength, opacity * (0.25 + 0.7 * strength));
+    line(context, view, points, "rival", 2.5 + 4 * strength, opacity * (0.45 + 0.55 * strength));
     context.globalAlpha = opacity * (0.4 + 0.6 * strength);
     dot(context, view.toScreen(points.at(-1)[1], points.at(-1)[0]), 4 + 5 * strength, "rival", "panel", 1.5);
     context.globalAlpha = 1;
@@ -47,7 +47,7 @@ function drawCar(context, view, car, state) {
   context.save();
   context.beginPath();
   context.arc(...place, Math.min(car.radius_m / view.metresPerPixel, 4000), 0, 2 * Math.PI);
-  Object.assign(context, { fillStyle: colour(name), strokeStyle: colour(name), lineWidth: 1.5, globalAlpha: 0.1 });
+  Object.assign(context, { fillStyle: colour(name), strokeStyle: colour(name), lineWidth: 1.5, globalAlpha: 0.07 });
   context.fill();
   context.globalAlpha = 0.7;
   context.stroke();
