@@ -1,6 +1,6 @@
 """Makes the shipped weights and measures them.
 
-python benchmarks/accuracy.py DATA WORK fit|folds|check|parts
+python benchmarks/accuracy.py DATA WORK fit|folds|check|parts|outage
 
 DATA holds maps/ and drives/; WORK is a scratch folder. No car of town-check is ever fitted on.
 """
@@ -19,7 +19,7 @@ from functools import cache, partial
 from pathlib import Path
 
 import pathing
-from pathing import RoadMap, Sample, Weights, build_map
+from pathing import RoadMap, Sample, Tracker, Weights, build_map
 from pathing.engine.calibration import UNCALIBRATED
 from pathing.engine.evidence import (
     BLIND_TABLE,
@@ -31,7 +31,7 @@ from pathing.engine.evidence import (
     prior_factors,
 )
 from pathing.engine.weights import shipped_weights
-from pathing.engines import follow
+from pathing.engines import follow, replay
 from pathing.logs import read_log
 from pathing.reports.scoring import DriveScore, score_drive, summarise
 
@@ -43,6 +43,7 @@ FITTED = {
 }
 SOURCES = FITTED | {"town-check": "ann-arbor.osm.gz"}
 FOLDS = 3
+OUTAGE_S = (30, 90)
 CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
 PARTS = (
     "shipped",
@@ -114,6 +115,20 @@ def score(variant: str, path: Path) -> DriveScore:
     return score_drive(estimates, log.fixes)
 
 
+def score_outage(path: Path) -> DriveScore | None:
+    """GPS for the first 30 s and then none for 60 s, which alone are scored."""
+    log = read_log(path)
+    if log.samples[-1].time_s < OUTAGE_S[1]:
+        return None
+    samples, fixes = (
+        [each for each in rows if each.time_s <= OUTAGE_S[1]] for rows in (log.samples, log.fixes)
+    )
+    tracker = Tracker(open_map(map_file(path.parent.name)), log.start())
+    estimates = list(replay(tracker, samples, [fix for fix in fixes if fix.time_s <= OUTAGE_S[0]]))
+    hidden = [fix for fix in fixes if fix.time_s >= OUTAGE_S[0]]
+    return score_drive(estimates, hidden) if len(hidden) > 1 else None
+
+
 def measure(name: str, variant: str, every: int = 1) -> None:
     map_file(name)
     with ProcessPoolExecutor(2) as pool:
@@ -135,6 +150,10 @@ def main(task: str) -> None:
                 fit(WORK / f"fold{fold}.json", fold)
         for name in ("freeway", "rough", "downtown"):
             measure(name, "folds")
+    elif task == "outage":
+        scores = list(filter(None, map(score_outage, logs("town-check"))))
+        end_50 = sum(each.error_m[-1] <= 50 for each in scores) / len(scores)
+        print(f"{len(scores)} outages, end_50 {end_50:.3f}", json.dumps(summarise(scores)))
     elif task == "parts":
         for variant in PARTS:
             measure("town-check", variant, every=2)

@@ -7,6 +7,7 @@ import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import logging
 import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -19,6 +20,7 @@ from soak import check, soak
 
 
 def main(days: int = 30) -> None:
+    logging.disable(logging.WARNING)  # every fault is reported
     with TemporaryDirectory() as folder:
         write_osm(town := generate_town(), Path(folder, "town.osm"))
         build_map(Path(folder, "town.osm"), Path(folder, "town.map"))

@@ -1,6 +1,7 @@
 """Makes MQTT clients, and words their failures."""
 
 import logging
+import socket
 
 import aiomqtt
 
@@ -38,6 +39,8 @@ def new_client(
         timeout=TIMEOUT_S,
         max_queued_incoming_messages=MAX_WAITING_COMMANDS,
         logger=client_logger,
+        # Or a small message may wait 40 ms for the last one's acknowledgement.
+        socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
     )
 
 

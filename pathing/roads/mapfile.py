@@ -20,6 +20,8 @@ FORMAT_VERSION = 1
 PREFIX = struct.Struct("<8sIIQI4x")
 ALIGNMENT = 16
 CHECK_BLOCK_BYTES = 1 << 20
+# Linux caches a file in pieces as large as its writes or its read-ahead, and a touch makes a whole piece resident.
+PIECE_BYTES = 1 << 16
 REBUILD = "make it with `pathingd map build`"
 
 Arrays = dict[str, NDArray[Any]]
@@ -42,13 +44,16 @@ def write_map(path: Path, facts: dict[str, Any], arrays: Arrays) -> None:
     prefix = PREFIX.pack(MAGIC, FORMAT_VERSION, len(header), PREFIX.size + len(header) + offset, checksum)
     try:
         with replacing(path) as file:
-            file.writelines([prefix, header, *blocks])
+            for block in (prefix, header, *blocks):
+                file.writelines(block[at : at + PIECE_BYTES] for at in range(0, len(block), PIECE_BYTES))
     except OSError as error:
         raise MapError(f"cannot write the map {path}: {error.strerror}; choose another place") from error
 
 
 def _checked_memory(path: Path) -> tuple[mmap.mmap, int]:
     with path.open("rb") as file:
+        if hasattr(os, "posix_fadvise"):
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
         prefix = file.read(PREFIX.size)
         if len(prefix) < PREFIX.size or not prefix.startswith(MAGIC):
             raise MapError(f"{path} is not a compiled map; {REBUILD}")

@@ -14,6 +14,7 @@ from .tags import Control
 
 # A sign with no stated direction this near a junction is for the traffic that approaches it.
 SIGN_REACH_M = 40.0
+DISTRICT_DEG = 0.03
 
 
 def _located_runs(extract: Extract) -> Iterator[OsmWay]:
@@ -26,7 +27,11 @@ def _located_runs(extract: Extract) -> Iterator[OsmWay]:
 
 
 def _split_at_junctions(extract: Extract) -> list[Edge]:
-    ways = list(_located_runs(extract))
+    # Neighbours on the ground become neighbours in the file, so that a drive loads little of it.
+    ways = sorted(
+        _located_runs(extract),
+        key=lambda way: [axis // DISTRICT_DEG for axis in extract.locations[way.nodes[0]]],
+    )
     uses = Counter(node for way in ways for node in way.nodes)
     edges: list[Edge] = []
     for way in ways:
