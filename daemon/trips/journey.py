@@ -1,6 +1,6 @@
 """The car's life as a chain of trips: where each one starts, and when it is over.
 
-Only the times of the samples drive this. The wall clock labels messages and decides nothing.
+Only the times of the samples drive this. The wall clock labels messages, and can only show that a cut was long.
 """
 
 from collections.abc import Callable
@@ -15,7 +15,7 @@ from ..messages import Message, Publish, position_message
 from ..store.keeper import Keeper
 from .learning import Learner
 from .motion import PARKING_KMH
-from .parking import restored, settled, settled_position, stored_form
+from .parking import doubted, restored, settled, settled_position, stored_form
 from .routine import Routine
 from .starts import NO_START, check_points, possible_starts, usual_places
 from .summary import Summary
@@ -23,6 +23,9 @@ from .trip import UNSAVED_SEQS, Trip
 
 # A trip that was broken off goes on if the car answers within this time.
 RESUME_WITHIN_S = 180.0
+# After a reboot, nothing tells how long the power was off. These are the chances that it was only for the boot,
+# and that a car which lost it at speed was parked right there.
+LONG_CUT_S, SHORT_CUT_IF_MOVING, SHORT_CUT_IF_STANDING, STAYED_AT_CUT = 600.0, 0.92, 0.5, 0.1
 FRESH_FIX_S = 5.0
 # Only places this sure draw an ending to them, or a repeated mistake would confirm itself.
 PROVEN_PLACE_CONFIDENCE = 0.95
@@ -48,6 +51,8 @@ class Journey:
         self._start_failure: str | None = None
         # When the car was last known to be where it is stored, on the samples' clock.
         self._seen_s = 0.0
+        self._clock_origin: str | None = None
+        self._is_cut_untimed = False
         check_points(config, roads)
 
     @property
@@ -68,18 +73,24 @@ class Journey:
                 self._seen_s = broken_off["read_at_s"]
             elif broken_off["speed_kmh"] <= PARKING_KMH:  # the ignition was switched off
                 self._close_stored()
+            elif (
+                self._utc() - datetime.fromisoformat(facts["position"]["time"])
+            ).total_seconds() > LONG_CUT_S:
+                self._abandon_stored()  # a Pi's clock may be behind, but hardly ahead
+            else:
+                self._is_cut_untimed = True
         elif position := facts.get("position"):
             self._publish("position", position)
             self._routine.note(position, None)
-        self._keeper.remember("clock_origin", clock_origin)
+        self._clock_origin = clock_origin
 
     def take(self, sample: Sample) -> None:
         now_s = sample.time_s
         if self.trip is None:
             if self._keeper.facts.get("trip") and now_s - self._seen_s > RESUME_WITHIN_S:
-                self._close_stored()
+                self._abandon_stored()
             if sample.speed_kmh is not None:
-                self._begin(now_s)
+                self._begin(now_s, sample.speed_kmh)
         if trip := self.trip:
             trip.take(sample, self._utc())
             self._routine.note(trip.position, trip.tracker)
@@ -138,7 +149,11 @@ class Journey:
             speed_scale=speed_scale,
         )
 
-    def _begin(self, now_s: float) -> None:
+    def _begin(self, now_s: float, speed_kmh: float) -> None:
+        if self._is_cut_untimed and self._keeper.facts.get("trip"):
+            self._doubt_stored(SHORT_CUT_IF_MOVING if speed_kmh else SHORT_CUT_IF_STANDING)
+        self._is_cut_untimed = False
+        self._keeper.remember("clock_origin", self._clock_origin)
         age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if self._config.trips.boot_s else 0
         fix = self._fix if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S else None
         for whereabouts in possible_starts(self._config, self._keeper.facts, self.learner.habits, fix, age_s):
@@ -151,6 +166,26 @@ class Journey:
                 route = self._keeper.stored_route
                 self.trip.resume(broken_off, route, now_s - self._seen_s)
             return
+
+    def _doubt_stored(self, share: float) -> Whereabouts:
+        whereabouts = doubted(restored(self._keeper.facts["whereabouts"]), share)
+        self._keeper.remember("whereabouts", stored_form(whereabouts))
+        return whereabouts
+
+    def _abandon_stored(self) -> None:
+        """End a trip that was broken off long ago. If that was at speed, the car did not stay there."""
+        facts = self._keeper.facts
+        if facts["trip"]["speed_kmh"] > PARKING_KMH:
+            radius_m, confidence = (
+                round(self._doubt_stored(STAYED_AT_CUT).radius_m),
+                facts["position"]["confidence"],
+            )
+            self._keeper.remember(
+                "position",
+                facts["position"]
+                | {"radius_m": radius_m, "confidence": round(confidence * STAYED_AT_CUT, 3)},
+            )
+        self._close_stored()
 
     def _close_stored(self) -> None:
         """End the trip that is open in the store."""

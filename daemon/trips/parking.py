@@ -16,6 +16,8 @@ from ..messages import Message
 MOVED_UNSEEN = 0.02
 # Of the chance that the last ending was wrong, named places get this much.
 PLACES_SHARE = 0.6
+# Most trips are shorter than this.
+DRIVEN_ON_M = 10_000.0
 # A trip is this much likelier to end near a usual place than on any other stretch of road of that length.
 AT_PLACE_M, ENDS_AT_PLACE = 80.0, 60.0
 # That figure is reasoned and not fitted, so it alone never makes an ending sure.
@@ -38,6 +40,12 @@ def stored_form(whereabouts: Whereabouts) -> dict[str, Any]:
 def restored(stored: dict[str, Any]) -> Whereabouts:
     starts = (Start(lat, lon, heading, probability=share) for lat, lon, heading, share in stored["starts"])
     return Whereabouts(tuple(starts), radius_m=stored["radius_m"])
+
+
+def doubted(whereabouts: Whereabouts, share: float) -> Whereabouts:
+    """For a car that may have driven on unseen, with only this chance that it did not."""
+    starts = tuple(replace(each, probability=each.probability * share) for each in whereabouts.starts)
+    return replace(whereabouts, starts=starts, radius_m=max(whereabouts.radius_m, DRIVEN_ON_M))
 
 
 def settled(ending: Whereabouts, places: Sequence[Start]) -> Whereabouts:

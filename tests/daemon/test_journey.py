@@ -135,9 +135,17 @@ def test_a_cut_in_mid_drive_resumes_the_trip(tmp_path, town_file, trip, boot):
     assert error_m({"lon": line[0][0], "lat": line[0][1]}, trip.fixes[0]) < 100
 
 
-def test_a_broken_off_trip_is_closed_if_the_car_stays_silent(config):
-    one_run(config, [50] * 20)
-    assert events(one_run(config, [None] * 200)) == ["end"]
+@pytest.mark.parametrize(
+    ("speeds", "now_s", "told"), [([None] * 200, 0, ["end"]), ([0], 9000, ["end"]), ([0], 0, [])]
+)
+def test_a_car_that_lost_power_at_speed_and_is_not_found_driving_may_be_anywhere(config, speeds, now_s, told):
+    assert one_run(config, [50] * 10).position["radius_m"] < 500
+    car = one_run(config, speeds, now_s=now_s)
+    assert (events(car), car.position["confidence"] < 0.6, car.position["radius_m"] >= 10_000) == (
+        told,
+        True,
+        True,
+    )
 
 
 def test_wall_clock_jumps_change_no_distance(config, trip):

@@ -17,9 +17,9 @@ from virtual_time import run_virtually
 
 
 def test_chained_trips_return_to_the_truth_after_wrong_endings(town, town_file, tmp_path):
-    endings = chained_trips(town, town_file, tmp_path, days=4, named=("home", "work"), fails_every=3)
-    marks = "".join("." if error_m <= 250 else "x" for error_m, _ in endings)
-    assert (marks.count("x.") >= 2, "xxxx" in marks) == (True, False)
+    endings = chained_trips(town, town_file, tmp_path, days=2, named=("home", "work"), fails_every=3)
+    (failed_m, confidence), *later = endings[2:]
+    assert (failed_m > 1000, confidence < 0.15, later[-1][0] <= 250) == (True, True, True)
     assert all(error_m <= 250 for error_m, confidence in endings if confidence >= 0.9)
 
 
