@@ -7,7 +7,7 @@ demo: .venv/.installed
 	$(BIN)/pathingd demo $(ARGS)
 
 test: .venv/.installed-test
-	$(BIN)/pytest -n 2 $(ARGS)
+	$(BIN)/pytest -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .

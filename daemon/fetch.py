@@ -99,4 +99,4 @@ def download(area: Area, url: str | None, timeout_s: int) -> Extract:
             bar.update(len(block))
             if len(data) > MAX_HELD_BYTES:
                 raise MapError(f"the answer is over {MAX_HELD_BYTES >> 20} MB; try a smaller area")
-    return read_overpass(bytes(data), area)
+    return read_overpass(data.decode(errors="replace"), area)

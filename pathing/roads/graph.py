@@ -9,7 +9,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import count
-from typing import IO, Any
+from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import networkx as nx
@@ -134,8 +134,10 @@ def read_graph(graph: "nx.Graph[Any]", area: Area | None) -> Extract:
     return extract
 
 
-def read_graphml(file: IO[bytes], area: Area | None) -> Extract:
+def read_graphml(text: str, area: Area | None) -> Extract:
     try:
-        return read_graph(nx.read_graphml(file, force_multigraph=True), area)
+        return read_graph(
+            nx.parse_graphml(re.sub(r"^\s*<\?xml[^>]*>", "", text), force_multigraph=True), area
+        )
     except (nx.NetworkXError, ParseError, ValueError, KeyError, RecursionError) as error:
         raise MapError(f"it is not whole GraphML ({error}); save it again with osmnx.save_graphml") from error

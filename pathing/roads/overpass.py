@@ -17,10 +17,10 @@ def roads_query(area: Area, timeout_s: int) -> str:
     )
 
 
-def read_overpass(data: bytes, area: Area | None) -> Extract:
+def read_overpass(text: str, area: Area | None) -> Extract:
     extract = Extract(area)
     try:
-        answer = json.loads(data)
+        answer = json.loads(text)
         # It reports these after a status of 200, and after part of the data.
         if "error" in (remark := str(answer.get("remark", ""))):
             cause = "timed out" if "timed out" in remark else "gave up"

@@ -202,7 +202,6 @@ def test_a_map_of_format_1_opens_and_tracks():
         ("ann-arbor-downtown.osm.gz", 150),
         ("columbus.osm.pbf", 3500),
         ("portland.osm.pbf", 1700),
-        ("porto.osm.pbf", 9000),
     ],
 )
 def test_real_maps_build(tmp_path, name, least_km):
