@@ -160,7 +160,7 @@ def test_every_kind_of_file_gives_the_same_map(tmp_path):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("", "not a whole"),
+        ("", "it is empty"),
         (osm_text(CROSS_NODES, CROSS_WAYS)[:-40], "not a whole"),
         (osm_text(CROSS_NODES, {}), "no drivable"),
     ],
