@@ -20,8 +20,9 @@ from pathlib import Path
 
 import pathing
 from pathing import RoadMap, Sample, Tracker, Weights, build_map
-from pathing.engine.calibration import UNCALIBRATED
-from pathing.engine.evidence import (
+from pathing.estimate.calibration import UNCALIBRATED
+from pathing.logs import read_log
+from pathing.model.table import (
     BLIND_TABLE,
     FIRST_CELL_SLOT,
     FIRST_PRIOR_SLOT,
@@ -30,9 +31,8 @@ from pathing.engine.evidence import (
     Slot,
     prior_factors,
 )
-from pathing.engine.weights import shipped_weights
-from pathing.engines import follow, replay
-from pathing.logs import read_log
+from pathing.model.weights import shipped_weights
+from pathing.replay import follow, replay
 from pathing.reports.scoring import DriveScore, score_drive, summarise
 
 FITTED = {
@@ -143,7 +143,7 @@ def measure(name: str, variant: str, every: int = 1) -> None:
 def main(task: str) -> None:
     WORK.mkdir(parents=True, exist_ok=True)
     if task == "fit":
-        fit(Path(pathing.__file__).parent / "engine" / "weights.json")
+        fit(Path(pathing.__file__).parent / "model" / "weights.json")
     elif task == "folds":
         for fold in range(FOLDS):
             if not (WORK / f"fold{fold}.json").exists():

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pathing import RoadMap, Tracker, build_map
-from pathing.engine.tracker import follower_of
+from pathing.tracker import filter_of
 from pathingd.demo.driver import simulate_trip
 from pathingd.demo.town import generate_town, write_osm
 
@@ -27,7 +27,7 @@ tracker = Tracker(roads, log.start())
 for second, sample in enumerate(log.samples):
     estimate = tracker.update(sample)
     if second in moments:
-        axes, heads = panels[moments[second]], follower_of(tracker).frontier.heads
+        axes, heads = panels[moments[second]], filter_of(tracker).frontier.heads
         for edge in range(len(roads.edge_class)):
             axes.plot(
                 *roads.edge_shape(edge).T[::-1], color="0.8", linewidth=2.6 - 0.33 * roads.edge_class[edge]

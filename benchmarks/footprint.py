@@ -24,8 +24,8 @@ from pathing import RoadMap, Sample
 from pathing.logs import read_log
 from pathing.roads.tags import RoadClass
 from pathingd.clock import Clock
+from pathingd.config.adapter_address import TcpPort
 from pathingd.mqtt.embedded import free_port
-from pathingd.obd.address import TcpPort
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.ports import on_tcp

@@ -15,12 +15,12 @@ import numpy as np
 from accuracy import DATA, fold_of, map_file, open_map, weights_for
 
 from pathing import Habits, Tracker
-from pathing.engines import replay
 from pathing.geo import haversine_m
 from pathing.habits.memory import Memory
 from pathing.habits.places import RADIUS_M, Ending, Place, find_places
 from pathing.habits.remembering import remember
 from pathing.logs import read_log
+from pathing.replay import replay
 from pathing.reports.scoring import DriveScore, score_drive, summarise
 
 CARS = sorted((DATA / "drives/commuters").iterdir())

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 
 from pathing import RoadMap, Sample, Start, Tracker, build_map
-from pathing.engines import ENGINES, follow
 from pathing.logs import read_log
+from pathing.replay import ENGINES, follow
 from pathing.roads.tags import RoadClass
 
 Trip = tuple[Start, Sequence[Sample]]

@@ -13,8 +13,8 @@ from pathlib import Path
 from accuracy import fold_of, logs, map_file, open_map, weights_for
 
 from pathing import Tracker
-from pathing.engines import replay
 from pathing.logs import read_log
+from pathing.replay import replay
 from pathing.reports.scoring import SURE_CONFIDENCE, DriveScore, score_drive, summarise
 from pathingd.trips.parking import after_parking
 

@@ -9,9 +9,9 @@ from .gps import GpsReader
 from .messages import Message
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
-from .store.keeper import Keeper
+from .store.writer import StoreWriter
+from .trips.habit_updater import HabitUpdater
 from .trips.journey import Journey
-from .trips.learner import Learner
 
 # Changes of state are published at once; these pace the figures.
 PERIOD_S, PARKED_PERIOD_S = 5.0, 60.0
@@ -31,9 +31,9 @@ class Health:
     adapter: Adapter
     gps: GpsReader | None
     publisher: Publisher
-    keeper: Keeper
+    store: StoreWriter
     journey: Journey
-    learner: Learner
+    habit_updater: HabitUpdater
     # For each recent reading: its time, and the seconds of work that it took.
     _recent: deque[tuple[float, float]] = field(default_factory=deque)
     _told: Message = field(default_factory=dict)
@@ -49,11 +49,11 @@ class Health:
         problems = [
             self.adapter.problem,
             *journey.problems,
-            self.learner.problem,
+            self.habit_updater.problem,
             self.gps and self.gps.problem,
             objection,
             self.publisher.problem,
-            *self.keeper.problems,
+            *self.store.problems,
         ]
         return {
             "adapter": self.adapter.state,

@@ -5,7 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from pathing import Candidate, Estimate, Route, Tracker
-from pathing.engine.insight import rival_paths
+from pathing.estimate.insight import rival_paths
 
 Message = dict[str, Any]
 Publish = Callable[[str, Message], None]

@@ -21,9 +21,9 @@ from .mqtt.publisher import Publisher
 from .notify import notify, watchdog_period_s
 from .obd.adapter import Adapter
 from .store.folder import owning
-from .store.keeper import Keeper
+from .store.writer import StoreWriter
+from .trips.habit_updater import HabitUpdater
 from .trips.journey import Journey
-from .trips.learner import Learner
 from .trips.totals import TotalsJourney
 from .trips.tracked import TrackedJourney
 from .wall_time import WallTime
@@ -73,20 +73,20 @@ class Service:
         self.hub = Hub()
         self._config, self._adapter, self._clock = config, adapter, clock
         weights = Weights.load(config.engine.weights) if config.engine.weights else None
-        keeper = self._keeper = Keeper(config.state_dir, config.store.max_mb)
-        self._publisher = Publisher(access, topic_prefix(config), Outbox(keeper), clock)
-        was_forgotten = bool(keeper.facts.get("forgotten")) and not keeper.facts.get("position")
+        store = self._store = StoreWriter(config.state_dir, config.store.max_mb)
+        self._publisher = Publisher(access, topic_prefix(config), Outbox(store), clock)
+        was_forgotten = bool(store.facts.get("forgotten")) and not store.facts.get("position")
         self._feed = Feed(config, self._publisher, adapter.clock, was_forgotten)
         self._wall_time = WallTime(adapter.clock)
         self._gps = None if config.gps.mode == "off" else GpsReader(config.gps, adapter.clock)
         utc = self._wall_time.utc_now
-        self._learner = Learner(config, roads, keeper)
+        self._habit_updater = HabitUpdater(config, roads, store)
         self._journey: Journey = (
-            TrackedJourney(config, roads, weights, self._learner, self._publish, keeper, utc)
+            TrackedJourney(config, roads, weights, self._habit_updater, self._publish, store, utc)
             if roads
-            else TotalsJourney(config.trips.end_after_s, self._publish, keeper, utc)
+            else TotalsJourney(config.trips.end_after_s, self._publish, store, utc)
         )
-        self._health = Health(adapter, self._gps, self._publisher, keeper, self._journey, self._learner)
+        self._health = Health(adapter, self._gps, self._publisher, store, self._journey, self._habit_updater)
         self._sampled_s = clock.monotonic()
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -97,10 +97,10 @@ class Service:
             self._fill_pauses(),
             self._feed_watchdog(),
             self._expire_trips(),
-            self._learner.run(),
+            self._habit_updater.run(),
         ]
         async with asyncio.TaskGroup() as tasks:
-            tasks.create_task(self._keeper.run())
+            tasks.create_task(self._store.run())
             publishing = tasks.create_task(self._publisher.run(self._obey))
             producers = [tasks.create_task(job) for job in jobs]
             notify("READY=1")
@@ -113,7 +113,7 @@ class Service:
             self._publisher.close()
             await asyncio.wait([publishing], timeout=GOODBYE_TIMEOUT_S)
             publishing.cancel()
-            self._keeper.close()
+            self._store.close()
 
     def set_start(self, command: bytes) -> None:
         self._journey.set_start(parse_start(command, self._config.places), self._adapter.clock.monotonic())
@@ -135,7 +135,7 @@ class Service:
                     self._health.note_reading(sample.time_s, time.perf_counter() - before_s)
                 self._report_health()
         self._journey.end_trip()
-        await self._learner.caught_up()
+        await self._habit_updater.caught_up()
         stop.set()
 
     async def _follow_gps(self) -> None:
@@ -169,16 +169,16 @@ class Service:
     async def _expire_trips(self) -> None:
         """By the system's clock alone: a false GPS date must not erase anything."""
         while days := self._config.privacy.keep_days:
-            if trips := await self._keeper.expire(self._clock.utc_now().timestamp() - days * DAY_S):
+            if trips := await self._store.expire(self._clock.utc_now().timestamp() - days * DAY_S):
                 self._publisher.outbox.drop_trips(trips)
-                self._learner.drop_habits()
+                self._habit_updater.drop_habits()
             await self._clock.sleep(EXPIRE_EVERY_S)
 
     def _report_health(self) -> None:
         if message := self._health.news():
             self._publish("health", message)
             if not self._journey.is_under_way:  # what the outbox has delivered meanwhile
-                self._keeper.save_soon()
+                self._store.save_soon()
 
     def _obey(self, name: str, payload: bytes, is_retained: bool) -> None:
         refusal = None

@@ -3,12 +3,12 @@
 The names below are the library's whole promised interface.
 """
 
-from .engine.tracker import Tracker
-from .engine.weights import Weights
 from .errors import HabitsError, LogError, MapError, PathingError, StartError, WeightsError
 from .habits.habits import Habits
-from .habits.notebook import load_habits
+from .habits.store import load_habits
+from .model.weights import Weights
 from .roads import Area, RoadMap, build_map
+from .tracker import Tracker
 from .values import Candidate, Estimate, Fix, FixVerdict, Landmark, Route, Sample, Start, Whereabouts
 
 __all__ = [

@@ -4,7 +4,7 @@ from collections import deque
 from dataclasses import dataclass
 from datetime import datetime
 
-from .engine.odometer import GAP_S
+from .sensors.odometer import GAP_S
 from .units import KMH_PER_MPH
 
 HARD_KMH_PER_S, EXTREME_KMH_PER_S = 8 * KMH_PER_MPH, 10 * KMH_PER_MPH

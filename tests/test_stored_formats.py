@@ -16,7 +16,7 @@ from pathing import RoadMap, Sample, Start, Tracker, Weights, load_habits
 from pathing.habits.memory import Memory
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME
-from pathingd.store.keeper import Keeper
+from pathingd.store.writer import StoreWriter
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
 from support import REPOSITORY, at, config_file, error_m
@@ -51,7 +51,7 @@ def test_a_memory_of_format_1(state):
 
 
 def test_the_trips_and_the_outbox_of_format_1(state, pathingd):
-    outbox = Keeper(state, 10).stored_outbox
+    outbox = StoreWriter(state, 10).stored_outbox
     assert [each.topic for each in outbox if each.topic != "track"] == [
         "place",
         "trip",
@@ -80,14 +80,14 @@ def test_a_trip_that_was_open_in_format_1_goes_on(state):
     car = run_virtually(scenario())
     with closing(Database.for_reading(state)) as database:
         _, summary = database.summaries()
-    assert (car.keeper.problems, car.sent["trip"]) == ([], [{"event": "end"} | summary])
+    assert (car.store.problems, car.sent["trip"]) == ([], [{"event": "end"} | summary])
     assert (summary["distance_m"] > 65, error_m(summary["end"], Start(*at(0, -30))) < 50) == (True, True)
 
 
 def test_the_totals_of_format_1_are_delivered(tmp_path):
     shutil.copy(FIXTURES / "store-totals-1.sqlite", tmp_path / STORE_NAME)
     sent = {}
-    TotalsJourney(60, sent.__setitem__, Keeper(tmp_path, 10), None).wake_up(0, None)
+    TotalsJourney(60, sent.__setitem__, StoreWriter(tmp_path, 10), None).wake_up(0, None)
     assert (sent["trip"]["distance_m"], sent["trip"]["hard_brakes"]) == (40, 1)
 
 

@@ -4,8 +4,8 @@ import argparse
 import json
 
 from pathing import LogError
-from pathing.engines import ENGINES
 from pathing.files import write_text
+from pathing.replay import ENGINES
 from pathing.text import counted
 
 from .common import Commands, add_command, add_out, require_extra

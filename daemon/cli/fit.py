@@ -4,8 +4,8 @@ import argparse
 from pathlib import Path
 
 from pathing import PathingError, RoadMap
-from pathing.engine.start import open_at
 from pathing.logs import log_name
+from pathing.model.start import open_at
 
 from .common import Commands, add_command, add_out, complain, require_extra, require_folder_of
 from .logs import add_log_options, log_files, open_log
@@ -50,8 +50,8 @@ def fit(args: argparse.Namespace) -> int:
     require_folder_of(args.out)
     from tqdm import tqdm
 
-    from pathing.learning.fit import fit_weights
-    from pathing.learning.matching import Drive
+    from pathing.training.examples import Drive
+    from pathing.training.fit import fit_weights
 
     left_out = set(map(car_of, log_files(args.without_cars_of)))
     maps = {map_path: RoadMap.open(map_path) for map_path, *_ in args.drives}

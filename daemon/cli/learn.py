@@ -4,7 +4,7 @@ import argparse
 import hashlib
 from pathlib import Path
 
-from pathing.habits.notebook import Notebook
+from pathing.habits.store import HabitStore
 from pathing.text import counted
 
 from .common import Commands, add_command, complain
@@ -24,18 +24,18 @@ def learn(args: argparse.Namespace) -> int:
     from pathing.habits.remembering import remember
 
     roads, weights = open_map_and_weights(args.map, args.weights)
-    notebook, trips, learnt, unsure = Notebook(args.state), Trips(args), 0, 0
-    notebook.memories()  # refuses those of a newer version before any is replaced
+    habit_store, trips, learnt, unsure = HabitStore(args.state), Trips(args), 0, 0
+    habit_store.memories()  # refuses those of a newer version before any is replaced
     for trip in trips:
         with trips.following(trip) as start:
             memory = remember(trip.log, roads, start, weights)
             # Named by its content, so that learning it again changes nothing.
             speeds = repr([each.speed_kmh and round(each.speed_kmh) for each in trip.log.samples])
-            notebook.add(hashlib.sha256(speeds.encode()).hexdigest()[:12], memory)
+            habit_store.add(hashlib.sha256(speeds.encode()).hexdigest()[:12], memory)
             trips.ended(memory.whereabouts())
             learnt, unsure = learnt + bool(len(memory.steps)), unsure + (not len(memory.steps))
-    notebook.refresh_cache(roads)
-    for problem in dict.fromkeys(notebook.problems):
+    habit_store.refresh_cache(roads)
+    for problem in dict.fromkeys(habit_store.problems):
         complain(problem)
     print(f"learnt from {counted(learnt, 'trip')}; too uncertain to learn from without GPS: {unsure}")
     return int(bool(trips.left_out))

@@ -6,10 +6,10 @@ from contextlib import closing
 from pathlib import Path
 
 from pathing import LogError, RoadMap, Tracker, Weights
-from pathing.engines import replay
 from pathing.files import write_text
-from pathing.habits.notebook import Notebook, load_habits
 from pathing.habits.places import LEAST_VISITS, RADIUS_M, Ending, find_places
+from pathing.habits.store import HabitStore, load_habits
+from pathing.replay import replay
 from pathing.text import counted, printable
 
 from ..errors import UsageError
@@ -48,7 +48,7 @@ def _stored_endings(state_dir: Path) -> list[Ending]:
     from ..store.folder import STORE_NAME
 
     endings = {
-        name: Ending(*each.end, each.confidence) for name, each in Notebook(state_dir).memories().items()
+        name: Ending(*each.end, each.confidence) for name, each in HabitStore(state_dir).memories().items()
     }
     if (state_dir / STORE_NAME).exists():
         with closing(Database.for_reading(state_dir)) as database:

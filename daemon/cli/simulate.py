@@ -5,8 +5,8 @@ import asyncio
 from pathlib import Path
 
 from ..clock import Clock
+from ..config.adapter_address import BAUD_RATES, parse_tcp
 from ..errors import UsageError
-from ..obd.address import BAUD_RATES, parse_tcp
 from ..obd.simulator.car import PROTOCOLS, SimulatedCar
 from ..obd.simulator.faults import FAULT_NAMES, parse_fault
 from .common import Commands, add_command, positive_number, stop_on_signal

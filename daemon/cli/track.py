@@ -9,10 +9,10 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from pathing import Estimate, Sample, Start, Tracker, Whereabouts, load_habits
-from pathing.engines import ENGINES, follow, replay
 from pathing.files import replacing
 from pathing.logs import log_name
 from pathing.logs.log import TRIP_GAP_S
+from pathing.replay import ENGINES, follow, replay
 from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError

@@ -7,8 +7,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
-from ..mqtt.address import BrokerAddress, parse_broker
-from ..obd.address import Address, parse_address
+from .adapter_address import Address, parse_address
+from .broker_address import BrokerAddress, parse_broker
 
 # The name is repeated in every message's topic.
 MAX_NAME_LENGTH = 64

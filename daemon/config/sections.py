@@ -8,8 +8,8 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pathing import Start
 
 from ..errors import UsageError
-from ..mqtt.address import DEFAULT_PORT, LOOPBACK
-from ..obd.address import SerialPort, TcpPort
+from .adapter_address import SerialPort, TcpPort
+from .broker_address import DEFAULT_PORT, LOOPBACK
 from .fields import (
     AdapterUrl,
     BrokerUrl,

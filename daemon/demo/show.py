@@ -15,9 +15,9 @@ from pathing.text import printable
 
 from ..clock import Clock
 from ..config import config_from
+from ..config.broker_address import LOOPBACK
 from ..messages import Message
 from ..mqtt.access import Access
-from ..mqtt.address import LOOPBACK
 from ..mqtt.embedded import embedded_broker, free_port
 from ..service import serve
 

@@ -15,8 +15,8 @@ from amqtt.session import Session
 
 from pathing import PathingError
 
+from ..config.broker_address import LOOPBACK
 from .access import Access
-from .address import LOOPBACK
 
 SHUTDOWN_TIMEOUT_S = 3.0
 

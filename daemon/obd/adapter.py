@@ -10,7 +10,7 @@ from pathing.logs import read_log
 
 from ..clock import Clock, SteppedClock
 from ..config import AdapterConfig
-from .address import Replay
+from ..config.adapter_address import Replay
 from .dialogue import Ask, CarFound, CarState, Dialogue, Pause, Reading
 from .exchange import exchange
 from .links import connector
@@ -19,7 +19,7 @@ from .links.replay import ReplayEndedError, replay_link
 from .plausibility import SpeedGate
 from .simulator.car import SimulatedCar
 from .simulator.elm327 import SimulatedAdapter
-from .vigil import Vigil
+from .wake_policy import WakePolicy
 
 RECONNECT_PAUSE_S = 1.0
 CAR_PROBLEMS = {
@@ -34,8 +34,8 @@ class Adapter:
         self.car: CarState = "unknown"
         self.problem: str | None = None
         self.clock = clock
-        self._vigil = Vigil(wanted.probe_every_s)
-        self.dialogue = Dialogue(self._vigil, clock.monotonic)
+        self._wake_policy = WakePolicy(wanted.probe_every_s)
+        self.dialogue = Dialogue(self._wake_policy, clock.monotonic)
         self._gate = SpeedGate()
         self._connect, self._period_s = connect, 1 / wanted.rate_hz
 
@@ -50,11 +50,11 @@ class Adapter:
     @property
     def is_sure_of_silence(self) -> bool:
         """The car is silent, and it would be noticed at once if it were started."""
-        return self.car == "silent" or (self.car == "asleep" and self._vigil.voltage_tells)
+        return self.car == "silent" or (self.car == "asleep" and self._wake_policy.voltage_tells)
 
     def wake(self) -> None:
         """Something suggests that the car is in use, so ask it for a while."""
-        self._vigil.hint(self.clock.monotonic())
+        self._wake_policy.hint(self.clock.monotonic())
 
     async def samples(self) -> AsyncGenerator[Sample]:
         """Readings on `clock`, and unknown ones while there are none. Only a replay ever ends."""
@@ -71,7 +71,7 @@ class Adapter:
                 cause = error.strerror or str(error) or "timed out"
                 self.problem = f"no adapter ({cause}); check adapter.url and the plug"
             self.state, self.car = "connecting", "unknown"
-            self._vigil.note_outage(self.clock.monotonic())
+            self._wake_policy.note_outage(self.clock.monotonic())
             yield Sample(self.clock.monotonic(), None)
             await self.clock.sleep(RECONNECT_PAUSE_S)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Literal, TypeVar
 
 from .replies import FORGOT_SETTINGS, VOLTAGE, Reply
-from .vigil import Vigil
+from .wake_policy import WakePolicy
 
 CarState = Literal["unknown", "answering", "silent", "asleep", "no_speed"]
 
@@ -74,17 +74,17 @@ def _insist(ask: Ask) -> Talk[Reply]:
 class Dialogue:
     """It outlives a link, so that a new one goes on with the same protocol and control unit."""
 
-    def __init__(self, vigil: Vigil, now_s: Callable[[], float]) -> None:
+    def __init__(self, wake_policy: WakePolicy, now_s: Callable[[], float]) -> None:
         self.protocol: str | None = None
         self.volts: float | None = None
         self._ecu: str | None = None
         self._was_cut_short = False
-        self._vigil, self._now_s = vigil, now_s
+        self._wake_policy, self._now_s = wake_policy, now_s
 
     def talk(self) -> Talk[None]:
         """Ends only with NoAdapterError."""
         yield from self._set_up()
-        self._vigil.note_connection(self._now_s())
+        self._wake_policy.note_connection(self._now_s())
         while True:
             yield from self._poll((yield from self._wait_for_car()))
             yield from self._set_up()
@@ -107,23 +107,23 @@ class Dialogue:
             yield from _insist(Ask("ATH1", DONE))
         elif reply.has(FORGOT_SETTINGS):  # the starter motor browns adapters out
             yield from self._set_up()
-            self._vigil.hint(self._now_s())
+            self._wake_policy.hint(self._now_s())
 
     def _wait_for_car(self) -> Talk[str]:
         """The quickest request for speed that the car answers, once it does."""
         probes, state = 0, CarFound("silent")
         while True:
-            if self._vigil.may_ask(self._now_s()):
+            if self._wake_policy.may_ask(self._now_s()):
                 if isinstance(found := (yield from self._find_car()), str):
                     return found
                 probes, state = probes + 1, found
                 if probes % RESET_EVERY_PROBES == 0:
                     yield from self._set_up()
-            is_asleep = state.state == "silent" and self._vigil.is_asleep(self._now_s())
+            is_asleep = state.state == "silent" and self._wake_policy.is_asleep(self._now_s())
             yield CarFound("asleep") if is_asleep else state
             yield Reading(None)
             yield from self._read_voltage()
-            self._vigil.note_resting_voltage(self._now_s(), self.volts)
+            self._wake_policy.note_resting_voltage(self._now_s(), self.volts)
             yield Pause(SILENT_PAUSE_S)
 
     def _find_car(self) -> Talk[str | CarFound]:
@@ -164,8 +164,8 @@ class Dialogue:
                 return
             misses = misses + 1 if speed_kmh is None else 0
             if speed_kmh is not None:
-                self._vigil.note_speed(self._now_s(), speed_kmh)
+                self._wake_policy.note_speed(self._now_s(), speed_kmh)
                 if readings % VOLTAGE_EVERY_READINGS == 0:
                     yield from self._read_voltage()
-                    self._vigil.note_running_voltage(self.volts)
+                    self._wake_policy.note_running_voltage(self.volts)
                 readings += 1

@@ -4,7 +4,7 @@ import math
 from datetime import datetime
 from pathlib import Path
 
-from pathing.habits.notebook import Notebook
+from pathing.habits.store import HabitStore
 
 from .database import Database
 from .folder import STORE_NAME
@@ -14,12 +14,12 @@ LAST_TRIP_FACTS = ("position", "whereabouts", "trip", "place", "totals")
 
 def known_trips(state_dir: Path, database: Database) -> dict[str, float | None]:
     """When each began in seconds since 1970, if that is known."""
-    notebook = Notebook(state_dir)
+    habit_store = HabitStore(state_dir)
     stored = {
         each["trip"]: datetime.fromisoformat(each["started"]).timestamp() for each in database.summaries()
     }
-    learnt = dict.fromkeys(notebook.names()) | {
-        name: each.began_s for name, each in notebook.memories().items()
+    learnt = dict.fromkeys(habit_store.names()) | {
+        name: each.began_s for name, each in habit_store.memories().items()
     }
     return learnt | stored
 
@@ -32,7 +32,7 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
     """Returns whether the last known position went too, and so must go from the broker."""
     facts, latest = database.facts(), {each["trip"] for each in database.summaries()[-1:]}
     takes_position = everything or bool(latest & trips) or (facts.get("position") or {}).get("trip") in trips
-    Notebook(state_dir).erase(trips)
+    HabitStore(state_dir).erase(trips)
     names = list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale"]
     database.erase(None if everything else trips, names, mark_forgotten=takes_position)
     if everything:
@@ -45,6 +45,6 @@ def erase_older(state_dir: Path, database: Database, before_s: float, spared: st
     """The parked position stays, since the next trip needs it."""
     trips = begun_between(known_trips(state_dir, database), -math.inf, before_s) - {spared}
     if trips:
-        Notebook(state_dir).erase(trips)
+        HabitStore(state_dir).erase(trips)
         database.erase(trips, [], mark_forgotten=False)
     return trips

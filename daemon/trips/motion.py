@@ -1,9 +1,9 @@
 """Tells from the samples alone when a car sets off, stops and is parked."""
 
 from pathing import Sample
-from pathing.engine.odometer import STANDING_KMH
+from pathing.sensors.odometer import STANDING_KMH
 
-from ..obd.vigil import PARKING_KMH
+from ..obd.wake_policy import PARKING_KMH
 
 # A car that was at parking speed and is unheard this long is parked.
 PARKED_AFTER_S = 10.0

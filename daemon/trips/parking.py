@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from pathing import RoadMap, Start, Whereabouts
-from pathing.engine.calibration import RIGHT_M
+from pathing.estimate.calibration import RIGHT_M
 from pathing.geo import haversine_m
 
 from ..messages import Message
-from ..store.keeper import Keeper
+from ..store.writer import StoreWriter
 
 # The car may have been towed or driven without the daemon.
 MOVED_UNSEEN = 0.02
@@ -49,9 +49,9 @@ def doubted(whereabouts: Whereabouts, share: float) -> Whereabouts:
     return replace(whereabouts, starts=starts, radius_m=max(whereabouts.radius_m, DRIVEN_ON_M))
 
 
-def doubt_stored(keeper: Keeper, share: float) -> Whereabouts:
-    whereabouts = doubted(restored(keeper.facts["whereabouts"]), share)
-    keeper.remember("whereabouts", stored_form(whereabouts))
+def doubt_stored(store: StoreWriter, share: float) -> Whereabouts:
+    whereabouts = doubted(restored(store.facts["whereabouts"]), share)
+    store.remember("whereabouts", stored_form(whereabouts))
     return whereabouts
 
 

@@ -4,14 +4,14 @@ import math
 from collections.abc import Mapping
 
 from pathing import Tracker
-from pathing.engine.insight import outlook_of
-from pathing.engine.odometer import STANDING_KMH
-from pathing.engine.tracker import TRACKING_CONFIDENCE
+from pathing.estimate.insight import outlook_of
 from pathing.geo import haversine_m
+from pathing.sensors.odometer import STANDING_KMH
+from pathing.tracker import TRACKING_CONFIDENCE
 
 from ..config import Point
 from ..messages import Message, Publish
-from ..store.keeper import Keeper
+from ..store.writer import StoreWriter
 
 # A car arrives by standing this near. It has left when it is surely further, or has driven on this far.
 ARRIVAL_M, DEPARTURE_M, DRIVEN_ON_M = 200.0, 350.0, 1000.0
@@ -26,8 +26,8 @@ def nearest_name(places: Mapping[str, Point], lat: float, lon: float, within_m: 
 
 
 class Routine:
-    def __init__(self, places: Mapping[str, Point], publish: Publish, keeper: Keeper) -> None:
-        self._places, self._publish, self._keeper = places, publish, keeper
+    def __init__(self, places: Mapping[str, Point], publish: Publish, store: StoreWriter) -> None:
+        self._places, self._publish, self._store = places, publish, store
         self._trip: str | None = None
         self._stood_at_m, self._due_s = 0.0, -math.inf
         self._told: Message = {}
@@ -39,7 +39,7 @@ class Routine:
         has_changed = self._follow_places(position)
         if has_changed or tracker is None or position["t"] >= self._due_s:
             self._due_s = position["t"] + OUTLOOK_PERIOD_S
-            message = {"place": self._keeper.facts.get("place"), "destination": None, "unusual": None}
+            message = {"place": self._store.facts.get("place"), "destination": None, "unusual": None}
             if tracker and (outlook := outlook_of(tracker)):
                 if position["distance_m"] >= JUDGED_AFTER_M:
                     message["unusual"] = outlook.familiar_share < USUAL_SHARE
@@ -57,7 +57,7 @@ class Routine:
                 self._publish("routine", message)
 
     def _follow_places(self, position: Message) -> bool:
-        place, is_sure = self._keeper.facts.get("place"), position["confidence"] >= TRACKING_CONFIDENCE
+        place, is_sure = self._store.facts.get("place"), position["confidence"] >= TRACKING_CONFIDENCE
         stands = position["state"] == "parked" or (
             position["speed_kmh"] is not None and position["speed_kmh"] < STANDING_KMH
         )
@@ -73,11 +73,11 @@ class Routine:
             event = "departure"
         else:
             return False
-        self._keeper.remember("place", place if event == "arrival" else None)
+        self._store.remember("place", place if event == "arrival" else None)
         self._publish(
             "place",
             {"event": event, "place": place}
             | {key: position[key] for key in ("time", "confidence", "trip", "seq")},
         )
-        self._keeper.save_soon()
+        self._store.save_soon()
         return True

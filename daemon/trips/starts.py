@@ -4,8 +4,8 @@ from dataclasses import replace
 from typing import Any
 
 from pathing import Fix, Habits, RoadMap, Start, StartError, Whereabouts
-from pathing.engine.start import open_at
 from pathing.geo import haversine_m
+from pathing.model.start import open_at
 
 from ..config import Config
 from .parking import after_parking, doubted, restored

@@ -5,10 +5,10 @@ from datetime import datetime
 
 from pathing import Sample
 from pathing.driving import StyleMeter
-from pathing.engine.odometer import Odometer
+from pathing.sensors.odometer import Odometer
 
 from ..messages import Publish
-from ..store.keeper import Keeper
+from ..store.writer import StoreWriter
 from .journey import Journey
 from .motion import SAVE_PERIOD_S, Motion
 from .parking import doubt_stored
@@ -36,10 +36,10 @@ class TotalsJourney(Journey):
     """A trip's one message goes out at its end, since running totals would be a speed trace."""
 
     def __init__(
-        self, end_after_s: float, publish: Publish, keeper: Keeper, utc: Callable[[], datetime]
+        self, end_after_s: float, publish: Publish, store: StoreWriter, utc: Callable[[], datetime]
     ) -> None:
         self.trip: TotalsTrip | None = None
-        self._end_after_s, self._publish, self._keeper, self._utc = end_after_s, publish, keeper, utc
+        self._end_after_s, self._publish, self._store, self._utc = end_after_s, publish, store, utc
         self._save_due_s = 0.0
 
     @property
@@ -58,24 +58,24 @@ class TotalsJourney(Journey):
                 self._leave_stored_position()
             if trip.motion.has_moved and (sample.time_s >= self._save_due_s or trip.motion.has_just_stopped):
                 self._save_due_s = sample.time_s + SAVE_PERIOD_S
-                self._keeper.remember("totals", trip.totals.message())
-                self._keeper.save_soon()
+                self._store.remember("totals", trip.totals.message())
+                self._store.save_soon()
             if trip.motion.is_over(self._end_after_s):
                 self.end_trip()
 
     def end_trip(self) -> None:
         """Also that which a power cut left."""
         trip, self.trip = self.trip, None
-        totals = trip.totals.message() if trip and trip.motion.has_moved else self._keeper.facts.get("totals")
+        totals = trip.totals.message() if trip and trip.motion.has_moved else self._store.facts.get("totals")
         if totals:
-            self._keeper.remember("totals", None)
+            self._store.remember("totals", None)
             self._publish("trip", {"event": "end"} | totals)
-            self._keeper.save_soon()
+            self._store.save_soon()
 
     def _leave_stored_position(self) -> None:
         """One that the other mode left must not be trusted when that mode is turned on again."""
-        keeper = self._keeper
-        if keeper.facts.get("position") and "whereabouts" in keeper.facts:
-            doubt_stored(keeper, RETURNS_UNSEEN)
+        store = self._store
+        if store.facts.get("position") and "whereabouts" in store.facts:
+            doubt_stored(store, RETURNS_UNSEEN)
             for name in ("position", "place", "trip"):
-                keeper.remember(name, None)
+                store.remember(name, None)

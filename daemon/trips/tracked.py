@@ -11,10 +11,10 @@ from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, W
 
 from ..config import Config
 from ..messages import Message, Publish, position_message
-from ..obd.vigil import PARKING_KMH
-from ..store.keeper import Keeper
+from ..obd.wake_policy import PARKING_KMH
+from ..store.writer import StoreWriter
+from .habit_updater import HabitUpdater
 from .journey import Journey
-from .learner import Learner
 from .parking import doubt_stored, restored, settled, settled_position, stored_form
 from .routine import Routine
 from .starts import NO_START, check_points, possible_starts, usual_places
@@ -37,16 +37,16 @@ class TrackedJourney(Journey):
         config: Config,
         roads: RoadMap,
         weights: Weights | None,
-        learner: Learner,
+        habit_updater: HabitUpdater,
         publish: Publish,
-        keeper: Keeper,
+        store: StoreWriter,
         utc: Callable[[], datetime],
     ) -> None:
         self.trip: Trip | None = None
         self._config, self._roads, self._weights = config, roads, weights
-        self._publish, self._keeper, self._utc = publish, keeper, utc
-        self._learner = learner
-        self._routine = Routine(config.places, publish, keeper)
+        self._publish, self._store, self._utc = publish, store, utc
+        self._habit_updater = habit_updater
+        self._routine = Routine(config.places, publish, store)
         self._fix: Fix | None = None
         self._start_failure: str | None = None
         # When the car was last known to be where it is stored, on the samples' clock.
@@ -74,10 +74,10 @@ class TrackedJourney(Journey):
             return []
         if self._start_failure:
             return [self._start_failure]
-        return [] if self._config.start or "whereabouts" in self._keeper.facts else [NO_START]
+        return [] if self._config.start or "whereabouts" in self._store.facts else [NO_START]
 
     def wake_up(self, now_s: float, clock_origin: str | None) -> None:
-        facts = self._keeper.facts
+        facts = self._store.facts
         self._seen_s = now_s - self._config.trips.boot_s
         if broken_off := facts.get("trip"):
             is_same_boot = clock_origin is not None and clock_origin == facts.get("clock_origin")
@@ -99,7 +99,7 @@ class TrackedJourney(Journey):
     def take(self, sample: Sample, *, is_surely_off: bool = False) -> None:
         now_s = sample.time_s
         if self.trip is None:
-            if self._keeper.facts.get("trip") and now_s - self._seen_s > RESUME_WITHIN_S:
+            if self._store.facts.get("trip") and now_s - self._seen_s > RESUME_WITHIN_S:
                 self._abandon_stored()
             if sample.speed_kmh is not None:
                 self._begin(now_s, sample.speed_kmh)
@@ -109,7 +109,7 @@ class TrackedJourney(Journey):
             if trip.motion.is_over(self._config.trips.end_after_s):
                 self.end_trip()
                 self._seen_s = now_s
-        if is_surely_off and not self._keeper.facts.get("trip"):
+        if is_surely_off and not self._store.facts.get("trip"):
             self._seen_s = now_s
 
     def take_fix(self, fix: Fix) -> None:
@@ -126,8 +126,8 @@ class TrackedJourney(Journey):
             self._close_stored()
             estimate = replace(tracker.update(Sample(0, None)), state="parked")
             self._park(position_message(estimate, None, 0, self._utc()))
-        self._keeper.remember("whereabouts", stored_form(Whereabouts((start,))) | {"is_given": True})
-        self._keeper.save_soon()
+        self._store.remember("whereabouts", stored_form(Whereabouts((start,))) | {"is_given": True})
+        self._store.save_soon()
 
     def end_trip(self) -> None:
         if trip := self.trip:
@@ -149,46 +149,46 @@ class TrackedJourney(Journey):
 
     def _new_tracker(self, whereabouts: Whereabouts) -> Tracker:
         # With GPS as an aid the scale is learnt live, which is fresher than the habits' own.
-        speed_scale = self._keeper.facts.get("speed_scale") if self._config.gps.mode == "assist" else None
+        speed_scale = self._store.facts.get("speed_scale") if self._config.gps.mode == "assist" else None
         return Tracker(
             self._roads,
             whereabouts,
             weights=self._weights,
-            habits=self._learner.habits,
+            habits=self._habit_updater.habits,
             speed_scale=speed_scale,
         )
 
     def _begin(self, now_s: float, speed_kmh: float) -> None:
-        if self._is_cut_untimed and self._keeper.facts.get("trip"):
-            doubt_stored(self._keeper, SHORT_CUT_IF_MOVING if speed_kmh else SHORT_CUT_IF_STANDING)
+        if self._is_cut_untimed and self._store.facts.get("trip"):
+            doubt_stored(self._store, SHORT_CUT_IF_MOVING if speed_kmh else SHORT_CUT_IF_STANDING)
         self._is_cut_untimed = False
-        self._keeper.remember("clock_origin", self._clock_origin)
+        self._store.remember("clock_origin", self._clock_origin)
         age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if self._config.trips.boot_s else 0
         fix = self._fix if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S else None
         for whereabouts in possible_starts(
-            self._config, self._keeper.facts, self._learner.habits, fix, age_s
+            self._config, self._store.facts, self._habit_updater.habits, fix, age_s
         ):
             try:
                 self.trip = Trip(
-                    self._new_tracker(whereabouts), now_s, self._utc(), self._publish, self._keeper
+                    self._new_tracker(whereabouts), now_s, self._utc(), self._publish, self._store
                 )
             except StartError as error:
                 self._start_failure = f"{error}, or publish a start on set/start"
                 continue
-            if broken_off := self._keeper.facts.get("trip"):
-                route = self._keeper.stored_route
+            if broken_off := self._store.facts.get("trip"):
+                route = self._store.stored_route
                 self.trip.resume(broken_off, route, now_s - self._seen_s)
             return
 
     def _abandon_stored(self) -> None:
         """End a trip that was broken off long ago. If that was at speed, the car did not stay there."""
-        facts = self._keeper.facts
+        facts = self._store.facts
         if facts["trip"]["speed_kmh"] > PARKING_KMH:
             radius_m, confidence = (
-                round(doubt_stored(self._keeper, STAYED_AT_CUT).radius_m),
+                round(doubt_stored(self._store, STAYED_AT_CUT).radius_m),
                 facts["position"]["confidence"],
             )
-            self._keeper.remember(
+            self._store.remember(
                 "position",
                 facts["position"]
                 | {"radius_m": radius_m, "confidence": round(confidence * STAYED_AT_CUT, 3)},
@@ -197,26 +197,26 @@ class TrackedJourney(Journey):
 
     def _close_stored(self) -> None:
         """End the trip that is open in the store."""
-        keeper = self._keeper
-        if not (stored := keeper.facts.get("trip")):
+        store = self._store
+        if not (stored := store.facts.get("trip")):
             return
-        position, summary = keeper.facts["position"], Summary(**stored["summary"])
+        position, summary = store.facts["position"], Summary(**stored["summary"])
         if stored["speed_kmh"] <= PARKING_KMH and (
-            places := usual_places(self._config, self._learner.habits, PROVEN_PLACE_CONFIDENCE)
+            places := usual_places(self._config, self._habit_updater.habits, PROVEN_PLACE_CONFIDENCE)
         ):
-            ending = settled(restored(keeper.facts["whereabouts"]), places)
-            keeper.remember("whereabouts", stored_form(ending))
+            ending = settled(restored(store.facts["whereabouts"]), places)
+            store.remember("whereabouts", stored_form(ending))
             position = settled_position(position, ending, self._roads)
         summary.close(position)
-        keeper.pending.summaries[summary.trip] = summary.message()
-        keeper.remember("trip", None)
+        store.pending.summaries[summary.trip] = summary.message()
+        store.remember("trip", None)
         self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
         self._publish("trip", {"event": "end"} | summary.message())
-        self._learner.note_trip_end()
+        self._habit_updater.note_trip_end()
 
     def _park(self, position: Message) -> None:
         position = position | {"state": "parked", "speed_kmh": None}
-        self._keeper.remember("position", position)
-        self._keeper.save_soon()
+        self._store.remember("position", position)
+        self._store.save_soon()
         self._publish("position", position)
         self._routine.note(position, None)

@@ -10,8 +10,8 @@ from pathing.units import KMH_PER_MS
 from pathing.values import FixVerdict
 
 from ..messages import Message, Publish, candidates_message, iso_time, position_message, route_message
-from ..store.keeper import Keeper
 from ..store.records import Trace
+from ..store.writer import StoreWriter
 from .motion import SAVE_PERIOD_S, Motion
 from .parking import stored_form
 from .summary import Summary
@@ -35,12 +35,12 @@ class Trip:
     """It begins at a speed reading, but is announced and stored only once the car moves."""
 
     def __init__(
-        self, tracker: Tracker, began_s: float, utc: datetime, publish: Publish, keeper: Keeper
+        self, tracker: Tracker, began_s: float, utc: datetime, publish: Publish, store: StoreWriter
     ) -> None:
         self.tracker, self.summary = tracker, Summary(started=iso_time(utc))
         self.motion, self._began_s, self._meter = Motion(began_s), began_s, StyleMeter()
         self.position: Message = {}
-        self._publish, self._keeper = publish, keeper
+        self._publish, self._store = publish, store
         self._seq, self._earlier_m = 0, 0.0
         self._earlier_route: Message | None = None
         self._due_s = dict.fromkeys(PERIODS_S, 0.0)
@@ -83,24 +83,24 @@ class Trip:
 
     def pause(self, with_route: bool = True) -> None:
         """Store all that a later run needs to resume or to close the trip."""
-        keeper, trip = self._keeper, self.summary.trip
-        keeper.remember("whereabouts", stored_form(self.tracker.whereabouts()))
-        keeper.remember("speed_scale", self.tracker.speed_scale)
+        store, trip = self._store, self.summary.trip
+        store.remember("whereabouts", stored_form(self.tracker.whereabouts()))
+        store.remember("speed_scale", self.tracker.speed_scale)
         progress = {
             "t": self._trip_time_s(self.motion.read_at_s),
             "seq": self._seq,
             "speed_kmh": self.motion.speed_kmh,
         }
-        keeper.remember(
+        store.remember(
             "trip", progress | {"summary": self.summary.message(), "read_at_s": self.motion.read_at_s}
         )
-        keeper.remember("position", self.position)
-        keeper.pending.summaries[trip] = self.summary.message()
-        keeper.pending.traces.setdefault(trip, Trace()).extend(self._trace)
+        store.remember("position", self.position)
+        store.pending.summaries[trip] = self.summary.message()
+        store.pending.traces.setdefault(trip, Trace()).extend(self._trace)
         self._trace = Trace()
         if with_route:
-            keeper.pending.routes[trip] = self._route()
-        keeper.save_soon()
+            store.pending.routes[trip] = self._route()
+        store.save_soon()
 
     def publish_paths(self) -> None:
         self._publish("candidates", candidates_message(self.tracker.candidates()))

@@ -6,13 +6,13 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ..engine.familiar import SPEED_BINS, Familiar, speed_bin
-from ..engine.fix_check import SCALE_RANGE
-from ..engine.route_prior import Goals
 from ..geo import Floats, Ints, haversine_m
+from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
+from ..model.route_prior import Goals
 from ..roads.mapfile import Arrays
 from ..roads.road_map import RoadMap
 from ..roads.tags import RoadClass
+from ..sensors.fix_check import SCALE_RANGE
 from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
 from .overlay import Overlay, overlay
 from .places import RADIUS_M, Ending, Place, find_places
@@ -157,12 +157,12 @@ class Habits:
         edges, weights = self.arrays["last_edge"], self._trip_weights(lat, lon)
         return Goals(edges[edges >= 0], weights[edges >= 0] / (weights.sum() + GOAL_PRIOR_TRIPS))
 
-    def familiar_from(self, lat: float, lon: float) -> Familiar:
+    def prior_from(self, lat: float, lon: float) -> HabitPrior:
         arrays, first_turn = self.arrays, self._roads.edge_first_turn
         turns, weights = arrays["turns"], self._trip_weights(lat, lon)[arrays["turn_trip"]]
         taken = np.bincount(turns, weights, first_turn[-1]).astype("f4")
         by_edge = np.bincount(first_turn.searchsorted(turns, side="right") - 1, weights, len(first_turn) - 1)
         offered = by_edge.astype("f4").repeat(np.diff(first_turn))
-        return Familiar(
+        return HabitPrior(
             arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, float(arrays["pace"])
         )

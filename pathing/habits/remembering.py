@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..engine.insight import cells_by_step
-from ..engine.odometer import steps_of
-from ..engine.tracker import Tracker
-from ..engine.weights import Weights
-from ..engines import replay
+from ..estimate.insight import cells_by_step
 from ..geo import Floats, ground_length_m
 from ..logs import Log
+from ..model.weights import Weights
+from ..replay import replay
 from ..roads import RoadMap
 from ..roads.layout import CELL_M
+from ..sensors.odometer import steps_of
+from ..tracker import Tracker
 from ..true_path import MAX_FIX_GAP_STEPS, place_steps
 from ..values import Start, Whereabouts
 from .memory import Memory

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.odometer import MAX_SPEED_KMH
 from ..errors import LogError
 from ..geo import Bools, Floats, haversine_m
+from ..sensors.odometer import MAX_SPEED_KMH
 from ..values import Fix, Sample
 from .derive import derived_speeds, unit_shown_by
 from .log import Log

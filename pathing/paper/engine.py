@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..engine.odometer import Odometer
-from ..engine.start import open_at
-from ..engine.trail import LANDMARK_TURN_DEG
+from ..filter.history import LANDMARK_TURN_DEG
 from ..geo import Floats, Ints
+from ..model.start import open_at
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
+from ..sensors.odometer import Odometer
 from ..units import KMH_PER_MS
 from ..values import Estimate, Landmark, Route, Sample, Start
 from .blocks import Blocks

@@ -6,16 +6,16 @@ from itertools import groupby
 
 import numpy as np
 
-from ..engine.insight import cells_by_step
-from ..engine.odometer import steps_of
-from ..engine.tracker import Tracker
-from ..engine.weights import Weights
-from ..engines import replay
+from ..estimate.insight import cells_by_step
 from ..geo import Floats
 from ..habits.places import Ending
 from ..logs import Log
+from ..model.weights import Weights
+from ..replay import replay
 from ..roads import RoadMap
 from ..roads.layout import EdgeFlag
+from ..sensors.odometer import steps_of
+from ..tracker import Tracker
 from ..values import Estimate, Fix, Sample, Start, Whereabouts
 from .scoring import DriveScore, score_drive
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from ..engine.calibration import RIGHT_M
-from ..engine.weights import Weights
-from ..engines import follow
 from ..errors import LogError
+from ..estimate.calibration import RIGHT_M
 from ..geo import Floats
 from ..logs import Log
+from ..model.weights import Weights
+from ..replay import follow
 from ..roads import RoadMap
 from ..values import Route
 from .scoring import DriveScore, score_drive, summarise

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..engine.calibration import RIGHT_M
+from ..estimate.calibration import RIGHT_M
 from ..geo import Floats, Ints, haversine_m
 from ..values import Estimate, Fix
 

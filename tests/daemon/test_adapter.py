@@ -10,7 +10,7 @@ import pytest
 from pathing import Sample
 from pathing.logs import Log
 from pathingd.clock import Clock, SteppedClock
-from pathingd.obd.address import TcpPort, parse_address
+from pathingd.config.adapter_address import TcpPort, parse_address
 from pathingd.obd.links import sockets
 from pathingd.obd.simulator.ports import on_pty, on_tcp
 from rigs import adapter_at, first_problem, first_speeds, simulator_for, speed_log

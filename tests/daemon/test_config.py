@@ -3,7 +3,7 @@ import re
 import pytest
 
 from pathingd.config import load_config, valid_keys
-from pathingd.obd.address import Replay
+from pathingd.config.adapter_address import Replay
 from support import REPOSITORY
 
 EXAMPLE = re.sub(r"(?m)^# (\[start|lat|lon)", r"\1", (REPOSITORY / "config.example.toml").read_text())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pytest
 
-from pathingd.obd.address import TcpPort
+from pathingd.config.adapter_address import TcpPort
 from pathingd.obd.simulator.car import PROTOCOLS
 from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp

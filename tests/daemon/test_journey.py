@@ -254,7 +254,7 @@ def test_an_ending_settles_on_a_usual_place_only_if_a_path_leads_there(
 
 def test_a_car_that_was_parked_off_the_map_is_not_surely_at_the_configured_start(config):
     car = one_run(config, [0])
-    car.keeper.remember("whereabouts", {"starts": [[31, -41, None, 0.9]], "radius_m": 100})
+    car.store.remember("whereabouts", {"starts": [[31, -41, None, 0.9]], "radius_m": 100})
     car.journey.end_trip()
     run_virtually(car.drive([0]))
     assert (car.position["state"], car.position["radius_m"] > 100_000) == ("uncertain", True)
@@ -270,7 +270,7 @@ def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_gues
 def test_a_position_from_before_trips_in_the_totals_mode_is_not_trusted(config):
     async def drive_for_totals():
         async with powered(config) as car:
-            car.journey = TotalsJourney(60, car.publish, car.keeper, car.utc)
+            car.journey = TotalsJourney(60, car.publish, car.store, car.utc)
             await car.drive([20] * 5 + [0])
 
     assert one_run(config, [20] * 5, [0], OFF).position["confidence"] > 0.7

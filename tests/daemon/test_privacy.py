@@ -11,14 +11,14 @@ import pytest
 
 from brokers import everything, retained, run
 from pathing.driving import Style, StyleMeter
-from pathing.habits.notebook import Notebook
+from pathing.habits.store import HabitStore
 from pathingd.clock import Clock
 from pathingd.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
-from pathingd.trips.learning import learn_stored
+from pathingd.trips.habit_job import learn_stored
 from support import config_file
 
 BOTH = {"home_assistant": True, "owntracks": True}
@@ -116,7 +116,7 @@ def test_forgetting_one_trip_leaves_no_trace_of_it_and_keeps_the_rest(three_trip
         assert "stop it first" in pathingd("forget", "--state", config.state_dir, "--all")[2]
     assert pathingd("forget", "--state", config.state_dir, "--trip", second[:6])[0] == 0
     trips, outbox, facts = stored(config)
-    assert (trips, Notebook(config.state_dir).names()) == ([first, third], sorted([first, third]))
+    assert (trips, HabitStore(config.state_dir).names()) == ([first, third], sorted([first, third]))
     assert ({json.loads(each.payload)["trip"] for each in outbox}, facts["position"]["trip"]) == (
         {third},
         third,
@@ -163,7 +163,7 @@ def test_trips_expire_with_what_was_learnt_from_them(three_trips, replay, days_o
     config = replay(free_port(), privacy={"keep_days": 30})
     asyncio.run(serve(config, Later(100), asyncio.Event()))
     trips, outbox, _ = stored(config)
-    assert (len(trips) - 1, len(Notebook(config.state_dir).names())) == (left, left)
+    assert (len(trips) - 1, len(HabitStore(config.state_dir).names())) == (left, left)
     assert {json.loads(each.payload)["trip"] for each in outbox} <= set(trips)
 
 

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from pathingd.obd.dialogue import Ask, Dialogue, NoAdapterError, Reading
 from pathingd.obd.plausibility import SpeedGate
 from pathingd.obd.replies import ReplySplitter
-from pathingd.obd.vigil import Vigil
+from pathingd.obd.wake_policy import WakePolicy
 
 
 def reply(data):
@@ -80,7 +80,7 @@ FRAGMENTS = [
 )
 def test_whatever_an_adapter_says_the_dialogue_sends_only_read_requests_and_invents_no_speed(replies, chance):
     sane = {"ATZ": b"ELM327", "0100": b"4100BE3EB811", "010D": b"410D32", "010D1": b"410D32"}
-    talk, answer, offered = Dialogue(Vigil(0), lambda: 0).talk(), None, {None}
+    talk, answer, offered = Dialogue(WakePolicy(0), lambda: 0).talk(), None, {None}
     with suppress(NoAdapterError):
         for _ in range(150):
             if isinstance(action := talk.send(answer), Reading):

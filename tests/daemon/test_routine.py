@@ -6,12 +6,12 @@ import pytest
 
 from brokers import run, serving, until
 from chained_trips import chained_trips
-from pathing.habits.notebook import Notebook
+from pathing.habits.store import HabitStore
 from pathingd.clock import Clock
 from pathingd.demo.driver import choose_route, drive
 from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
-from pathingd.trips.learning import learn_stored
+from pathingd.trips.habit_job import learn_stored
 from rigs import config_for, powered
 from virtual_time import run_virtually
 
@@ -61,7 +61,7 @@ def test_a_trip_that_the_power_cut_off_is_learnt_at_the_next_boot_unless_switche
 
     async def boot():
         async with serving(config, rate=100):
-            await (until(Notebook(config.state_dir).names) if learns else Clock(100).sleep(200))
+            await (until(HabitStore(config.state_dir).names) if learns else Clock(100).sleep(200))
 
     run(boot())
-    assert len(Notebook(config.state_dir).names()) == learns
+    assert len(HabitStore(config.state_dir).names()) == learns

@@ -20,7 +20,7 @@ from pathingd.mqtt.embedded import embedded_broker, free_port
 from pathingd.mqtt.outbox import Outbox
 from pathingd.mqtt.publisher import Publisher
 from pathingd.service import serve
-from pathingd.store.keeper import Keeper
+from pathingd.store.writer import StoreWriter
 from pathingd.trips.tracked import TrackedJourney
 from support import error_m, system_program
 
@@ -28,7 +28,7 @@ from support import error_m, system_program
 @asynccontextmanager
 async def publishing(folder, **keys):
     sender = Publisher(
-        access_to(MqttConfig(**keys)), "pathing/car/", Outbox(Keeper(folder, 10)), Clock(rate=100)
+        access_to(MqttConfig(**keys)), "pathing/car/", Outbox(StoreWriter(folder, 10)), Clock(rate=100)
     )
     running = asyncio.create_task(sender.run(None))
     yield sender

@@ -17,8 +17,8 @@ from pathingd.errors import StoreError
 from pathingd.mqtt.outbox import Outbox
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME, owning
-from pathingd.store.keeper import Keeper
 from pathingd.store.records import Batch, Trace
+from pathingd.store.writer import StoreWriter
 from rigs import config_for, powered
 from support import REPOSITORY, error_m
 from virtual_time import run_virtually
@@ -34,7 +34,7 @@ def drive_once(config, samples):
         async with powered(config) as car:
             await car.drive(samples)
             await car.switch_off()
-            car.keeper.close()
+            car.store.close()
             await asyncio.sleep(1)
         return car
 
@@ -59,7 +59,7 @@ def test_a_damaged_store_is_set_aside_whole_and_reported(config, trip, damage):
     for number in (1, 2):
         path.write_bytes(damaged)
         car = drive_once(config, trip.samples[:20])
-        assert f"damaged-{number}" in car.keeper.problems[0]
+        assert f"damaged-{number}" in car.store.problems[0]
         assert path.with_name(f"{STORE_NAME}.damaged-{number}").read_bytes() == damaged
         with closing(Database.for_reading(config.state_dir)) as database:
             assert len(database.summaries()) == 1
@@ -78,7 +78,7 @@ def test_a_full_disk_stops_no_tracking_and_loses_nothing_once_there_is_room(conf
         async with powered(config) as car:
             set_full(True)
             await car.drive(trip.samples[:100])
-            problems = car.keeper.problems
+            problems = car.store.problems
             set_full(False)
             await car.drive(trip.samples[100:])
         return car, problems
@@ -88,7 +88,7 @@ def test_a_full_disk_stops_no_tracking_and_loses_nothing_once_there_is_room(conf
     finally:
         set_full(False)
         signal.signal(signal.SIGXFSZ, handler)
-    assert ("nothing is being stored" in problems[0], car.keeper.problems) == (True, [])
+    assert ("nothing is being stored" in problems[0], car.store.problems) == (True, [])
     assert car.sent["position"][0]["state"] == "parked"
     assert error_m(car.position, trip.fixes[-1]) < 250
     with closing(Database.for_reading(config.state_dir)) as database:
@@ -116,7 +116,7 @@ def test_the_store_is_private_and_has_one_owner(tmp_path):
 
 
 def test_a_full_outbox_gives_up_track_points_before_trips(tmp_path):
-    outbox = Outbox(Keeper(tmp_path, 10), most=3)
+    outbox = Outbox(StoreWriter(tmp_path, 10), most=3)
     for number, topic in enumerate(["trip", "track", "track", "track", "trip"]):
         outbox.add(topic, number)
     left = []

@@ -7,7 +7,7 @@ import networkx as nx
 from pathing import RoadMap, Start
 from pathingd.demo.driver import drive
 from pathingd.demo.town import to_degrees
-from pathingd.trips.learning import learn_stored
+from pathingd.trips.habit_job import learn_stored
 from rigs import config_for, powered
 from support import error_m
 from virtual_time import run_virtually

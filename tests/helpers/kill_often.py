@@ -24,7 +24,7 @@ async def drive_for_ever(config, began_s, report):
         async with powered(config, now_s=began_s, boot="the same") as car:
             while True:
                 await car.drive([8])
-                assert not car.keeper.problems
+                assert not car.store.problems
                 os.write(report, f"{car.position['t']}\n".encode())
 
 

@@ -13,8 +13,8 @@ from pathingd.obd.adapter import Adapter
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
-from pathingd.store.keeper import Keeper
-from pathingd.trips.learner import Learner
+from pathingd.store.writer import StoreWriter
+from pathingd.trips.habit_updater import HabitUpdater
 from pathingd.trips.tracked import TrackedJourney
 from virtual_time import EPOCH
 
@@ -59,10 +59,10 @@ class Car:
     def __init__(self, config, now_s=0.0, boot=None):
         config.state_dir.mkdir(exist_ok=True)
         self.now_s, self.wall_error_s, self.sent = now_s, 0, defaultdict(list)
-        self.keeper = Keeper(config.state_dir, config.store.max_mb)
+        self.store = StoreWriter(config.state_dir, config.store.max_mb)
         roads = RoadMap.open(config.map.file)
-        learner = Learner(config, roads, self.keeper)
-        self.journey = TrackedJourney(config, roads, None, learner, self.publish, self.keeper, self.utc)
+        habit_updater = HabitUpdater(config, roads, self.store)
+        self.journey = TrackedJourney(config, roads, None, habit_updater, self.publish, self.store, self.utc)
         self.journey.wake_up(now_s, boot)
 
     def publish(self, topic, message):
@@ -90,7 +90,7 @@ class Car:
 async def powered(config, **options):
     """Leaving it is a power cut: whatever has not been handed to the disk is lost."""
     car = Car(config, **options)
-    saving = asyncio.create_task(car.keeper.run())
+    saving = asyncio.create_task(car.store.run())
     yield car
     await asyncio.sleep(0)
     saving.cancel()

@@ -17,15 +17,15 @@ import aiomqtt
 
 from chained_trips import daily_drives
 from pathing import RoadMap
+from pathingd.config.adapter_address import TcpPort
 from pathingd.mqtt.access import Access
 from pathingd.mqtt.embedded import embedded_broker, free_port
-from pathingd.obd.address import TcpPort
 from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp
 from pathingd.service import serve
 from pathingd.store.database import Database
-from pathingd.trips.learner import Learner
-from pathingd.trips.learning import learn_stored
+from pathingd.trips.habit_job import learn_stored
+from pathingd.trips.habit_updater import HabitUpdater
 from rigs import config_for, simulator_for
 from virtual_time import VirtualClock, run_virtually
 
@@ -163,10 +163,10 @@ class Soak:
 def soak(town, map_file, folder, days, seed=0, max_mb=1):
     roads = RoadMap.open(map_file)
 
-    async def learn_here(learner):
+    async def learn_here(habit_updater):
         learn_stored(folder / "state", roads, None)
 
-    with patch.object(Learner, "_learn", learn_here):
+    with patch.object(HabitUpdater, "_learn", learn_here):
         return run_virtually(Soak(map_file, folder, seed, max_mb).run(list(daily_drives(town, days))))
 
 

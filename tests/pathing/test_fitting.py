@@ -4,23 +4,23 @@ import numpy as np
 import pytest
 
 from pathing import Tracker, Weights
-from pathing.engine.calibration import (
+from pathing.estimate.calibration import (
     CALIBRATION_TERMS,
     CONSTANT_TERM,
     LADDER_M,
     UNCALIBRATED,
     radius_and_confidence,
 )
-from pathing.engine.evidence import BLIND_TABLE, TABLE_SIZE
-from pathing.engine.odometer import steps_of
-from pathing.engine.pattern import PATTERN_SIZE, describe_drive
-from pathing.engine.tracker import follower_of
-from pathing.engine.weights import shipped_weights
 from pathing.geo import haversine_m
-from pathing.learning.calibrating import fit_calibration
-from pathing.learning.lattice import HOPELESS, NEAR_M, differentiate
-from pathing.learning.matching import UNKNOWN, Drive, match
+from pathing.model.table import BLIND_TABLE, TABLE_SIZE
+from pathing.model.weights import shipped_weights
 from pathing.reports.scoring import score_drive, summarise
+from pathing.sensors.odometer import steps_of
+from pathing.sensors.speed_features import FEATURE_COUNT, describe_drive
+from pathing.tracker import filter_of
+from pathing.training.calibrating import fit_calibration
+from pathing.training.examples import UNKNOWN, Drive, match
+from pathing.training.lattice import HOPELESS, NEAR_M, differentiate
 from pathingd.demo.driver import simulate_trip, write_log
 
 
@@ -30,31 +30,31 @@ def matched(roads, trip):
 
 
 def test_the_gradient_is_the_slope_of_the_loss(matched):
-    lesson = matched.lesson(np.random.default_rng(0))
-    tables = shipped_weights().table(lesson.patterns)
-    gradients = differentiate(matched.drive.roads, matched, lesson, tables).gradients
+    example = matched.example(np.random.default_rng(0))
+    tables = shipped_weights().table(example.features)
+    gradients = differentiate(matched.drive.roads, matched, example, tables).gradients
 
     def loss(change):
         return -np.log(
-            differentiate(matched.drive.roads, matched, lesson, tables + change).near + HOPELESS
-        ) @ (lesson.cell != UNKNOWN)
+            differentiate(matched.drive.roads, matched, example, tables + change).near + HOPELESS
+        ) @ (example.cell != UNKNOWN)
 
     nudge = 0.01 * gradients / np.linalg.norm(gradients)
     assert (loss(nudge) - loss(-nudge)) / 2 == pytest.approx((gradients * nudge).sum(), rel=0.1)
 
 
 def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypatch):
-    monkeypatch.setattr("pathing.engine.follower.allow_surprises", lambda table, step: table)
-    patterns = describe_drive(steps_of(trip.samples, until_gap=True))[:150]
-    lesson = matched.lesson(np.random.default_rng(0))
-    lesson = lesson._replace(patterns=patterns, truth=lesson.truth[:150], cell=lesson.cell[:150])
-    near = differentiate(matched.drive.roads, matched, lesson, shipped_weights().table(patterns)).near
+    monkeypatch.setattr("pathing.filter.trip_filter.allow_surprises", lambda table, step: table)
+    features = describe_drive(steps_of(trip.samples, until_gap=True))[:150]
+    example = matched.example(np.random.default_rng(0))
+    example = example._replace(features=features, truth=example.truth[:150], cell=example.cell[:150])
+    near = differentiate(matched.drive.roads, matched, example, shipped_weights().table(features)).near
     tracker, differences = Tracker(roads, trip.start()), []
     for sample in trip.samples:
         tracker.update(sample)
-        heads, step = follower_of(tracker).frontier.heads, follower_of(tracker).frontier.steps - 1
+        heads, step = filter_of(tracker).frontier.heads, filter_of(tracker).frontier.steps - 1
         if 0 <= step < 150:
-            lat, lon, heading_deg = lesson.truth[step]
+            lat, lon, heading_deg = example.truth[step]
             distance = haversine_m(lat, lon, roads.cell_lat[heads.cell], roads.cell_lon[heads.cell]) / NEAR_M
             same_way = np.cos(np.radians(roads.heading_deg(heads.cell) - heading_deg)) > -0.2
             differences.append(heads.weight @ (same_way / (1 + distance**4)) - near[step])
@@ -85,7 +85,7 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
             scores.append(score_drive([tracker.update(sample) for sample in log.samples], log.fixes))
         return summarise(scores)["live_100"]
 
-    priors_only = Weights(((np.zeros((PATTERN_SIZE, TABLE_SIZE)), BLIND_TABLE),), UNCALIBRATED, "")
+    priors_only = Weights(((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), UNCALIBRATED, "")
     assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.08
 
 

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from pathing import Area, Habits, RoadMap, Sample, Tracker, build_map, load_habits
-from pathing.engine.insight import outlook_of
-from pathing.engines import replay
+from pathing.estimate.insight import outlook_of
 from pathing.habits.memory import Memory
-from pathing.habits.notebook import Notebook
 from pathing.habits.places import Ending, find_places
 from pathing.habits.remembering import remember
+from pathing.habits.store import HabitStore
+from pathing.replay import replay
 from pathing.reports.scoring import score_drive, summarise
 from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
 from pathingd.trips.routine import USUAL_SHARE
@@ -47,13 +47,13 @@ def live_share(roads, logs, habits):
 def test_a_learnt_way_is_followed_better_also_on_a_rebuilt_map(
     town, town_file, roads, rat_run, memories, tmp_path
 ):
-    later, notebook = [drive(town, rat_run, seed) for seed in range(10, 13)], Notebook(tmp_path)
+    later, habit_store = [drive(town, rat_run, seed) for seed in range(10, 13)], HabitStore(tmp_path)
     for number, memory in enumerate(memories):
-        notebook.add(str(number), memory)
-    notebook.refresh_cache(roads)
+        habit_store.add(str(number), memory)
+    habit_store.refresh_cache(roads)
     build_map(town_file.with_suffix(".osm"), tmp_path / "other.map", area=Area.around(30.016, -39.98, 2300))
     other = RoadMap.open(tmp_path / "other.map")
-    assert (len(other.cell_edge) < len(roads.cell_edge), notebook.cached_habits(other)) == (True, None)
+    assert (len(other.cell_edge) < len(roads.cell_edge), habit_store.cached_habits(other)) == (True, None)
     unlearnt = live_share(roads, later, None)
     for each in (roads, other):
         assert live_share(each, later, load_habits(tmp_path, each)) > unlearnt + 0.1
@@ -156,9 +156,12 @@ def test_learn_track_and_places_as_commands(pathingd, history, town_file, tmp_pa
 
 
 def test_a_damaged_memory_is_reported_and_the_others_still_count(tmp_path):
-    notebook = Notebook(tmp_path)
+    habit_store = HabitStore(tmp_path)
     for name in ("cut", "whole"):
-        notebook.add(name, Memory((30, -40), (30, -40), 1, np.zeros((3, 4))))
+        habit_store.add(name, Memory((30, -40), (30, -40), 1, np.zeros((3, 4))))
     path = tmp_path / "habits/cut.npz"
     path.write_bytes(path.read_bytes()[:300])
-    assert (list(notebook.memories()), "cut.npz is damaged" in notebook.problems[0]) == (["whole"], True)
+    assert (list(habit_store.memories()), "cut.npz is damaged" in habit_store.problems[0]) == (
+        ["whole"],
+        True,
+    )

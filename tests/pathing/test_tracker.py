@@ -20,13 +20,13 @@ from pathing import (
     WeightsError,
     load_habits,
 )
-from pathing.engine import route_prior
-from pathing.engine.frontier import MAX_HEADS
-from pathing.engine.odometer import Odometer
-from pathing.engine.tracker import follower_of
-from pathing.engine.weights import shipped_weights
+from pathing.filter.frontier import MAX_HEADS
 from pathing.geo import haversine_m
+from pathing.model import route_prior
+from pathing.model.weights import shipped_weights
 from pathing.reports.scoring import score_drive, summarise
+from pathing.sensors.odometer import Odometer
+from pathing.tracker import filter_of
 from pathingd.demo.driver import simulate_trip
 from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, track
 
@@ -107,10 +107,10 @@ def test_the_frontier_stays_bounded_and_whole_on_any_input(roads, trip, readings
     for interval_s, speed_kmh in readings:
         time_s += interval_s
         estimate = tracker.update(Sample(time_s, speed_kmh))
-        heads = follower_of(tracker).frontier.heads
+        heads = filter_of(tracker).frontier.heads
         assert 0 < tracker.frontier_size <= MAX_HEADS
-        assert len(set(zip(heads.cell, heads.errand, strict=True))) == tracker.frontier_size
-        assert heads.weight.sum() + follower_of(tracker).frontier.off_map.share == pytest.approx(1)
+        assert len(set(zip(heads.cell, heads.detour, strict=True))) == tracker.frontier_size
+        assert heads.weight.sum() + filter_of(tracker).frontier.off_map.share == pytest.approx(1)
         assert np.isfinite([estimate.lat, estimate.lon, estimate.radius_m]).all()
         assert 0 <= estimate.confidence <= 1
         assert estimate.distance_m >= distance_m
@@ -137,10 +137,10 @@ def test_driving_far_past_the_end_of_the_only_road_is_not_sure(tmp_path, tags):
 def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, monkeypatch):
     monkeypatch.setattr(route_prior, "SEARCH_LIMIT", np.full(9, 200))
     tracker = Tracker(roads, trip.start())
-    first = follower_of(tracker).frontier.prior
+    first = filter_of(tracker).frontier.prior
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
     assert np.isfinite(first.edge_time_s).sum() == 200
-    assert follower_of(tracker).frontier.prior is not first
+    assert filter_of(tracker).frontier.prior is not first
     assert metres_between(estimate, trip.fixes[-1]) < 250
 
 

@@ -3,7 +3,7 @@
 from functools import partial
 
 from ...config import AdapterConfig
-from ..address import Ble, Rfcomm, SerialPort, TcpPort
+from ...config.adapter_address import Ble, Rfcomm, SerialPort, TcpPort
 from .link import Connect
 from .python_obd import python_obd_link
 from .serial_port import SerialLink

@@ -12,7 +12,7 @@ from bleak.exc import BleakBluetoothNotAvailableError, BleakError
 from bleak.uuids import normalize_uuid_str
 from dbus_fast.errors import DBusFastError
 
-from ..address import Ble
+from ...config.adapter_address import Ble
 from .bluez import known_devices
 from .link import Link, LinkError
 

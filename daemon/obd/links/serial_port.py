@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager, suppress
 
 import serial
 
-from ..address import BAUD_RATES, SerialPort
+from ...config.adapter_address import BAUD_RATES, SerialPort
 from .link import CHUNK_BYTES, Link, LinkError
 
 PROBE_TIMEOUT_S = 0.25

@@ -6,7 +6,7 @@ import socket
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from ..address import Rfcomm, TcpPort
+from ...config.adapter_address import Rfcomm, TcpPort
 from .link import Link, LinkError, stream_link
 
 # Short, so that an adapter that comes back is soon found. Paging a Bluetooth device alone takes 5 s.

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pathing import PathingError
 
-from ..address import TcpPort
+from ...config.adapter_address import TcpPort
 from .elm327 import SimulatedAdapter
 from .faults import DAMAGE
 

@@ -1,0 +1,81 @@
+"""Decides when a car that has stopped answering may be asked again. No I/O.
+
+Requests keep a parked car awake, drain its battery and can set off its alarm.
+"""
+
+import math
+
+# After the last answer or a hint, the car is asked for this long: one whose voltage fell as it stood
+# is switched off, any other may be a hybrid at a red light, and one that was moving has a fault.
+SWITCHED_OFF_S, STANDING_S, MOVING_S, HINT_S = 6.0, 45.0, 180.0, 10.0
+# A car that falls silent above this speed may still be driving.
+PARKING_KMH = 10.0
+# The alternator lifts the voltage by about a volt, and the starter pulls it down by more.
+RISE_V, DIP_V = 0.4, 1.0
+# Without a telling voltage, the pause between single requests is this share of the time asleep.
+PAUSE_SHARE, LEAST_PAUSE_S = 0.5, 30.0
+# An adapter that loses its link again and again must not keep the car awake.
+RECONNECT_HINT_EVERY_S = 600.0
+
+
+class WakePolicy:
+    def __init__(self, probe_every_s: float) -> None:
+        """`probe_every_s` is the longest pause where the voltage says nothing; 0 means never to ask."""
+        self._probe_every_s = probe_every_s or math.inf
+        self._ask_until_s = self._answered_s = self._asked_s = self._reconnected_s = -math.inf
+        self._was_moving = self.voltage_tells = False
+        self._running_v: float | None = None
+        self._resting_v: float | None = None
+
+    def is_asleep(self, now_s: float) -> bool:
+        return now_s > self._ask_until_s
+
+    def note_speed(self, now_s: float, speed_kmh: int) -> None:
+        self._was_moving, self._answered_s = speed_kmh > PARKING_KMH, now_s
+        self._ask_until_s = now_s + (MOVING_S if self._was_moving else STANDING_S)
+        self.voltage_tells, self._resting_v = False, None
+
+    def note_running_voltage(self, volts: float | None) -> None:
+        self._running_v = volts
+
+    def note_resting_voltage(self, now_s: float, volts: float | None) -> None:
+        if volts is None:
+            self.voltage_tells = False
+            return
+        if self._resting_v is None:
+            self._resting_v = volts
+        elif volts > self._resting_v + RISE_V or (volts < self._resting_v - DIP_V and self.is_asleep(now_s)):
+            self._resting_v = volts
+            self.hint(now_s)
+        self._resting_v = min(self._resting_v, volts)
+        has_fallen = self._running_v is not None and volts < self._running_v - RISE_V
+        if has_fallen and not self.voltage_tells and not self._was_moving:
+            self._ask_until_s = min(self._ask_until_s, max(now_s, self._answered_s + SWITCHED_OFF_S))
+        # While it is high, as when an electric car charges, setting off would not show in it.
+        self.voltage_tells = has_fallen
+
+    def note_connection(self, now_s: float) -> None:
+        """The computer or the adapter may just have been switched on with the ignition."""
+        if self._answered_s == -math.inf:
+            self._answered_s, self._ask_until_s = now_s, now_s + STANDING_S
+        elif self.is_asleep(now_s) and now_s >= self._reconnected_s + RECONNECT_HINT_EVERY_S:
+            self._reconnected_s = now_s
+            self.hint(now_s)
+
+    def note_outage(self, now_s: float) -> None:
+        """While the link is down a car that was awake is not asked, so its time does not run out."""
+        if not self.is_asleep(now_s):
+            self._ask_until_s = max(self._ask_until_s, now_s + STANDING_S)
+
+    def hint(self, now_s: float) -> None:
+        self._ask_until_s = max(self._ask_until_s, now_s + HINT_S)
+
+    def may_ask(self, now_s: float) -> bool:
+        if self.is_asleep(now_s):
+            if self.voltage_tells or self._probe_every_s == math.inf:
+                return False
+            pause_s = max(PAUSE_SHARE * (self._asked_s - self._answered_s), LEAST_PAUSE_S)
+            if now_s < self._asked_s + min(pause_s, self._probe_every_s):
+                return False
+        self._asked_s = now_s
+        return True

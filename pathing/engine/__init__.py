@@ -1,1 +1,0 @@
-"""The live engine: speed samples in, estimates out."""

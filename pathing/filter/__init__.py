@@ -1,0 +1,1 @@
+"""The belief about one trip: the frontier, how it is predicted and updated, and its history."""

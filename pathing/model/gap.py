@@ -1,0 +1,53 @@
+"""How far a car may have gone while no speed was read."""
+
+import math
+
+import numpy as np
+
+from ..geo import Floats
+from ..roads.layout import CELL_M
+from ..sensors.odometer import STANDING_KMH, Gap
+from ..units import KMH_PER_MS
+
+# The speeds at a gap's ends say less and less about its middle, which tends to this speed.
+TOWN_KMH, SPEED_MEMORY_S = 32.0, 45.0
+# Doubt about the mean speed grows with the gap's length, up to a limit.
+DOUBT_MS_PER_S, MAX_DOUBT_MS = 0.12, 4.0
+# The chance that the car stayed where it was: between two standstills, and otherwise (the clock jumped).
+STOOD_STILL, CLOCK_JUMPED = 0.85, 0.01
+# Following the roads further than this would hold up sampling, and would find nothing.
+MAX_GAP_STEPS = 300
+# Before the first reading the car may have idled for any part of the time, or have only just set off.
+JUST_SET_OFF, SETTING_OFF_KMH = 0.25, 45.0
+
+
+def likely_distance_m(gap: Gap) -> tuple[float, float]:
+    """The mean and the standard deviation, for a car that kept driving."""
+    memory = math.exp(-gap.duration_s / SPEED_MEMORY_S)
+    mean_kmh = memory * gap.mean_kmh + (1 - memory) * max(TOWN_KMH, 0.9 * gap.mean_kmh)
+    doubt_ms = min(DOUBT_MS_PER_S * gap.duration_s, MAX_DOUBT_MS)
+    return mean_kmh / KMH_PER_MS * gap.duration_s, doubt_ms * gap.duration_s
+
+
+def step_chances(gap: Gap) -> Floats:
+    """The chance that the gap held 0, 1, 2, ... steps. What is missing from 1 is the chance of more."""
+    mean, doubt = (metres / CELL_M for metres in likely_distance_m(gap))
+    steps = np.arange(min(int(mean + 3 * doubt) + 2, MAX_GAP_STEPS))
+    chances = np.exp(-0.5 * ((steps - mean) / doubt) ** 2) / (doubt * math.sqrt(2 * math.pi))
+    if len(steps) < MAX_GAP_STEPS:
+        chances /= chances.sum()
+    unmoved = STOOD_STILL if gap.mean_kmh < STANDING_KMH else CLOCK_JUMPED
+    chances *= 1 - unmoved
+    chances[0] += unmoved
+    return np.asarray(chances)
+
+
+def late_start_chances(gap: Gap) -> Floats:
+    """The same for the time before the first reading. Its length is a guess, so all distances are alike."""
+    most = int(
+        max(SETTING_OFF_KMH, gap.before_kmh, 0.8 * gap.after_kmh) / KMH_PER_MS * gap.duration_s / CELL_M
+    )
+    unmoved = STOOD_STILL if gap.mean_kmh < STANDING_KMH else JUST_SET_OFF
+    chances = np.full(min(most + 1, MAX_GAP_STEPS), (1 - unmoved) / (most + 1))
+    chances[0] += unmoved
+    return chances

@@ -1,0 +1,47 @@
+"""How one car's habits weigh the paths of a trip. pathing/habits works the numbers out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geo import Floats, Ints
+from ..sensors.odometer import Step
+
+# What the general prior counts for, in trips of this car.
+PRIOR_TRIPS = 2.0
+# No turn is taken to be less likely than this beforehand, which bounds what one trip can teach.
+LEAST_TURN_CHANCE = 0.03
+SPEED_BINS, BIN_WIDTH = 24, 0.5
+# How far the speeds are corrected for the driver's pace before the evidence reads them.
+PACE_GAIN = 0.7
+
+
+def speed_bin(mean_kmh: Floats | float, lowest_kmh: Floats | float) -> Ints:
+    """By the square root, so that stops and slow turns are told apart finely."""
+    return np.asarray(np.minimum(np.sqrt(np.add(mean_kmh, lowest_kmh) / 2) / BIN_WIDTH, SPEED_BINS - 1), int)
+
+
+@dataclass(frozen=True, slots=True)
+class HabitPrior:
+    """`cells` ends with a number past every cell, whose rows stand for all the unfamiliar ones."""
+
+    cells: Ints
+    speed_factors: Floats
+    stretch: Floats
+    # For each turn of the map: how often the car took it, and how often any turn out of the same edge.
+    times_taken: Floats
+    times_offered: Floats
+    pace: float
+
+    def rows(self, cells: Ints) -> Ints:
+        rows = self.cells.searchsorted(cells)
+        return np.where(self.cells[rows] == cells, rows, -1)
+
+    def cell_factors(self, cells: Ints, step: Step) -> Floats:
+        return self.speed_factors[self.rows(cells), speed_bin(step.mean_kmh, step.lowest_kmh)]
+
+    def turn_factors(self, turns: Ints, detour: Ints, chance: Floats) -> Floats:
+        """By how much the car's own counts change each turn's general chance. A detour keeps to no habit."""
+        chance = chance.clip(LEAST_TURN_CHANCE, 1)
+        factors = (self.times_taken[turns] / chance + PRIOR_TRIPS) / (self.times_offered[turns] + PRIOR_TRIPS)
+        return np.where(detour, 1, factors)

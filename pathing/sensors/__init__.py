@@ -1,0 +1,1 @@
+"""What is observed. Each sensor gives a likelihood over the frontier, and knows no other."""

@@ -1,0 +1,98 @@
+"""Describes the speed around a step as a row of numbers: the car's side of the evidence."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..geo import Floats
+from ..roads.layout import CELL_M
+from ..units import KMH_PER_MS
+from .odometer import Step
+
+# A turn shows in the acceleration out of it, so the frontier runs this many steps behind the car.
+LAG_STEPS = 5
+WINDOW_STEPS = 96
+NOW = WINDOW_STEPS - 1 - LAG_STEPS
+
+PROFILE = NOW + np.array([-20, -14, -10, -7, *range(-5, LAG_STEPS + 1)])
+CLOSE, NEAR = slice(NOW - 2, NOW + 3), slice(NOW - 3, None)
+# Where the window is cut into stretches: far behind, two blocks, one block, around the step, ahead.
+STRETCHES = np.array([0, NOW - 32, NOW - 12, NOW - 2, NOW + 3])
+CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH = np.arange(20.0, 111, 10), 9
+DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH = np.arange(6.0, 43, 6), 6
+# Faster than this, all roads are driven alike.
+TOP_KMH = 130
+
+
+def _scaled(speed_kmh: Floats) -> Floats:
+    return np.asarray(np.sqrt(speed_kmh) * 0.5 - 3)
+
+
+def _nearness(speed_kmh: Floats, marks_kmh: Floats, width_kmh: float) -> Floats:
+    return np.asarray(1.5 * np.exp(-(((speed_kmh - marks_kmh) / width_kmh) ** 2)))
+
+
+def describe(windows: Floats, steps_driven: Floats) -> Floats:
+    """One row of about unit size for each window, which has the shape (Step field, WINDOW_STEPS)."""
+    mean_kmh, lowest_kmh = np.minimum(windows[:, 0], TOP_KMH), np.minimum(windows[:, 1], TOP_KMH)
+    waited_s = windows[:, 2]
+    top_kmh = np.maximum.reduceat(mean_kmh, STRETCHES, axis=1)
+    bottom_kmh = np.minimum.reduceat(lowest_kmh, STRETCHES, axis=1)
+    waits_s = np.concatenate([waited_s[:, NEAR], np.add.reduceat(waited_s, STRETCHES, axis=1)], axis=1)
+    energy = (mean_kmh[:, NEAR] / KMH_PER_MS) ** 2 / (2 * CELL_M)
+    profile = _scaled(mean_kmh[:, PROFILE])
+    columns = [
+        profile,
+        np.tanh(3 * (profile[:, 1:] - profile[:, :-1])),
+        _scaled(np.concatenate([lowest_kmh[:, CLOSE], top_kmh, bottom_kmh], axis=1)),
+        0.6 * np.log1p(np.minimum(waits_s, 300)),
+        1.5 * np.tanh(0.7 * (energy[:, 1:] - energy[:, :-1])),
+        _nearness(top_kmh[:, 2:].max(axis=1, keepdims=True), CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH),
+        _nearness(bottom_kmh[:, 3:4], DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH),
+        np.exp(steps_driven[:, None] / np.array([-8, -80])) * 2,
+    ]
+    return np.concatenate(columns, axis=1, dtype=np.float32)
+
+
+def describe_drive(steps: Floats) -> Floats:
+    """The rows that a `Window` would give for these steps, but for the last few, all at once."""
+    lead_in = np.tile(_steady(steps[0, 0]), (NOW, 1))
+    windows = sliding_window_view(np.concatenate([lead_in, steps]), WINDOW_STEPS, axis=0)
+    return describe(windows, np.arange(len(windows), dtype=float))
+
+
+def _steady(speed_kmh: float, time_s: float = 0.0) -> Step:
+    return Step(speed_kmh, speed_kmh, 0.0, time_s)
+
+
+FEATURE_COUNT = describe(np.zeros((1, len(Step._fields), WINDOW_STEPS)), np.zeros(1)).shape[1]
+
+
+class Window:
+    """The latest steps. It holds the newest ones back until what follows them is known."""
+
+    def __init__(self, pace: float = 1.0) -> None:
+        """`pace` is how much faster than usual this car is driven."""
+        self._as_usual = np.array([1 / pace, 1 / pace, 1, 1])[:, None]
+        self.held = 0
+        self._steps = np.zeros((1, len(Step._fields), WINDOW_STEPS))
+        self._released = np.zeros(1)
+
+    def push(self, step: Step) -> tuple[Step, Floats] | None:
+        """The step that is now ready, with its features."""
+        if not self.held:
+            self._steps[0] = np.array(_steady(step.mean_kmh))[:, None]
+        self._steps[0, :, :-1] = self._steps[0, :, 1:]
+        self._steps[0, :, -1] = step
+        if self.held < LAG_STEPS:
+            self.held += 1
+            return None
+        features = describe(self._steps * self._as_usual, self._released)[0]
+        self._released += 1
+        return Step(*self._steps[0, :, NOW].tolist()), features
+
+    def flush(self) -> list[tuple[Step, Floats]]:
+        """Release the held steps as if the speed had stayed the same, and begin afresh."""
+        mean_kmh, _, _, time_s = self._steps[0, :, -1].tolist()
+        ready = [self.push(_steady(mean_kmh, time_s)) for _ in range(LAG_STEPS if self.held else 0)]
+        self.held = 0
+        return [each for each in ready if each is not None]
