@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 # Compiling every module of every package takes longer than installing them.
 INSTALL := pip install --quiet --no-compile
+# The kernel is compiled by the install.
+BUILT_FROM := pyproject.toml setup.py $(wildcard pathing/*.h pathing/*/*.[ch])
 
 .PHONY: demo test lint emulator
 
@@ -21,11 +23,11 @@ $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("this needs Python 3.11 or later; name it, as in: make demo PYTHON=python3.13")'
 	$(PYTHON) -m venv .venv
 
-.venv/.installed: pyproject.toml | $(BIN)/pip
+.venv/.installed: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable .
 	touch $@
 
-.venv/.installed-%: pyproject.toml | $(BIN)/pip
+.venv/.installed-%: $(BUILT_FROM) | $(BIN)/pip
 	$(BIN)/$(INSTALL) --editable '.[$*]'
 	touch $@ .venv/.installed
 

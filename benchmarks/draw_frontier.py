@@ -7,7 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pathing import RoadMap, Tracker, build_map
-from pathing.tracker import filter_of
+from pathing.model.states import positions
+from pathing.tracker import reader_of
 from pathingd.demo.driver import simulate_trip
 from pathingd.demo.town import generate_town, write_osm
 
@@ -27,14 +28,14 @@ tracker = Tracker(roads, log.start())
 for second, sample in enumerate(log.samples):
     estimate = tracker.update(sample)
     if second in moments:
-        axes, heads = panels[moments[second]], filter_of(tracker).frontier.heads
+        axes, frontier = panels[moments[second]], reader_of(tracker).belief.frontier
         for edge in range(len(roads.edge_class)):
             axes.plot(
                 *roads.edge_shape(edge).T[::-1], color="0.8", linewidth=2.6 - 0.33 * roads.edge_class[edge]
             )
         axes.plot(*truth[: second + 1].T, color="#3fae54", linewidth=3)
-        sizes = 260 * np.sqrt(heads.weight)
-        axes.scatter(roads.cell_lon[heads.cell], roads.cell_lat[heads.cell], sizes, "#1565c0", lw=0, zorder=3)
+        sizes = 260 * np.sqrt(frontier.weights)
+        axes.scatter(*positions(roads, frontier.states)[::-1], sizes, "#1565c0", lw=0, zorder=3)
         axes.scatter(estimate.lon, estimate.lat, 420, "none", edgecolors="black", zorder=4)
         axes.set(title=f"{second} s: confidence {estimate.confidence:.0%}", xticks=[], yticks=[])
         panels["s"].axvline(second, color="black", linestyle=":")

@@ -13,6 +13,8 @@ import socket
 import subprocess
 import sys
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -118,26 +120,30 @@ async def measure(folder: Path, map_file: Path, log_file: Path, seconds: float, 
             daemon.kill()
 
 
-def main(map_file: str, log_file: str, seconds: str = "180") -> None:
-    mosquitto = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or sys.exit(
+@contextmanager
+def broker(folder: Path) -> Iterator[int]:
+    """Runs mosquitto on loopback, and gives its port."""
+    program = shutil.which("mosquitto", path=f"{os.environ['PATH']}:/usr/sbin") or sys.exit(
         "install mosquitto"
     )
+    port = free_port()
+    (folder / "broker.conf").write_text(
+        f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
+    )
+    with subprocess.Popen([program, "-c", folder / "broker.conf"], stderr=subprocess.DEVNULL) as process:
+        try:
+            time.sleep(0.5)
+            yield port
+        finally:
+            process.kill()
+
+
+def main(map_file: str, log_file: str, seconds: str = "180") -> None:
     for name, mqtt in (("defaults", ""), ("metered", "period_s = 30\npaths = false")):
         print(f"-- {name}", flush=True)
         # Not in /tmp, which may be in memory.
-        with TemporaryDirectory(dir="/var/tmp") as scratch:
-            folder, port = Path(scratch), free_port()
-            (folder / "broker.conf").write_text(
-                f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n"
-            )
-            with subprocess.Popen(
-                [mosquitto, "-c", folder / "broker.conf"], stderr=subprocess.DEVNULL
-            ) as broker:
-                try:
-                    time.sleep(0.5)
-                    asyncio.run(measure(folder, Path(map_file), Path(log_file), float(seconds), port, mqtt))
-                finally:
-                    broker.kill()
+        with TemporaryDirectory(dir="/var/tmp") as scratch, broker(Path(scratch)) as port:
+            asyncio.run(measure(Path(scratch), Path(map_file), Path(log_file), float(seconds), port, mqtt))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,6 @@
 """Measures what learning a car's habits adds, and how well its places are found.
 
 python benchmarks/habits.py DATA WORK
-
-It needs the weights that `accuracy.py DATA WORK folds` leaves in WORK: each car is tracked with weights
-that were fitted without it.
 """
 
 import json
@@ -12,7 +9,7 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from accuracy import DATA, fold_of, map_file, open_map, weights_for
+from data import DATA, TOWN, map_file, open_map
 
 from pathing import Habits, Tracker
 from pathing.geo import haversine_m
@@ -30,13 +27,13 @@ NEW_BELOW, NEAR_M = 0.5, 40.0
 
 @cache
 def memories(car: Path) -> list[Memory]:
-    roads = open_map(map_file("town-fit"))
+    roads = open_map(TOWN)
     return [remember(log, roads, log.start(), None) for log in map(read_log, sorted(car.glob("history/*")))]
 
 
 @cache
 def habits(car: Path) -> Habits:
-    return Habits.from_memories(open_map(map_file("town-fit")), memories(car))
+    return Habits.from_memories(open_map(TOWN), memories(car))
 
 
 def is_on_new_roads(path: Path, car: Path) -> bool:
@@ -46,10 +43,8 @@ def is_on_new_roads(path: Path, car: Path) -> bool:
 
 
 def follow(path: Path, car: Path | None) -> tuple[DriveScore, Ending]:
-    log, weights = read_log(path), weights_for(f"fold{fold_of(path)}")
-    tracker = Tracker(
-        open_map(map_file("town-fit")), log.start(), weights=weights, habits=car and habits(car)
-    )
+    log = read_log(path)
+    tracker = Tracker(open_map(TOWN), log.start(), habits=car and habits(car))
     estimates = list(replay(tracker, log.samples))
     return score_drive(estimates, log.fixes), Ending(
         estimates[-1].lat, estimates[-1].lon, estimates[-1].confidence
@@ -61,6 +56,7 @@ def matched(places: list[Place], others: list[Place]) -> int:
 
 
 def main() -> None:
+    map_file(TOWN)
     later = [(path, car) for car in CARS for path in sorted(car.glob("later/*"))]
     # Too few later drives are on new roads, so each is also tracked with the next car's habits.
     strange = [(path, CARS[CARS.index(car) - 1]) for path, car in later]

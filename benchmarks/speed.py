@@ -1,13 +1,14 @@
-"""Times both engines side by side, and shows how the live one scales with trip and map.
+"""Times `pathingd track` beside the first release, and shows how tracking scales with the trip and the map.
 
 python benchmarks/speed.py DATA WORK
+
+Run it in a git checkout, from which it takes the first release.
 """
 
 import os
-
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import random
+import resource
+import subprocess
 import sys
 import time
 import tracemalloc
@@ -15,14 +16,43 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from data import COUNTY, DATA, PORTO, WORK, logs, map_file, open_map
 
-from pathing import RoadMap, Sample, Start, Tracker, build_map
+from pathing import RoadMap, Sample, Start, Tracker
 from pathing.logs import read_log
-from pathing.replay import ENGINES, follow
 from pathing.roads.tags import RoadClass
 
 Trip = tuple[Start, Sequence[Sample]]
-EVERY_NTH_DRIVE = 15
+FIRST_RELEASE = "9c48f80"
+EVERY_NTH_DRIVE, TURNS = 5, 3
+
+
+def cpu_s(environment: dict[str, str], *words: object) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = [sys.executable, "-P", "-m", "pathingd", *map(str, words)]
+    subprocess.run(command, env=os.environ | environment, check=True, capture_output=True)
+    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - sum(before[:2])
+
+
+def side_by_side(paths: list[Path]) -> None:
+    """The two take turns, so that a change in the machine's speed falls on both."""
+    old, old_map = WORK / FIRST_RELEASE, WORK / f"{FIRST_RELEASE}.map"
+    environment = {"PYTHONPATH": str(old)}
+    if not old_map.exists():
+        old.mkdir(parents=True, exist_ok=True)
+        for folder, package in (("pathing", "pathing"), ("daemon", "pathingd")):
+            archive = ["git", "archive", f"--prefix={package}/", f"{FIRST_RELEASE}:{folder}"]
+            files = subprocess.check_output(archive, cwd=Path(__file__).parents[1])
+            subprocess.run(["tar", "x", "-C", old], input=files, check=True)
+        cpu_s(environment, "map", "build", DATA / "maps" / COUNTY, "-o", old_map)
+    versions, spent_s = ((environment, old_map), ({}, map_file(COUNTY))), np.zeros(2)
+    for turn in range(TURNS):
+        spent_s += [
+            cpu_s(own, "track", *paths[turn::TURNS], "--map", roads, "-o", WORK / "out")
+            for own, roads in versions
+        ]
+    before, now = sum(read_log(path).samples[-1].time_s for path in paths) / spent_s
+    print(f"times real time: {now:.0f}; {FIRST_RELEASE}: {before:.0f}; so {now / before:.2f} times as fast")
 
 
 def sample_times_ms(roads: RoadMap, trips: Sequence[Trip]) -> list[float]:
@@ -54,35 +84,29 @@ def from_main_roads(roads: RoadMap, trips: Sequence[Trip]) -> list[Trip]:
     return [(start, samples) for start, (_, samples) in zip(starts, trips, strict=True)]
 
 
-def main(data: Path, work: Path) -> None:
-    def open_map(source: str) -> RoadMap:
-        work.mkdir(parents=True, exist_ok=True)
-        build_map(data / "maps" / source, work / f"{source}.map")
-        return RoadMap.open(work / f"{source}.map")
+def main() -> None:
+    paths = logs("county-check")[::EVERY_NTH_DRIVE]
+    side_by_side(paths)
+    county, city = open_map(COUNTY), open_map(PORTO)
+    trips: list[Trip] = [(log.start(), log.samples) for log in map(read_log, paths[::6])]
+    times_ms = sample_times_ms(county, trips)
+    print(
+        f"ms a sample, mean {np.mean(times_ms):.2f}; 99th and most: {np.percentile(times_ms, [99, 100]).round(2)}"
+    )
 
-    town, city = open_map("ann-arbor.osm.gz"), open_map("porto.osm.pbf")
-    logs = map(read_log, sorted((data / "drives/town-check").iterdir())[::EVERY_NTH_DRIVE])
-    trips: list[Trip] = [(log.start(), log.samples) for log in logs]
-    for engine in ENGINES:
-        before_s = time.process_time()
-        driven_s = sum(follow(town, *trip, engine)[0][-1].time_s for trip in trips)
-        print(f"{engine}: {driven_s / (time.process_time() - before_s):.0f} times real time")
-    times_ms = sample_times_ms(town, trips)
-    print(f"ms a sample, median, 99th and most: {np.percentile(times_ms, [50, 99, 100]).round(2)}")
-
-    # Ten drives end to end soon leave the true road, which keeps the frontier full: the costly case.
+    # Drives end to end soon leave the true road, which keeps the frontier full: the costly case.
     joined: list[Sample] = []
-    for _, samples in trips[:10]:
+    for _, samples in trips:
         began_s = joined[-1].time_s + 1 if joined else 0
         joined += [Sample(began_s + sample.time_s, sample.speed_kmh) for sample in samples]
     long_trip = (trips[0][0], joined)
-    time_ratio = np.mean(sample_times_ms(town, [long_trip])) / np.mean(sample_times_ms(town, trips[:10]))
-    long_mb, short_mb = peak_mb(town, long_trip), peak_mb(town, trips[0])
-    print(f"ten times as long: time x{time_ratio:.2f}, memory x{long_mb / short_mb:.2f} ({long_mb:.1f} MB)")
+    time_ratio = np.mean(sample_times_ms(county, [long_trip])) / np.mean(times_ms)
+    long_mb, short_mb = peak_mb(county, long_trip), peak_mb(county, trips[0])
+    print(f"{len(trips)} drives as one: time x{time_ratio:.2f}, {long_mb:.1f} MB against {short_mb:.1f} MB")
 
-    town_ms, city_ms = (sample_times_ms(roads, from_main_roads(roads, trips)) for roads in (town, city))
-    print(f"Porto: time x{np.mean(city_ms) / np.mean(town_ms):.2f}, 99th {np.percentile(city_ms, 99):.2f} ms")
+    county_ms, city_ms = (sample_times_ms(roads, from_main_roads(roads, trips)) for roads in (county, city))
+    print(f"Porto against the county: time x{np.mean(city_ms) / np.mean(county_ms):.2f}")
 
 
 if __name__ == "__main__":
-    main(*map(Path, sys.argv[1:3]))
+    main()

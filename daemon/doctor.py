@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple
 import aiomqtt
 
 from pathing import PathingError, RoadMap, Weights
+from pathing.roads.mapfile import OUTDATED
 
 from .clock import Clock
 from .config import Config
@@ -46,7 +47,9 @@ def _map(config: Config) -> Finding:
             Weights.load(config.engine.weights)
     except PathingError as error:
         return Finding("map", "FAIL", str(error))
-    return Finding("map", "ok", f"{roads.describe()['road_km']} km of road")
+    return Finding(
+        "map", "ok", f"{roads.describe()['road_km']} km of road" + f"; {OUTDATED}" * (not roads.has_context)
+    )
 
 
 def _is_daemon_running(config: Config) -> bool:

@@ -4,8 +4,12 @@ from collections.abc import Callable, Sequence
 from datetime import datetime
 from typing import Any
 
+import numpy as np
+
 from pathing import Candidate, Estimate, Route, Tracker
 from pathing.estimate.insight import rival_paths
+from pathing.estimate.route import JUMP_M
+from pathing.geo import haversine_m
 
 Message = dict[str, Any]
 Publish = Callable[[str, Message], None]
@@ -18,6 +22,15 @@ def iso_time(utc: datetime) -> str:
     return utc.isoformat(timespec="milliseconds").replace("+00:00", "Z")
 
 
+def doubt_fields(radius_m: float, path_radius_m: float | None, confidence: float) -> Message:
+    return {
+        "radius_m": round(radius_m),
+        "path_radius_m": path_radius_m and round(path_radius_m),
+        # Rounded down, so that it never claims certainty.
+        "confidence": min(int(confidence * 1000), 999) / 1000,
+    }
+
+
 def position_message(estimate: Estimate, trip: str | None, seq: int, utc: datetime | None = None) -> Message:
     return {
         "t": estimate.time_s,
@@ -26,9 +39,7 @@ def position_message(estimate: Estimate, trip: str | None, seq: int, utc: dateti
         "lon": round(estimate.lon, DEGREE_DECIMALS),
         "heading_deg": round(estimate.heading_deg) % 360,
         "road": estimate.road,
-        "radius_m": round(estimate.radius_m),
-        # Rounded down, so that it never claims certainty.
-        "confidence": min(int(estimate.confidence * 1000), 999) / 1000,
+        **doubt_fields(estimate.radius_m, estimate.path_radius_m, estimate.confidence),
         "speed_kmh": estimate.speed_kmh,
         "distance_m": round(estimate.distance_m, 1),
         "state": estimate.state,
@@ -64,12 +75,30 @@ def candidates_message(candidates: Sequence[Candidate]) -> Message:
     return {"type": "FeatureCollection", "features": features}
 
 
+def _line(route: Route) -> list[list[float]]:
+    return list(np.array(route.points)[:, ::-1].round(DEGREE_DECIMALS).tolist())
+
+
+def _joined(before: Message, later: Message) -> Message:
+    """Two parts of a route. One that was stored by the first release has no times, and then the whole has none."""
+    first, second = (each["geometry"]["coordinates"] for each in (before, later))
+    has_jump = haversine_m(*first[-1][::-1], *second[0][::-1]) > JUMP_M
+    off_map = [[-1, 0]] * bool(has_jump) + later["properties"]["off_map"]
+    off_map = before["properties"].get("off_map", []) + [
+        [len(first) + end for end in ends] for ends in off_map
+    ]
+    times = {"t": before["properties"]["t"] + later["properties"]["t"]} if "t" in before["properties"] else {}
+    return feature("LineString", first + second, kind="route", off_map=off_map, **times)
+
+
 def route_message(route: Route, earlier: Message | None = None) -> Message:
     """`earlier` is the same trip's route up to a restart."""
-    line = [_coordinates(*point) for point in route.points]
-    before, *marks = earlier["features"] if earlier else [feature("LineString", [])]
-    line = before["geometry"]["coordinates"] + line
-    features = [feature("LineString", line if len(line) > 1 else line * 2, kind="route"), *marks]
+    repeats = 2 if len(route.points) == 1 else 1  # a line needs two points
+    times_s, off_map = np.round(route.times_s, 1).tolist() * repeats, list(map(list, route.off_map))
+    features = [feature("LineString", _line(route) * repeats, kind="route", off_map=off_map, t=times_s)]
+    if earlier:
+        before, *marks = earlier["features"]
+        features = [_joined(before, features[0]), *marks]
     for mark in route.landmarks:
         features.append(
             feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
@@ -80,6 +109,6 @@ def route_message(route: Route, earlier: Message | None = None) -> Message:
 def rivals_message(tracker: Tracker) -> list[Message]:
     """For the map page."""
     return [
-        {"weight": round(weight, 3), "points": [_coordinates(*point) for point in route.points]}
+        {"weight": round(weight, 3), "points": _line(route), "off_map": route.off_map}
         for weight, route in rival_paths(tracker, DRAWN_RIVALS)
     ]

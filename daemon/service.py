@@ -6,6 +6,7 @@ import time
 from contextlib import AsyncExitStack, aclosing
 
 from pathing import RoadMap, StartError, Weights
+from pathing.roads.mapfile import OUTDATED
 from pathing.units import DAY_S, HOUR_S
 
 from .clock import Clock
@@ -50,6 +51,8 @@ async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
     async with AsyncExitStack() as cleanup:
         cleanup.enter_context(owning(config.state_dir))
         service = Service(config, roads, adapter, access, clock)
+        if roads and not roads.has_context:
+            logger.warning("%s: %s", config.map_file, OUTDATED)
         # These two are large, so they are loaded only if used.
         if config.mqtt.url is None:
             from .mqtt.embedded import embedded_broker

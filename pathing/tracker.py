@@ -1,29 +1,30 @@
-"""The tracker: what a trip_filter's frontier, GPS and doubts come to, as the library promises it."""
+"""The tracker: one trip's belief and what is read off it, as the library promises them."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .errors import HabitsError, PathingError
-from .estimate.calibration import RIGHT_M
+from .estimate.hindsight import Hindsight
+from .estimate.reading import Reader
+from .estimate.rivals import candidates, whereabouts
+from .estimate.route import Path
 from .filter.trip_filter import TripFilter
-from .geo import haversine_m
-from .model.gap import likely_distance_m
-from .model.weights import Weights
+from .model.weights import Weights, shipped_weights
 from .roads.road_map import RoadMap
+from .roads.routing import turn_times_s
 from .sensors.fix_check import SCALE_RANGE
-from .sensors.odometer import GAP_S, STANDING_KMH, Gap
-from .values import Candidate, Estimate, Fix, FixVerdict, Route, Sample, Start, State, Whereabouts
+from .values import Candidate, Estimate, Fix, FixVerdict, Route, Sample, Start, Whereabouts
 
 if TYPE_CHECKING:
     from .habits.habits import Habits
 
-TRACKING_CONFIDENCE, LOST_CONFIDENCE = 0.7, 0.15
-GPS_CONFIDENCE, CONTESTED_CONFIDENCE, SAME_ROAD_M = 0.995, 0.85, 40.0
-# When the estimate is wrong, the car is at one of the frontier's heaviest rivals about this often.
-MAX_STARTS, RIVALS_SHARE = 32, 0.5
-
 
 class Tracker:
     """Follows one trip. The same samples and fixes always give the same estimates.
+
+        tracker = Tracker(RoadMap.open("town.map"), Start(48.4, 11.74))
+        live = [tracker.update(sample) for sample in samples]
+        revised = tracker.hindsight(live)
 
     `speed_scale` is the true speed for each unit that the car reports.
     """
@@ -43,121 +44,59 @@ class Tracker:
             )
         if habits and not habits.suits(road_map):
             raise HabitsError("the habits were loaded for another map; give load_habits this one")
-        self._trip_filter = TripFilter(road_map, start, weights, habits, speed_scale)
+        starts = Whereabouts((start,)) if isinstance(start, Start) else start
+        self._belief = TripFilter(road_map, starts, weights or shipped_weights(), habits, speed_scale)
+        self._reader = Reader(self._belief)
         self._sample = Sample(0.0, None)
 
     @property
     def frontier_size(self) -> int:
-        return len(self._trip_filter.frontier.heads.cell)
+        return len(self._belief.frontier)
 
     @property
     def speed_scale(self) -> float:
         """As given, or as learnt from good fixes since."""
-        return self._trip_filter.odometer.scale
+        return self._belief.odometer.scale
 
     def update(self, sample: Sample) -> Estimate:
         """Take the next sample. One that is out of order or impossible counts as unknown."""
         self._sample = sample
-        self._trip_filter.take(sample)
+        self._belief.take(sample)
+        self._reader.refresh()
         return self._estimate()
 
     def correct(self, fix: Fix) -> FixVerdict:
         """Offer a GPS fix, which later estimates follow if it is good."""
-        return self._trip_filter.take_fix(fix, self._estimate())
+        verdict = self._belief.take_fix(fix, self._estimate())
+        self._reader.refresh()
+        return verdict
 
     def whereabouts(self) -> Whereabouts:
         """All that is known of the car's place, to start the next trip from."""
-        estimate = self._estimate()
-        if self._trip_filter.gps.carried_forward() and estimate.confidence == GPS_CONFIDENCE:
-            here = Start(estimate.lat, estimate.lon, estimate.heading_deg, probability=GPS_CONFIDENCE)
-            return Whereabouts((here,), radius_m=estimate.radius_m)
-        groups = self._trip_filter.reading.survey.heaviest(MAX_STARTS)
-        near, far = (
-            sum(weight for _, weight, is_near in groups if is_near == side) for side in (True, False)
-        )
-        scales = (RIVALS_SHARE * (1 - estimate.confidence) / max(far, 1e-3), estimate.confidence / near)
-        starts = (
-            Start(*self._trip_filter.place_of(where)[:3], probability=weight * scales[is_near])
-            for where, weight, is_near in groups
-        )
-        return Whereabouts(tuple(starts), radius_m=estimate.radius_m)
+        return whereabouts(self._reader, self._estimate())
 
     def candidates(self, most: int = 5) -> list[Candidate]:
         """Distinct places where the car may be, the estimate's own first."""
-        places, estimate = self._trip_filter.reading.survey.places(most), self._estimate()
-        own = Candidate(
-            lat=estimate.lat,
-            lon=estimate.lon,
-            heading_deg=estimate.heading_deg,
-            road=estimate.road,
-            probability=estimate.confidence,
-        )
-        if not places:
-            return []
-        # The rivals share what the calibrated confidence leaves, and are doubted at least as much as the best.
-        best, rivals = places[0].probability, []
-        scale = min(
-            (1 - own.probability) / max(1 - best, 1 - own.probability, 1e-9),
-            own.probability / max(best, 1e-9),
-        )
-        for place in sorted(places[1:], key=lambda place: -place.probability):
-            lat, lon, heading_deg, road = self._trip_filter.place_of(place.where)
-            rivals.append(
-                Candidate(
-                    lat=lat,
-                    lon=lon,
-                    heading_deg=heading_deg,
-                    road=road,
-                    probability=place.probability * scale,
-                )
-            )
-        return [own, *rivals]
+        return candidates(self._reader, self._estimate(), most)
 
     def route(self) -> Route:
-        """The best path from the start to the estimate, with the stops and turns that pin it."""
-        trip_filter = self._trip_filter
-        return trip_filter.route_to(trip_filter.best_head(), trip_filter.stops)
+        """The best path from the start to the estimate in view of all samples, with the stops and turns that pin it."""
+        return Path(self._belief, self._reader.reading.best).route()
+
+    def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:
+        """Estimates that this tracker gave, revised with all that it has taken since. They lie along `route`."""
+        return Hindsight(self._reader).revise(estimates) if estimates else []
 
     def _estimate(self) -> Estimate:
-        sample, trip_filter = self._sample, self._trip_filter
-        odometer, gps = trip_filter.odometer, trip_filter.gps
-        radius_m, confidence = trip_filter.reading.radius_m, trip_filter.reading.confidence
-        lat, lon, heading_deg, road = trip_filter.locate(trip_filter.reading.way)
-        known_s = odometer.read_at_s
-        if trip_filter.doubt:
-            radius_m, confidence = trip_filter.doubt.applied(radius_m, confidence, odometer.distance_m)
-        if gps.latest and (carried := gps.carried_forward()):
-            if haversine_m(lat, lon, *carried[:2]) > SAME_ROAD_M:
-                nearest, heading_deg = gps.latest.nearest, gps.latest.heading_deg or heading_deg
-                road = None if nearest is None else trip_filter.roads.road_at(nearest)
-            (lat, lon, radius_m), confidence = carried, GPS_CONFIDENCE
-            known_s = max(known_s or 0, gps.latest.fix.time_s)
-        if gps.is_contested(sample.time_s):
-            confidence = min(confidence, CONTESTED_CONFIDENCE)
-        silent_s = 0.0 if known_s is None else sample.time_s - known_s
-        if silent_s > GAP_S and odometer.speed_kmh >= STANDING_KMH:
-            # The car was moving when the readings stopped, and the estimate has not moved with it.
-            mean_m, doubt_m = likely_distance_m(Gap(silent_s, odometer.speed_kmh, odometer.speed_kmh))
-            radius_m += mean_m + 1.3 * doubt_m
-            confidence /= 1 + ((mean_m + doubt_m) / RIGHT_M) ** 3
-        state: State = "tracking" if confidence >= TRACKING_CONFIDENCE else "uncertain"
-        if confidence < LOST_CONFIDENCE:
-            state = "lost"
-        return Estimate(
-            time_s=sample.time_s,
-            lat=lat,
-            lon=lon,
-            heading_deg=heading_deg,
-            road=road,
-            radius_m=radius_m,
-            confidence=confidence,
-            speed_kmh=sample.speed_kmh if odometer.read_at_s == sample.time_s else None,
-            distance_m=odometer.distance_m,
-            state=state,
-            source="gps" if gps.is_fresh(sample.time_s) else "speed",
-        )
+        return self._reader.estimate(self._sample)
 
 
-def filter_of(tracker: Tracker) -> TripFilter:
+def prepare(road_map: RoadMap) -> None:
+    """Does now what the first tracker on a map would otherwise have to, for a caller that must never wait."""
+    shipped_weights()
+    turn_times_s(road_map)
+
+
+def reader_of(tracker: Tracker) -> Reader:
     """The way in for this project's own code; it is not promised."""
-    return tracker._trip_filter
+    return tracker._reader

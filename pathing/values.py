@@ -54,6 +54,7 @@ class Estimate:
     """The best position after a sample.
 
     The car is within `radius_m` nine times in ten, and within 250 m with probability `confidence`.
+    If it is, it is within `path_radius_m` nine times in ten.
     """
 
     time_s: float
@@ -67,6 +68,7 @@ class Estimate:
     distance_m: float
     state: State
     source: Literal["speed", "gps"] = "speed"
+    path_radius_m: float | None = None
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -92,7 +94,12 @@ class Landmark:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Route:
-    """The best path so far, as (lat, lon) points, oldest first."""
+    """The best path so far, as (lat, lon) points, oldest first, and when the car was at each.
+
+    `off_map` has the first and last point of each stretch that follows no road of the map.
+    """
 
     points: tuple[tuple[float, float], ...]
     landmarks: tuple[Landmark, ...]
+    times_s: tuple[float, ...] = ()
+    off_map: tuple[tuple[int, int], ...] = ()

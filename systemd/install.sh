@@ -63,7 +63,7 @@ python=${PYTHON:-/usr/bin/python3}
 # Built from a copy, so that root leaves no files in the checkout.
 copy=$(mktemp -d)
 trap 'rm -rf "$copy"' EXIT
-cp -r "$project"/{pyproject.toml,README.md,LICENSE,pathing,daemon} "$copy"
+cp -r "$project"/{pyproject.toml,setup.py,README.md,LICENSE,pathing,daemon} "$copy"
 "$program/venv/bin/pip" install --quiet "$copy$extras" || fail "pip failed; check the network, then run this again"
 
 install -D -m 644 "$project/systemd/pathingd.service" "$unit"

@@ -1,6 +1,6 @@
 """What programs may rely on, and how the two packages stand to each other.
 
-fixtures/interface.txt lists what has been promised. Lines may be added to it, and never changed or removed.
+fixtures/interface*.txt list what has been promised. Each release that promises more adds a file, and changes none.
 """
 
 import argparse
@@ -105,7 +105,8 @@ def interface():
 
 
 def test_the_interface_is_the_one_that_was_promised():
-    assert set(interface()) == set((REPOSITORY / "tests/fixtures/interface.txt").read_text().splitlines())
+    files = (REPOSITORY / "tests/fixtures").glob("interface*.txt")
+    assert set(interface()) == {line for path in files for line in path.read_text().splitlines()}
 
 
 @pytest.mark.parametrize(("name", "parser"), list(commands()), ids=list(dict(commands())))
@@ -157,5 +158,5 @@ def test_nothing_heavy_is_loaded_until_it_is_used(modules, also):
     listing = subprocess.check_output(
         [sys.executable, "-c", f"import {modules}, sys; print(*sys.modules)"], text=True
     )
-    heavy = {"osmium", "osmnx", "networkx", "numba", "matplotlib", "bleak", "amqtt", "aiohttp", "obd"}
+    heavy = {"osmium", "osmnx", "networkx", "jax", "matplotlib", "bleak", "amqtt", "aiohttp", "obd"}
     assert not (heavy | also) & set(listing.split())

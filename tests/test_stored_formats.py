@@ -10,16 +10,21 @@ import struct
 from contextlib import closing
 from unittest.mock import patch
 
+import numpy as np
 import pytest
 
 from pathing import RoadMap, Sample, Start, Tracker, Weights, load_habits
+from pathing.geo import ground_length_m
 from pathing.habits.memory import Memory
+from pathing.model.network import run_layers
+from pathing.model.table import CELL_SLOTS, PRIOR_POWERS, TURN_SLOTS
+from pathing.sensors.speed_features import FEATURE_COUNT
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
-from support import REPOSITORY, at, config_file, error_m
+from support import REPOSITORY, at, config_file, error_m, gpx_track
 from virtual_time import run_virtually
 
 FIXTURES = REPOSITORY / "tests/fixtures"
@@ -35,13 +40,46 @@ def state(tmp_path):
     return tmp_path / "state"
 
 
-@pytest.mark.parametrize("weights", [None, "weights-1.json"])
-def test_a_map_and_weights_of_format_1_track(weights):
+@pytest.mark.parametrize("weights", [None, "weights-1.json", "weights-2.json"])
+@pytest.mark.parametrize("map_file", ["map-1.map", "map-2.map"])
+def test_maps_and_weights_of_every_format_track(map_file, weights):
     tracker = Tracker(
-        RoadMap.open(MAP), Start(*at(0, -500), 0), weights=weights and Weights.load(FIXTURES / weights)
+        RoadMap.open(FIXTURES / map_file),
+        Start(*at(0, -500), 0),
+        weights=weights and Weights.load(FIXTURES / weights),
     )
     estimate = [tracker.update(Sample(second, 36)) for second in range(21)][-1]
     assert (estimate.lat, estimate.lon) == pytest.approx(at(0, -300), abs=3e-4)
+
+
+def test_weights_of_format_1_give_every_trait_the_factor_that_they_gave_it(tmp_path):
+    content, random = json.loads((FIXTURES / "weights-1.json").read_text()), np.random.default_rng(0)
+    matrix, bias = (random.normal(0, 0.1, shape).round(3) for shape in ((85, 510), 510))
+    content["layers"] = [{"matrix": matrix.tolist(), "bias": bias.tolist()}]
+    (tmp_path / "old.json").write_text(json.dumps(content))
+    Weights.load(tmp_path / "old.json").save(tmp_path / "new.json")
+    features = random.normal(size=FEATURE_COUNT)
+    old, new = features[:85] @ matrix + bias, run_layers(Weights.load(tmp_path / "new.json").layers, features)
+    assert new[CELL_SLOTS] == pytest.approx(np.pad(old[13:334], (0, len(new[CELL_SLOTS]) - 321)), abs=1e-4)
+    assert new[TURN_SLOTS] == pytest.approx(np.pad(old[334:496], (0, len(new[TURN_SLOTS]) - 162)), abs=1e-4)
+    assert new[PRIOR_POWERS][:7] == pytest.approx(old[496:503], abs=1e-4)
+
+
+@pytest.mark.parametrize(("version", "is_told"), [(1, True), (2, False)])
+def test_a_map_of_format_1_says_that_a_new_one_would_do_better(pathingd, tmp_path, version, is_told):
+    map_file = FIXTURES / f"map-{version}.map"
+    (log := tmp_path / "log.csv").write_text("time_s,speed_kmh,lat,lon\n0,30,48,11\n1,30,,\n")
+    for words in (("track", log, "--map", map_file, "--out", tmp_path / "out"), ("map", "info", map_file)):
+        code, output, errors = pathingd(*words)
+        assert (code, "tracks better" in errors) == (0, is_told)
+    assert json.loads(output)["format_version"] == version
+
+
+def test_a_trip_of_format_1_is_exported_as_a_timed_line_along_its_route(state, pathingd):
+    first = json.loads(pathingd("trips", "--state", state, "--json")[1].splitlines()[0])
+    line = gpx_track(pathingd("trips", "--state", state, "--export", first["trip"], "--format", "gpx")[1])
+    assert ground_length_m(*line[:, 1:].T).sum() == pytest.approx(first["distance_m"], rel=0.15)
+    assert (np.diff(line[:, 0]) > 0).all()
 
 
 def test_a_memory_of_format_1(state):

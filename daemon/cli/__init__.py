@@ -13,6 +13,7 @@ from importlib.metadata import version
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from pathing import PathingError
+from pathing.roads.mapfile import OUTDATED, is_outdated
 
 from ..errors import UsageError
 from . import (
@@ -71,6 +72,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logging.basicConfig(format="pathingd: %(message)s")
     try:
         status = int(args.handler(args))
+        if getattr(args, "map", None) and is_outdated(args.map):
+            complain(f"{args.map}: {OUTDATED}")
         sys.stdout.flush()  # a closed pipe must show here, not while Python exits
         return status
     except PathingError as error:

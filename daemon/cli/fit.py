@@ -1,7 +1,12 @@
 """`pathingd fit`."""
 
 import argparse
+import sys
+from collections.abc import Iterable
+from functools import cache
+from itertools import chain
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pathing import PathingError, RoadMap
 from pathing.logs import log_name
@@ -10,7 +15,11 @@ from pathing.model.start import open_at
 from .common import Commands, add_command, add_out, complain, require_extra, require_folder_of
 from .logs import add_log_options, log_files, open_log
 
-DEFAULT_PASSES = 14
+if TYPE_CHECKING:
+    from pathing.training.drives import Drive
+
+DEFAULT_PASSES = 6
+_open_map = cache(RoadMap.open)
 
 
 def register(commands: Commands) -> None:
@@ -36,8 +45,20 @@ def register(commands: Commands) -> None:
         metavar="N",
         help="over the drives; default: %(default)s",
     )
+    parser.add_argument(
+        "--seed",
+        type=int,
+        choices=range(1000),
+        default=0,
+        metavar="N",
+        help="0 to 999; the same seed and drives give the same weights; default: %(default)s",
+    )
     parser.add_argument("--credit", default="", help="where the drives came from; stored with the weights")
-    add_out(parser, "FILE", "the weights")
+    add_out(
+        parser,
+        "FILE",
+        "the weights. If the fit is interrupted, run it again: it goes on from FILE.checkpoint",
+    )
     add_log_options(parser)
 
 
@@ -45,38 +66,50 @@ def car_of(path: Path) -> str:
     return log_name(path).partition("-")[0]
 
 
-def fit(args: argparse.Namespace) -> int:
-    require_extra("fit", "numba")
-    require_folder_of(args.out)
+def _read(args: argparse.Namespace, job: tuple[Path, str, int]) -> "list[Drive]":
+    from pathing.training.drives import Drive
+
+    path, car, group = job
+    try:
+        trips = open_log(path, args).trips()
+        for trip in trips:
+            open_at(_open_map(args.drives[group][0]), trip.start())
+    except PathingError as error:
+        complain(f"left out {path.name}: {error}")
+        return []
+    return [Drive.from_log(trip, car, group) for trip in trips]
+
+
+def _show(items: Iterable[Any], stage: str, count: int) -> Iterable[Any]:
+    """A bar in a terminal, and otherwise a line for each stage."""
     from tqdm import tqdm
 
-    from pathing.training.examples import Drive
-    from pathing.training.fit import fit_weights
+    if not sys.stderr.isatty():
+        print(stage, file=sys.stderr, flush=True)
+    return tqdm(items, stage, count, disable=None)
 
+
+def fit(args: argparse.Namespace) -> int:
+    require_extra("fit", "optax")
+    require_folder_of(args.out)
+    from pathing.training.fit import Settings, fit_weights
+    from pathing.training.workers import each_result
+
+    _open_map.cache_clear()
+    maps, jobs = [_open_map(map_path) for map_path, *_ in args.drives], list[tuple[Path, str, int]]()
     left_out = set(map(car_of, log_files(args.without_cars_of)))
-    maps = {map_path: RoadMap.open(map_path) for map_path, *_ in args.drives}
-    drives = []
-    for group, (map_path, *logs) in enumerate(args.drives):
+    for group, (_, *logs) in enumerate(args.drives):
         paths = [path for path in log_files(logs) if car_of(path) not in left_out]
         # With a single car, drives are held back instead of cars.
         owner_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
-        for path in paths:
-            try:
-                for trip in open_log(path, args).trips():
-                    open_at(maps[map_path], trip.start())
-                    drives.append(Drive(maps[map_path], trip.samples, trip.fixes, owner_of(path), group))
-            except PathingError as error:
-                complain(f"left out {path.name}: {error}")
+        jobs += [(path, owner_of(path), group) for path in paths]
+    read = each_result(_read, args, jobs)
+    drives = list(chain.from_iterable(_show(read, "reading logs", len(jobs)) if len(jobs) > 1 else read))
 
-    with tqdm(disable=None) as bar:
-
-        def progress(stage: str, done: int, total: int) -> None:
-            if done == 1:
-                bar.reset(total)
-                bar.set_description(stage)
-            bar.update()
-
-        weights = fit_weights(drives, args.passes, progress, args.credit)
+    checkpoint = args.out.with_name(f"{args.out.name}.checkpoint")
+    weights = fit_weights(drives, maps, Settings(args.passes, args.seed, checkpoint, args.credit), _show)
     weights.save(args.out)
+    for ending in ("", "-half"):
+        Path(f"{checkpoint}{ending}").unlink(missing_ok=True)
     print(f"{args.out}: fitted on {weights.fitted_on}")
     return 0

@@ -69,7 +69,7 @@ def register(commands: Commands) -> None:
     )
     _add_area_and_output(parser)
     parser = add_command(actions, "info", info, "describe a compiled map, as JSON", "map info town.map")
-    parser.add_argument("file", type=Path, metavar="FILE", help="a compiled map")
+    parser.add_argument("map", type=Path, metavar="FILE", help="a compiled map")
 
 
 def _area(args: argparse.Namespace) -> Area | None:
@@ -122,5 +122,5 @@ def build(args: argparse.Namespace) -> int:
 
 
 def info(args: argparse.Namespace) -> int:
-    print(json.dumps(RoadMap.open(args.file).describe(), indent=2))
+    print(json.dumps(RoadMap.open(args.map).describe(), indent=2))
     return 0

@@ -35,6 +35,9 @@ def register(commands: Commands) -> None:
         help="truth adds error_m; assist follows good fixes",
     )
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
+    parser.add_argument(
+        "--hindsight", action="store_true", help="revise each position with the rest of its trip"
+    )
     parser.add_argument("--state", type=Path, metavar="DIR", help="use the habits learnt there")
 
 
@@ -81,6 +84,8 @@ def track(args: argparse.Namespace) -> int:
                 estimates = list(
                     replay(tracker, trip.log.samples, trip.log.fixes if args.gps == "assist" else ())
                 )
+                if args.hindsight:
+                    estimates = tracker.hindsight(estimates)
                 # If the readings stop at speed, the car went on unseen.
                 tracker.update(Sample(estimates[-1].time_s + TRIP_GAP_S, None))
                 trips.ended(tracker.whereabouts())

@@ -12,6 +12,7 @@ from pathing.units import KMH_PER_MS
 
 from ..messages import Message, feature, iso_time
 from .records import Trace
+from .timed_route import revised_estimates
 
 SPEED_NAMESPACE = "http://www.garmin.com/xmlschemas/TrackPointExtension/v2"
 
@@ -36,7 +37,7 @@ def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
         for lon, lat in route["features"][0]["geometry"]["coordinates"]:
             SubElement(best, "rtept", lat=f"{lat:.6f}", lon=f"{lon:.6f}")
     began, speeds_kmh = datetime.fromisoformat(summary["started"]), {row[0]: row[1] for row in trace.samples}
-    for name, rows in ((ESTIMATE_TRACK, trace.estimates), ("GPS", trace.fixes)):
+    for name, rows in ((ESTIMATE_TRACK, revised_estimates(trace, route)), ("GPS", trace.fixes)):
         if rows:
             track = SubElement(root, "trk")
             SubElement(track, "name").text = name
@@ -54,7 +55,7 @@ def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
 
 def as_geojson(summary: Message, trace: Trace, route: Message | None) -> str:
     features = list(route["features"]) if route else []
-    for kind, rows in (("estimate", trace.estimates), ("gps", trace.fixes)):
+    for kind, rows in (("estimate", revised_estimates(trace, route)), ("gps", trace.fixes)):
         if len(rows) > 1:
             line = [[lon, lat] for _, lat, lon, *_ in rows]
             features.append(feature("LineString", line, kind=kind, t=[row[0] for row in rows]))

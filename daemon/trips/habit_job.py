@@ -8,7 +8,7 @@ from datetime import datetime
 from pathlib import Path
 
 from pathing import PathingError, RoadMap, Start, StartError, Weights, Whereabouts
-from pathing.estimate.calibration import RIGHT_M
+from pathing.estimate.error import RIGHT_M
 from pathing.geo import haversine_m
 from pathing.habits.remembering import remember
 from pathing.habits.store import MAX_MEMORIES, HabitStore

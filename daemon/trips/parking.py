@@ -4,13 +4,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from pathing import RoadMap, Start, Whereabouts
-from pathing.estimate.calibration import RIGHT_M
+from pathing.estimate.ending import AT_PLACE_M, error_of
 from pathing.geo import haversine_m
 
-from ..messages import Message
+from ..messages import Message, doubt_fields
 from ..store.writer import StoreWriter
 
 # The car may have been towed or driven without the daemon.
@@ -19,10 +17,6 @@ MOVED_UNSEEN = 0.02
 PLACES_SHARE = 0.6
 # Most trips are shorter than this.
 DRIVEN_ON_M = 10_000.0
-# A trip is this much likelier to end near a usual place than on any other stretch of road of that length.
-AT_PLACE_M, ENDS_AT_PLACE = 80.0, 60.0
-# That figure is reasoned and not fitted, so it alone never makes an ending sure.
-MOST_SETTLED_CONFIDENCE = 0.89
 
 
 def stored_form(whereabouts: Whereabouts) -> dict[str, Any]:
@@ -55,35 +49,14 @@ def doubt_stored(store: StoreWriter, share: float) -> Whereabouts:
     return whereabouts
 
 
-def settled(ending: Whereabouts, places: Sequence[Start]) -> Whereabouts:
-    """That the trip ended is evidence too: most do so at a usual place. The likeliest start comes first."""
-    lat, lon, weight = np.array([(each.lat, each.lon, each.probability) for each in ending.starts]).T
-    elsewhere = max(1 - weight.sum(), 0)
-    is_usual = np.any([haversine_m(each.lat, each.lon, lat, lon) <= AT_PLACE_M for each in places], axis=0)
-    weight *= np.where(is_usual, ENDS_AT_PLACE, 1)
-    weight /= weight.sum() + elsewhere
-    around = (haversine_m(lat[:, None], lon[:, None], lat, lon) <= RIGHT_M) @ weight
-    order = np.argsort(-(around + weight), kind="stable").tolist()
-    return replace(
-        ending, starts=tuple(replace(ending.starts[at], probability=float(weight[at])) for at in order)
-    )
-
-
-def settled_position(position: Message, ending: Whereabouts, roads: RoadMap) -> Message:
-    """The last position of a trip, moved if the settled ending lies elsewhere."""
-    best = ending.starts[0]
-    moved_m = float(haversine_m(position["lat"], position["lon"], best.lat, best.lon))
-    near = (each for each in ending.starts if haversine_m(best.lat, best.lon, each.lat, each.lon) <= RIGHT_M)
-    confidence = min(round(sum(each.probability for each in near), 3), MOST_SETTLED_CONFIDENCE)
-    if moved_m <= AT_PLACE_M:
-        return position | {"confidence": max(confidence, position["confidence"])}
-    radius_m = max(position["radius_m"], moved_m + AT_PLACE_M)
-    place = {"lat": best.lat, "lon": best.lon, "heading_deg": round(best.heading_deg or 0) % 360}
-    return (
-        position
-        | place
-        | {"road": roads.road_near(best.lat, best.lon), "radius_m": round(radius_m), "confidence": confidence}
-    )
+def position_at(ending: Whereabouts, position: Message, roads: RoadMap) -> Message:
+    """The last position of a trip, in view of what has since been learnt of its ending."""
+    best, moved = ending.starts[0], Message()
+    if haversine_m(position["lat"], position["lon"], best.lat, best.lon) > AT_PLACE_M:
+        heading_deg, road = round(best.heading_deg or 0) % 360, roads.road_near(best.lat, best.lon)
+        moved = {"lat": best.lat, "lon": best.lon, "heading_deg": heading_deg, "road": road}
+    error = error_of(ending, position.get("path_radius_m") or AT_PLACE_M)
+    return position | moved | doubt_fields(error.radius_m, error.path_radius_m, error.confidence)
 
 
 def after_parking(

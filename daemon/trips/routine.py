@@ -4,10 +4,10 @@ import math
 from collections.abc import Mapping
 
 from pathing import Tracker
+from pathing.estimate.error import TRACKING_CONFIDENCE
 from pathing.estimate.insight import outlook_of
 from pathing.geo import haversine_m
 from pathing.sensors.odometer import STANDING_KMH
-from pathing.tracker import TRACKING_CONFIDENCE
 
 from ..config import Point
 from ..messages import Message, Publish

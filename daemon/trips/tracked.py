@@ -8,6 +8,8 @@ from dataclasses import replace
 from datetime import datetime
 
 from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
+from pathing.estimate.ending import settled
+from pathing.tracker import prepare
 
 from ..config import Config
 from ..messages import Message, Publish, position_message
@@ -15,7 +17,7 @@ from ..obd.wake_policy import PARKING_KMH
 from ..store.writer import StoreWriter
 from .habit_updater import HabitUpdater
 from .journey import Journey
-from .parking import doubt_stored, restored, settled, settled_position, stored_form
+from .parking import doubt_stored, position_at, restored, stored_form
 from .routine import Routine
 from .starts import NO_START, check_points, possible_starts, usual_places
 from .summary import Summary
@@ -54,6 +56,7 @@ class TrackedJourney(Journey):
         self._clock_origin: str | None = None
         self._is_cut_untimed = False
         check_points(config, roads)
+        prepare(roads)
 
     @property
     def is_under_way(self) -> bool:
@@ -169,9 +172,8 @@ class TrackedJourney(Journey):
             self._config, self._store.facts, self._habit_updater.habits, fix, age_s
         ):
             try:
-                self.trip = Trip(
-                    self._new_tracker(whereabouts), now_s, self._utc(), self._publish, self._store
-                )
+                tracker = self._new_tracker(whereabouts)
+                self.trip = Trip(tracker, now_s, self._utc(), self._publish, self._store, self._settled)
             except StartError as error:
                 self._start_failure = f"{error}, or publish a start on set/start"
                 continue
@@ -180,19 +182,17 @@ class TrackedJourney(Journey):
                 self.trip.resume(broken_off, route, now_s - self._seen_s)
             return
 
+    def _settled(self, ending: Whereabouts, speed_kmh: float) -> Whereabouts | None:
+        """Where the car is if its trip ends here. None if that tells nothing new."""
+        places = usual_places(self._config, self._habit_updater.habits, PROVEN_PLACE_CONFIDENCE)
+        return settled(ending, places) if speed_kmh <= PARKING_KMH else None
+
     def _abandon_stored(self) -> None:
         """End a trip that was broken off long ago. If that was at speed, the car did not stay there."""
         facts = self._store.facts
         if facts["trip"]["speed_kmh"] > PARKING_KMH:
-            radius_m, confidence = (
-                round(doubt_stored(self._store, STAYED_AT_CUT).radius_m),
-                facts["position"]["confidence"],
-            )
-            self._store.remember(
-                "position",
-                facts["position"]
-                | {"radius_m": radius_m, "confidence": round(confidence * STAYED_AT_CUT, 3)},
-            )
+            ending = doubt_stored(self._store, STAYED_AT_CUT)
+            self._store.remember("position", position_at(ending, facts["position"], self._roads))
         self._close_stored()
 
     def _close_stored(self) -> None:
@@ -201,12 +201,9 @@ class TrackedJourney(Journey):
         if not (stored := store.facts.get("trip")):
             return
         position, summary = store.facts["position"], Summary(**stored["summary"])
-        if stored["speed_kmh"] <= PARKING_KMH and (
-            places := usual_places(self._config, self._habit_updater.habits, PROVEN_PLACE_CONFIDENCE)
-        ):
-            ending = settled(restored(store.facts["whereabouts"]), places)
+        if ending := self._settled(restored(store.facts["whereabouts"]), stored["speed_kmh"]):
             store.remember("whereabouts", stored_form(ending))
-            position = settled_position(position, ending, self._roads)
+            position = position_at(ending, position, self._roads)
         summary.close(position)
         store.pending.summaries[summary.trip] = summary.message()
         store.remember("trip", None)

@@ -1,10 +1,12 @@
 """One trip: feeds its tracker, and decides what is published and stored when."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime, timedelta
 
-from pathing import Estimate, Fix, Sample, Tracker
+from pathing import Estimate, Fix, Sample, Tracker, Whereabouts
 from pathing.driving import StyleMeter
+from pathing.estimate.insight import route_to
 from pathing.geo import haversine_m
 from pathing.units import KMH_PER_MS
 from pathing.values import FixVerdict
@@ -30,17 +32,27 @@ TRUTH_FRESH_S = 1.0
 # Skipped on resuming, since messages may have gone out after the last save.
 UNSAVED_SEQS = 1000
 
+# From where the car is and its speed to where it is if the trip ends there, unless that is no different.
+Settle = Callable[[Whereabouts, float], Whereabouts | None]
+
 
 class Trip:
     """It begins at a speed reading, but is announced and stored only once the car moves."""
 
     def __init__(
-        self, tracker: Tracker, began_s: float, utc: datetime, publish: Publish, store: StoreWriter
+        self,
+        tracker: Tracker,
+        began_s: float,
+        utc: datetime,
+        publish: Publish,
+        store: StoreWriter,
+        settle: Settle,
     ) -> None:
         self.tracker, self.summary = tracker, Summary(started=iso_time(utc))
         self.motion, self._began_s, self._meter = Motion(began_s), began_s, StyleMeter()
         self.position: Message = {}
         self._publish, self._store = publish, store
+        self._settle = settle
         self._seq, self._earlier_m = 0, 0.0
         self._earlier_route: Message | None = None
         self._due_s = dict.fromkeys(PERIODS_S, 0.0)
@@ -99,12 +111,12 @@ class Trip:
         store.pending.traces.setdefault(trip, Trace()).extend(self._trace)
         self._trace = Trace()
         if with_route:
-            store.pending.routes[trip] = self._route()
+            store.pending.routes[trip] = self._final_route()
         store.save_soon()
 
     def publish_paths(self) -> None:
         self._publish("candidates", candidates_message(self.tracker.candidates()))
-        self._publish("route", self._route())
+        self._publish("route", self._final_route())
 
     def _trip_time_s(self, time_s: float) -> float:
         """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
@@ -112,6 +124,15 @@ class Trip:
 
     def _route(self) -> Message:
         return route_message(self.tracker.route(), self._earlier_route)
+
+    def _final_route(self) -> Message:
+        """The route if the trip ends here."""
+        ending = self._settle(self.tracker.whereabouts(), self.motion.speed_kmh)
+        return (
+            route_message(route_to(self.tracker, ending.starts[0]), self._earlier_route)
+            if ending
+            else self._route()
+        )
 
     def _publish_position(self, estimate: Estimate, utc: datetime) -> None:
         estimate = replace(estimate, distance_m=estimate.distance_m + self._earlier_m)

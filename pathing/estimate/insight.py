@@ -1,13 +1,16 @@
-"""What learning, the routine and the map page read from a tracker, beyond its promised interface."""
+"""What learning, the reports and the daemon read from a tracker, beyond its promised interface."""
 
 from typing import NamedTuple
 
-from ..geo import Ints
-from ..tracker import Tracker, filter_of
-from ..values import Route
+from ..geo import haversine_m
+from ..model.states import cells_of, positions
+from ..tracker import Tracker, reader_of
+from ..values import Route, Start
+from .error import RIGHT_M
+from .route import Path
 
 LEAST_ROUTINE_TRIPS = 5
-RIVAL_LEGS = 30
+RIVAL_STEPS = 300
 
 
 class Outlook(NamedTuple):
@@ -17,29 +20,40 @@ class Outlook(NamedTuple):
     destination: tuple[float, float, float] | None
 
 
-def cells_by_step(tracker: Tracker) -> Ints:
-    """Where the best path was after each step."""
-    trip_filter = filter_of(tracker)
-    frontier, head = trip_filter.frontier, trip_filter.best_head()
-    return frontier.trails.cells_by_step(head, int(frontier.heads.cell[head]), frontier.steps)
+def best_path(tracker: Tracker) -> Path:
+    reader = reader_of(tracker)
+    return Path(reader.belief, reader.reading.best)
+
+
+def route_to(tracker: Tracker, ending: Start) -> Route:
+    """The best route of those that end near a place."""
+    belief, reading = reader_of(tracker).belief, reader_of(tracker).reading
+    is_near = (
+        haversine_m(ending.lat, ending.lon, *positions(belief.roads, belief.frontier.states)) <= RIGHT_M / 2
+    )
+    is_best = is_near[reading.best] or not is_near.any()
+    return Path(
+        belief, reading.best if is_best else reading.plane.densest(reading.plane.weights * is_near)
+    ).route()
 
 
 def outlook_of(tracker: Tracker) -> Outlook | None:
     """None until the car has a routine."""
-    trip_filter = filter_of(tracker)
-    habits, heads = trip_filter.habits, trip_filter.frontier.heads
-    if habits is None or habits.trips < LEAST_ROUTINE_TRIPS:
+    belief = reader_of(tracker).belief
+    if belief.habits is None or belief.habits.trips < LEAST_ROUTINE_TRIPS:
         return None
-    destination = habits.destination(trip_filter.start, trip_filter.roads.cell_edge[heads.cell], heads.weight)
-    return Outlook(trip_filter.familiar_steps / max(trip_filter.frontier.steps, 1), destination)
+    cells = cells_of(belief.frontier.states)
+    edges, weights = belief.roads.cell_edge[cells], belief.frontier.weights * (cells >= 0)
+    return Outlook(
+        belief.familiar_steps / max(belief.seen_steps, 1),
+        belief.habits.destination(belief.start, edges, weights),
+    )
 
 
 def rival_paths(tracker: Tracker, most: int) -> list[tuple[float, Route]]:
     """The last stretch of the path to each distinct place, with the frontier's own weight there."""
-    trip_filter = filter_of(tracker)
-    places = trip_filter.reading.survey.places(most)
+    belief, reading = reader_of(tracker).belief, reader_of(tracker).reading
     return [
-        (weight, trip_filter.route_to(where, (), RIVAL_LEGS))
-        for where, weight in places
-        if isinstance(where, int)
+        (weight, Path(belief, head, RIVAL_STEPS).route(with_landmarks=False))
+        for head, weight in reading.plane.peaks(reading.best, most)
     ]

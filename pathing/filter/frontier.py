@@ -1,123 +1,101 @@
-"""The frontier: every path that still fits the speeds, all of them equally old.
-
-The weights of the heads and the off-map share always sum to one.
-"""
-
-import math
+"""The frontier: every path that still fits, all of them equally old."""
 
 import numpy as np
 
 from ..geo import Floats, Ints
+from ..kernel import Struct, lib, pointer, records
 from ..model.habit_prior import HabitPrior
-from ..model.off_map import NO_ORIGIN, OffMap
 from ..model.route_prior import RoutePrior
-from ..model.start import START_DETOUR_SHARE, Opening
-from ..model.table import BLIND_TABLE, LEAVE_SLOTS, Slot
-from ..model.transitions import LEAST_SHARE, Transitions
+from ..model.start import Opening
 from ..roads.road_map import RoadMap
-from ..sensors.fix import OFF_MAP_LIKELIHOOD, fix_likelihood
-from ..sensors.odometer import Step
-from ..sensors.speed import speed_likelihood
-from ..values import Fix
-from .heads import Heads, join, merge, prune
-from .history import Trails
 
-MAX_HEADS = 700
-LEAVE_IN_GAP = 0.01
-# Cells near a fix get this much weight whatever the paths say, so that GPS can put them right.
-FIX_REACH_M, FRESH_SHARE = 45.0, 0.002
+MAX_HEADS, LEAST_SHARE = 1500, 1e-8
+# Room for what one step makes of each head, before pruning.
+HEADS_PER_HEAD, ARCS_PER_HEAD, SPARE_ROOM = 8, 20, 4000
+
+
+def priors_of(route: RoutePrior, habits: HabitPrior | None = None) -> Struct:
+    priors = Struct("Priors", edge_first_row=route.edge_first_row, route_terms=route.terms)
+    if habits:
+        priors.set(times_taken=habits.times_taken, times_offered=habits.times_offered)
+    return priors
+
+
+def _heads(capacity: int) -> Struct:
+    numbers = {name: np.empty(capacity, np.float32) for name in ("weight", "slip", "offset_m")}
+    return Struct("Heads", state=np.empty(capacity, np.int64), **numbers)
 
 
 class Frontier:
+    """A step is one of `predict`, `predict_unseen` and `hold`, then any updates, then `prune`.
+
+    Its arrays are views, which the next step overwrites.
+    """
+
     def __init__(
-        self,
-        roads: RoadMap,
-        opening: Opening,
-        prior: RoutePrior,
-        off_map: OffMap,
-        familiar: HabitPrior | None,
+        self, roads: RoadMap, opening: Opening, most_heads: int = MAX_HEADS, least_share: float = LEAST_SHARE
     ) -> None:
-        self.familiar = familiar
-        self.prior = prior
-        self.off_map = off_map
-        self.steps = 0
-        # The log of how much better than a car on no known road the latest step fitted the map.
-        self.fit = 0.0
-        self._roads = roads
-        count = len(opening.cells)
-        on_way = Heads(
-            opening.cells, np.zeros(count, int), opening.weights, np.zeros(count), np.arange(count)
+        self.roads, self.most_heads = roads, most_heads
+        capacity = HEADS_PER_HEAD * most_heads + SPARE_ROOM
+        buckets, arcs = 2 << capacity.bit_length(), ARCS_PER_HEAD * most_heads + 2 * SPARE_ROOM
+        self._buffers = _heads(capacity), _heads(capacity)
+        self._struct = Struct(
+            "Frontier",
+            heads=self._buffers[0].c[0],
+            previous=self._buffers[1].c[0],
+            most_heads=most_heads,
+            head_capacity=capacity,
+            arc_capacity=arcs,
+            bucket_mask=buckets - 1,
+            least_share=least_share,
+            arcs=records("Arc", arcs),
+            buckets=np.zeros(buckets, np.uint16),
+            scratch=np.empty(capacity, np.int32),
+            predicted_weight=np.empty(capacity, np.float32),
         )
-        on_detour = on_way._replace(detour=on_way.detour + 1).scaled(START_DETOUR_SHARE)
-        self.heads = merge(join(on_way, on_detour))
-        self.trails = Trails(roads, self.heads.cell)
-        self._normalise()
+        self.c = self._struct.c
+        heaviest = np.argsort(-opening.weights, kind="stable")[:capacity]
+        self.hold(opening.states[heaviest], opening.weights[heaviest])
+        self.prune()
+
+    def __len__(self) -> int:
+        return int(self.c.heads.count)
+
+    def _column(self, name: str) -> np.ndarray:
+        heads = self.c.heads
+        return self._buffers[heads.state != self._buffers[0].c.state][name][: heads.count]
 
     @property
-    def familiar_share(self) -> float:
-        """The weight on roads that this car has driven before."""
-        return float(self.heads.weight @ (self.familiar.rows(self.heads.cell) >= 0)) if self.familiar else 0.0
+    def states(self) -> Ints:
+        return self._column("state")
 
-    def predict(self, table: Floats) -> Heads:
-        """Every path, one step further."""
-        before = self.heads
-        heads = before._replace(origin=np.arange(len(before.cell)))
-        if self.steps == 0:
-            traffic = self.prior.edge_traffic[self._roads.cell_edge[heads.cell]]
-            heads = heads.scaled(np.exp(table[Slot.START_TRAFFIC] * traffic))
-        leaving = before.scaled(np.exp(table[LEAVE_SLOTS])[self._roads.cell_exit[before.cell]])
-        rejoining = self.off_map.step(leaving)
-        return merge(join(*self._extend(heads, table), *rejoining))
+    @property
+    def weights(self) -> Floats:
+        """After a step they sum to one."""
+        return self._column("weight")
 
-    def update(self, heads: Heads, table: Floats, step: Step) -> None:
-        """Weigh the predicted paths by the step's speeds."""
-        self.off_map.share *= math.exp(table[Slot.OFF_MAP])
-        heads = heads.scaled(speed_likelihood(self._roads, heads, table))
-        self.fit = math.log(heads.weight.sum() / self.heads.weight.sum()) - table[Slot.OFF_MAP]
-        if self.familiar:
-            heads = heads.scaled(self.familiar.cell_factors(heads.cell, step))
-        self.steps += 1
-        self._adopt(heads, step.time_s)
+    def predict(self, priors: Struct, table: Floats, steps_driven: int) -> None:
+        """Extend every path by one step."""
+        lib.predict(self.c, self.roads.c, priors.c, pointer(table), steps_driven)
 
-    def spread(self, chances: Floats, distance_m: float, time_s: float) -> None:
-        """Extend every path by an unknown number of steps, each number with its chance."""
-        heads = self.heads._replace(origin=np.arange(len(self.heads.cell)))
-        on_map = heads.weight.sum()
-        self.off_map.skip(heads.scaled(max(1 - chances.sum(), LEAVE_IN_GAP)), distance_m)
-        arrived = heads.scaled(chances[0])
-        for chance in chances[1:]:
-            heads = prune(merge(join(*self._extend(heads, BLIND_TABLE))), MAX_HEADS // 2, LEAST_SHARE)
-            heads = heads.scaled(on_map / heads.weight.sum())
-            arrived = prune(merge(join(arrived, heads.scaled(chance))), 4 * MAX_HEADS, LEAST_SHARE)
-        self._adopt(arrived, time_s)
+    def predict_unseen(self, priors: Struct, table: Floats, halt_chance: float) -> None:
+        """Extend the paths by one of an unknown number of steps; with this chance, there were no more."""
+        lib.predict_unseen(self.c, self.roads.c, priors.c, pointer(table), halt_chance)
 
-    def pin(self, fix: Fix, heading_deg: float | None, near: Ints) -> None:
-        """Weigh the paths by a GPS fix, which has these cells near it."""
-        roads, count = self._roads, len(near)
-        fresh = Heads(
-            near, np.ones(count, int), np.full(count, FRESH_SHARE), np.zeros(count), np.full(count, NO_ORIGIN)
-        )
-        heads = merge(join(self.heads._replace(origin=np.arange(len(self.heads.cell))), fresh))
-        chance = fix_likelihood(roads, heads.cell, fix, heading_deg)
-        self.off_map.share = (self.off_map.share + FRESH_SHARE) * OFF_MAP_LIKELIHOOD
-        self.off_map.move_to(fix.lat, fix.lon, heading_deg, 0.0)
-        self._adopt(heads.scaled(chance), fix.time_s)
+    def hold(self, seeds: Ints, weights: Floats, *, ends_detours: bool = False) -> None:
+        """Leave the paths where they are, and add new ones."""
+        lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours)
 
-    def end_detours(self) -> None:
-        count = len(self.heads.cell)
-        heads = merge(self.heads._replace(detour=np.zeros(count, int), origin=np.arange(count)))
-        self.trails.keep(heads.origin)
-        self.heads = heads
+    def shift(self, distance_m: Floats) -> None:
+        """Each path's next step is longer by so much."""
+        self._column("offset_m")[:] += distance_m
 
-    def _adopt(self, heads: Heads, time_s: float) -> None:
-        heads = prune(heads, MAX_HEADS, LEAST_SHARE)
-        self.trails.follow(self.heads, heads, self.steps, time_s)
-        self.heads = heads
-        self._normalise()
+    def update(self, likelihood: Floats | float) -> None:
+        self.weights[:] *= likelihood
 
-    def _normalise(self) -> None:
-        on_map = self.heads.weight.sum()
-        self.heads = self.heads.scaled(self.off_map.normalise(on_map) / on_map)
+    def update_by_speed(self, table: Floats) -> None:
+        lib.weigh_by_speed(self.c, self.roads.c, pointer(table))
 
-    def _extend(self, heads: Heads, table: Floats) -> list[Heads]:
-        return Transitions(self._roads, self.prior, self.familiar, self.steps).extend(heads, table)
+    def prune(self) -> float:
+        """Keep the heaviest paths and normalise them. Returns what their weights summed to."""
+        return float(lib.prune(self.c))

@@ -1,107 +1,100 @@
-"""Remembers where each path has been, and draws a route with its landmarks from that."""
+"""The frontier's past, which lets later evidence revise it. See history.c."""
 
-import math
-from bisect import bisect_right
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from array import array
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..geo import Ints, signed_angle_deg
-from ..roads.road_map import RoadMap
-from ..values import Landmark, LandmarkKind, Route
-from .heads import Heads
+from ..geo import Floats, Ints
+from ..kernel import Struct, lib, pointer, records
+from .frontier import Frontier
 
-LANDMARK_TURN_DEG = 45
-# A route keeps a point every so many cells, and the ends of every edge.
-POINT_EVERY_CELLS = 3
-
-# (earlier link or None, the cell where that one's edge was left, the cell entered, step, time).
-# Paths share their common past, and a dead path's links are freed with it.
-Link = tuple[Any, int, int, int, float]
-
-
-class Stop(NamedTuple):
-    step: int
-    time_s: float
+# Every so many layers, the past is thinned to the nodes that are still likely: those with the first probability
+# in the recent layers, and the second in older ones. So a long trip keeps about one path.
+THIN_EVERY, RECENT_LAYERS = 32, 1500
+LEAST_RECENT, LEAST_OLD = 1e-3, 0.3
+# Most thinnings reach only this far back, where nearly all the nodes are; one in so many reaches the old layers.
+SHALLOW_LAYERS, DEEP_EVERY = 160, 8
+FIRST_ROOM, GROWTH = 1 << 16, 1.5
 
 
-class Leg(NamedTuple):
-    first_cell: int
-    last_cell: int
-    step: int
-    time_s: float
+class History:
+    """A layer for every change of the frontier, and the time and distance of every step.
 
+    Step 0 is the start. A step has several layers if fixes were taken in at it.
+    """
 
-class Trails:
-    """One link for each head of the frontier, in the same order."""
-
-    def __init__(self, roads: RoadMap, cells: Ints) -> None:
-        self._roads = roads
-        self._links = np.fromiter(((None, cell, cell, 0, 0.0) for cell in cells.tolist()), object)
-
-    def follow(self, before: Heads, heads: Heads, step: int, time_s: float) -> None:
-        """A head that comes from off the map continues the trail of the heaviest path."""
-        rejoins = heads.origin < 0
-        origin = np.where(rejoins, before.weight.argmax(), heads.origin)
-        left, links = before.cell[origin], self._links[origin]
-        cell_edge = self._roads.cell_edge
-        new = ((cell_edge[left] != cell_edge[heads.cell]) | rejoins).nonzero()[0]
-        count = len(new)
-        fields = (
-            links[new],
-            left[new].tolist(),
-            heads.cell[new].tolist(),
-            [step] * count,
-            [time_s] * count,
+    def __init__(self, frontier: Frontier) -> None:
+        self.time_s, self.distance_m = array("d"), array("d")
+        self._frontier, self._step_layer = frontier, array("i")
+        self._struct = Struct(
+            "History",
+            first_node=np.zeros(FIRST_ROOM // 16, np.int32),
+            first_link=np.zeros(FIRST_ROOM // 16, np.int32),
+            state=np.empty(FIRST_ROOM, np.int64),
+            parent=np.empty(FIRST_ROOM, np.uint16),
+            smoothed=np.empty(FIRST_ROOM, np.float32),
+            links=records("Link", FIRST_ROOM),
         )
-        links[new] = np.fromiter(zip(*fields, strict=True), object, count)
-        self._links = links
+        self._c = self._struct.c
+        self.record(is_step=True)
 
-    def keep(self, heads: Ints) -> None:
-        self._links = self._links[heads]
+    @property
+    def steps(self) -> int:
+        """That the frontier has taken. `time_s` and `distance_m` also hold those that it has yet to take."""
+        return len(self._step_layer) - 1
 
-    def _legs(self, head: int, cell: int, most: float = math.inf) -> list[Leg]:
-        legs: list[Leg] = []
-        link: Link | None = self._links[head]
-        while link is not None and len(legs) < most:
-            earlier, left, entered, step, time_s = link
-            legs.append(Leg(entered, max(cell, entered), step, time_s))
-            link, cell = earlier, left
-        return legs[::-1]
+    @property
+    def nodes(self) -> int:
+        return int(self._c.first_node[self._c.layers])
 
-    def cells_by_step(self, head: int, cell: int, steps: int) -> Ints:
-        legs = self._legs(head, cell)
-        ends = [leg.step for leg in legs[1:]] + [steps + 1]
-        cells = (np.linspace(*leg[:2], end - leg.step) for leg, end in zip(legs, ends, strict=True))
-        return np.concatenate(list(cells)).round().astype(int)[1:]
+    def expect(self, time_s: float, distance_m: float) -> None:
+        self.time_s.append(time_s)
+        self.distance_m.append(distance_m)
 
-    def route(
-        self, head: int, cell: int, onward: Sequence[int], stops: Sequence[Stop], most_legs: float = math.inf
-    ) -> Route:
-        """The path of one head, which is in `cell`, followed by the `onward` cells."""
-        roads, legs = self._roads, self._legs(head, cell, most_legs)
+    def record(self, *, is_step: bool) -> None:
+        layer = self._c.layers
+        self._make_room(("first_node", "first_link"), layer + 2)
+        self._make_room(("state", "parent", "smoothed"), self.nodes + len(self._frontier))
+        self._make_room(("links",), self._c.first_link[layer] + self._frontier.c.arc_count)
+        lib.record(self._c, self._frontier.c)
+        if is_step:
+            self._step_layer.append(layer)
+        else:
+            self._step_layer[-1] = layer
+        if layer and layer % THIN_EVERY == 0:
+            is_deep = layer % (THIN_EVERY * DEEP_EVERY) == 0
+            self._thin(layer, RECENT_LAYERS + 2 * THIN_EVERY * DEEP_EVERY if is_deep else SHALLOW_LAYERS)
 
-        def landmark(kind: LandmarkKind, cell: int, time_s: float) -> Landmark:
-            lat, lon = float(roads.cell_lat[cell]), float(roads.cell_lon[cell])
-            return Landmark(kind=kind, lat=lat, lon=lon, time_s=time_s)
+    def path(self, head: int, most_steps: int | None = None) -> Ints:
+        """The state at each step, or at the latest ones, of the likeliest path that leads to a head."""
+        layers = np.array(self._step_layer[-most_steps:] if most_steps else self._step_layer)
+        states = np.empty(self._c.layers - layers[0], np.int64)
+        lib.trace(self._c, head, len(states), pointer(states))
+        return np.asarray(states[layers - layers[0]])
 
-        first, last = np.array([leg[:2] for leg in legs]).T
-        angle_deg = signed_angle_deg(roads.heading_deg(first[1:]) - roads.heading_deg(last[:-1]))
-        turns = (legs[index + 1] for index in np.flatnonzero(np.abs(angle_deg) > LANDMARK_TURN_DEG))
-        landmarks = [landmark("turn", leg.first_cell, leg.time_s) for leg in turns]
-        steps = [leg.step for leg in legs]
-        for stop in stops:
-            leg = legs[bisect_right(steps, stop.step) - 1]
-            landmarks.append(
-                landmark("stop", min(leg.first_cell + stop.step - leg.step, leg.last_cell), stop.time_s)
-            )
+    def smoothed(self) -> Iterator[tuple[Ints, Floats]]:
+        """For each step: states, and their probabilities in view of all that came later."""
+        lib.smooth(self._c, pointer(self._frontier.weights), 0)
+        first = self._struct["first_node"]
+        for layer in self._step_layer:
+            nodes = slice(first[layer], first[layer + 1])
+            yield self._struct["state"][nodes], self._struct["smoothed"][nodes]
 
-        cells = [
-            c
-            for leg in legs
-            for c in (*range(leg.first_cell, leg.last_cell, POINT_EVERY_CELLS), leg.last_cell)
-        ]
-        cells += onward
-        points = zip(roads.cell_lat[cells].tolist(), roads.cell_lon[cells].tolist(), strict=True)
-        return Route(points=tuple(points), landmarks=tuple(sorted(landmarks, key=lambda mark: mark.time_s)))
+    def _thin(self, latest: int, layers: int) -> None:
+        # The root lifts the weak paths, which may yet win and should then have a past.
+        weights, first, most = (
+            np.sqrt(self._frontier.weights),
+            max(latest - layers, 0),
+            self._frontier.most_heads,
+        )
+        lib.smooth(self._c, pointer(weights / weights.sum()), first)
+        scratch = pointer(np.empty(2 * most, np.int32))
+        lib.thin(self._c, first, latest - RECENT_LAYERS, LEAST_OLD, LEAST_RECENT, scratch, most)
+
+    def _make_room(self, names: tuple[str, ...], needed: int) -> None:
+        for name in names if needed > len(self._struct[names[0]]) else ():
+            old = self._struct[name]
+            new = np.empty(int(needed * GROWTH), old.dtype)
+            new[: len(old)] = old
+            self._struct.set(**{name: new})

@@ -1,46 +1,37 @@
-"""Plans the route prior again when the car outruns it or sets off for somewhere else."""
-
-from collections.abc import Iterator
-from dataclasses import replace
-from itertools import islice
+"""Keeps the priors of a trip, and plans the route prior again when it no longer suits."""
 
 import numpy as np
 
-from ..model.route_prior import RoutePrior, plan
-from ..roads.road_map import RoadMap
-from .frontier import Frontier
+from ..model.habit_prior import HabitPrior
+from ..model.route_prior import Goals, RoutePrior
+from ..model.states import cells_of, is_on_detour
+from .frontier import Frontier, priors_of
 
 # Near its horizon a prior has too few destinations left to mean anything.
 USABLE_HORIZON = 0.65
-CHECK_EVERY_STEPS = 50
-SLICES_PER_STEP = 2
 
 
 class Planner:
-    def __init__(self, roads: RoadMap) -> None:
-        self._roads = roads
-        self._work: Iterator[RoutePrior | None] | None = None
+    def __init__(
+        self, frontier: Frontier, route: RoutePrior, habits: HabitPrior | None, goals: Goals | None
+    ) -> None:
+        self.route, self.priors = route, priors_of(route, habits)
+        self._frontier, self._habits, self._goals = frontier, habits, goals
 
-    def begin_afresh(self, frontier: Frontier) -> None:
-        """Every path is on its way again. Habit alone guides it until the new prior is ready."""
-        frontier.end_detours()
-        frontier.prior = replace(
-            frontier.prior, turn_terms=np.zeros(frontier.prior.turn_terms.shape, np.float32)
-        )
-        self._work = plan(self._roads, frontier.heads.cell, frontier.heads.weight)
+    @property
+    def detour_share(self) -> float:
+        return float(self._frontier.weights @ is_on_detour(self._frontier.states))
 
-    def note_fix(self, frontier: Frontier) -> None:
-        """Where GPS shows that the car has left the planned ways, plan from there."""
-        if self._work is None and frontier.heads.weight @ frontier.heads.detour > 0.5:
-            self.begin_afresh(frontier)
+    @property
+    def is_outrun(self) -> bool:
+        cells = cells_of(self._frontier.states)
+        time_s = self.route.time_s(self._frontier.roads.cell_edge[cells])
+        is_beyond = (cells >= 0) & (time_s >= USABLE_HORIZON * self.route.horizon_s)
+        return bool(self._frontier.weights @ is_beyond > 0.5)
 
-    def keep_up(self, frontier: Frontier) -> None:
-        """Called after each step; does about a millisecond of work at most."""
-        if self._work is not None:
-            if prior := next(filter(None, islice(self._work, SLICES_PER_STEP)), None):
-                frontier.prior, self._work = prior, None
-        elif frontier.steps % CHECK_EVERY_STEPS == 0:
-            heads, prior = frontier.heads, frontier.prior
-            beyond = prior.edge_time_s[self._roads.cell_edge[heads.cell]] >= USABLE_HORIZON * prior.horizon_s
-            if np.average(beyond, weights=heads.weight) > 0.5:
-                self._work = plan(self._roads, heads.cell, heads.weight)
+    def plan_from_here(self) -> None:
+        cells = cells_of(self._frontier.states)
+        if len(on_road := np.flatnonzero(cells >= 0)):
+            frontier = self._frontier
+            self.route = RoutePrior(frontier.roads, cells[on_road], frontier.weights[on_road], self._goals)
+            self.priors = priors_of(self.route, self._habits)

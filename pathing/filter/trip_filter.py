@@ -1,174 +1,210 @@
-"""Drives the frontier with samples and fixes, and keeps its latest reading."""
+"""The belief about one trip: takes samples and fixes, and predicts and updates the frontier with them."""
 
 import math
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..estimate.calibration import History, calibration_terms, radius_and_confidence
-from ..estimate.peaks import Survey, Where, likeliest_way
-from ..estimate.start_doubt import StartDoubt
-from ..geo import Floats
-from ..model.gap import late_start_chances, likely_distance_m, step_chances
+import numpy as np
+
+from ..geo import Floats, Ints
+from ..kernel import lib, pointer
+from ..model.gap import halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
-from ..model.manoeuvres import DETOUR_WAIT_S, allow_surprises
-from ..model.off_map import OffMap
-from ..model.route_prior import plan_at_once
+from ..model.network import VISIT_S
+from ..model.route_prior import RoutePrior
 from ..model.start import START_ERROR_M, open_among
-from ..model.weights import Weights, shipped_weights
+from ..model.states import cells_of
+from ..model.table import BLIND_TABLE
+from ..model.weights import Weights
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
-from ..sensors.gps_aid import GpsAid
+from ..sensors.fix import fix_likelihood, seeds_of
+from ..sensors.gps_aid import Anchor, GpsAid
 from ..sensors.odometer import Gap, Odometer, Step
 from ..sensors.speed_features import Window
-from ..values import Estimate, Fix, FixVerdict, Route, Sample, Start, Whereabouts
+from ..values import Estimate, Fix, FixVerdict, Sample, Whereabouts
+from .diagnostics import Diagnostics
 from .frontier import Frontier
-from .history import Stop
+from .history import History
 from .planner import Planner
 
 if TYPE_CHECKING:
     from ..habits.habits import Habits
 
 LANDMARK_WAIT_S = 1.0
+# Work is counted in heads moved, so that estimates do not depend on the machine. A sample does this much at most,
+# and leaves the rest to the next ones. The others are what a step costs apart from its heads, and a route prior.
+WORK_PER_SAMPLE, STEP_WORK, PLAN_WORK = 18_000, 400, 17_000
+OUTRUN_CHECK_STEPS = 50
+# With GPS, the route prior is planned again at most this often.
+LEAST_STEPS_PER_PLAN = 25
+NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
-# The cells from a head to just beyond the car, or a (lat, lon, heading) off the map.
-Way = list[int] | tuple[float, float, float]
 
-
-class Reading(NamedTuple):
-    """What the frontier says, until its next step."""
-
-    survey: Survey
-    way: Way
-    terms: Floats
-    radius_m: float
-    confidence: float
+class Stop(NamedTuple):
+    step: int
+    time_s: float
 
 
 class TripFilter:
+    """`changes` counts the changes of the belief. `known` is the chance that the trip began at one of its starts."""
+
     def __init__(
         self,
-        road_map: RoadMap,
-        start: Start | Whereabouts,
-        weights: Weights | None,
+        roads: RoadMap,
+        whereabouts: Whereabouts,
+        weights: Weights,
         habits: "Habits | None",
         speed_scale: float | None,
     ) -> None:
-        self.roads = road_map
-        self._weights = weights or shipped_weights()
-        whereabouts = Whereabouts((start,)) if isinstance(start, Start) else start
-        opening, likeliest, known = open_among(road_map, whereabouts)
-        self._planner = Planner(road_map)
-        goals = habits.goals_from(likeliest.lat, likeliest.lon) if habits else None
-        prior = plan_at_once(road_map, opening.cells, opening.weights, goals)
-        off_map = OffMap(road_map, likeliest.lat, likeliest.lon, opening.off_map_odds, opening.spread_m)
-        familiar = habits.prior_from(likeliest.lat, likeliest.lon) if habits else None
-        self.habits, self.start, self.familiar_steps = habits, (likeliest.lat, likeliest.lon), 0.0
-        self.frontier = Frontier(road_map, opening, prior, off_map, familiar)
+        opening, likeliest, self.known = open_among(roads, whereabouts)
+        self.roads, self.weights, self.habits = roads, weights, habits
+        self.start, self.whereabouts = (likeliest.lat, likeliest.lon), whereabouts
+        self.frontier = Frontier(roads, opening)
+        self.history = History(self.frontier)
+        self._habit_prior = habits.prior_from(*self.start) if habits else None
+        goals = habits.goals_from(*self.start) if habits else None
+        route = RoutePrior(roads, *opening.on_roads(), goals)
+        self.planner = Planner(self.frontier, route, self._habit_prior, goals)
         self.odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
-        self.gps = GpsAid(road_map, self.odometer)
-        self.doubt: StartDoubt | None = StartDoubt(known, whereabouts.radius_m)
-        self._window = Window(familiar.pace**PACE_GAIN if familiar else 1.0)
+        self.gps = GpsAid(roads, self.odometer)
+        self.diagnostics = Diagnostics(reach_m=opening.spread_m + START_ERROR_M)
         self.stops: list[Stop] = []
-        self._age_s, self._speed_then_kmh = whereabouts.age_s, whereabouts.speed_kmh
-        # With the odometer's distance, this bounds how far the car is from where it was last known to be.
-        self._unseen_m = opening.spread_m + START_ERROR_M
-        self._history = History()
-        self.reading = self._read()
+        self.changes = self.seen_steps = self._planned_at = 0
+        self.familiar_steps = 0.0
+        self._window = Window(self._habit_prior.pace**PACE_GAIN if self._habit_prior else 1.0)
+        self._table = BLIND_TABLE
+        self._age_s = whereabouts.age_s
+        self._jobs: deque[Callable[[], None]] = deque()
+        self._work = PLAN_WORK
+
+    @property
+    def steps_driven(self) -> int:
+        return max(len(self.history.time_s) - 1, 0)
+
+    @property
+    def steps_behind(self) -> int:
+        """How far the frontier is behind the car."""
+        return self.steps_driven - self.history.steps
+
+    @property
+    def steps_overdue(self) -> int:
+        """Of those, the ones that wait only for their turn."""
+        return self.steps_behind - self._window.held
 
     def take(self, sample: Sample) -> None:
-        driven = self.odometer.add(sample)
-        if self._age_s and self.odometer.read_at_s is not None:
-            self._catch_up(sample.time_s)
+        odometer, history = self.odometer, self.history
+        before_m, driven = odometer.distance_m - odometer.into_step_m, odometer.add(sample)
+        if odometer.read_at_s is not None and not history.time_s:
+            history.expect(sample.time_s, 0)
+            if self._age_s:
+                gap = Gap(self._age_s, self.whereabouts.speed_kmh, odometer.speed_kmh)
+                self._queue_unseen(late_start_chances(gap), sample.time_s, sample.time_s)
         if isinstance(driven, Gap):
-            self._cross(driven, sample.time_s)
+            self._queue_gap(driven, sample.time_s)
         else:
-            for step in driven:
+            for count, step in enumerate(driven, 1):
+                history.expect(step.time_s, before_m + count * CELL_M)
                 if ready := self._window.push(step):
-                    self._step(*ready)
-        if driven:
-            self.reading = self._read()
+                    self._jobs.append(partial(self._step, *ready))
+        while self._jobs and self._work < WORK_PER_SAMPLE:
+            self._work += STEP_WORK + len(self.frontier)
+            self._jobs.popleft()()
+        self._work = 0
+        self.changes += bool(driven)
 
     def take_fix(self, fix: Fix, estimate: Estimate) -> FixVerdict:
-        verdict = self.gps.take(fix, estimate, self.frontier.steps + self._window.held)
+        verdict = self.gps.take(fix, estimate, self.steps_driven)
         if verdict == "good":
-            self.doubt, self._age_s = None, 0.0
+            self.changes += self.known < 1
+            self.known, self._age_s = 1.0, 0.0
         return verdict
 
-    def route_to(self, head: int, stops: Sequence[Stop], most_legs: float = math.inf) -> Route:
-        way = likeliest_way(self.roads, self.frontier, head, self._window.held)
-        return self.frontier.trails.route(head, way[0], way[1:], stops, most_legs)
+    def way_on(self, head: int, steps: int) -> Ints:
+        """A head's state, and the next ones along the likeliest turns."""
+        states, table = [int(self.frontier.states[head])], pointer(self._table)
+        for _ in range(steps):
+            states.append(lib.likeliest_next(self.roads.c, self.planner.priors.c, table, states[-1]))
+        return np.array(states)
 
-    def best_head(self) -> int:
-        best = self.reading.survey.best
-        return best if isinstance(best, int) else int(self.frontier.heads.weight.argmax())
-
-    def place_of(self, where: Where) -> tuple[float, float, float, str | None]:
-        return self.locate(self._way(where))
-
-    def _way(self, where: Where) -> Way:
-        if isinstance(where, tuple):
-            return where
-        return likeliest_way(self.roads, self.frontier, where, self._window.held + 1)
-
-    def locate(self, way: Way) -> tuple[float, float, float, str | None]:
-        """The car's place between the last two cells of a way."""
-        if isinstance(way, tuple):
-            return *way, None
-        roads, (here, ahead), part = self.roads, way[-2:], self.odometer.into_step_m / CELL_M
-        lat, lon = float(roads.cell_lat[here]), float(roads.cell_lon[here])
-        lat += part * (float(roads.cell_lat[ahead]) - lat)
-        lon += part * ((float(roads.cell_lon[ahead]) - lon + 180) % 360 - 180)
-        return lat, lon, float(roads.heading_deg(here)), roads.road_at(here)
-
-    def _step(self, step: Step, features: Floats) -> None:
-        frontier = self.frontier
-        table = allow_surprises(self._weights.table(features), step)
-        frontier.update(frontier.predict(table), table, step)
-        if step.waited_s >= DETOUR_WAIT_S:
-            self._planner.begin_afresh(frontier)
-        self.familiar_steps += frontier.familiar_share
-        self._pin(frontier.steps)
-        self._planner.keep_up(frontier)
-        if self.doubt:
-            self.doubt.note_step(frontier.fit)
-        self._history.note_step(frontier.fit, frontier.off_map.share, step.mean_kmh)
-        if step.waited_s >= LANDMARK_WAIT_S:
-            self.stops.append(Stop(frontier.steps, step.time_s))
-
-    def _cross(self, gap: Gap, time_s: float) -> None:
-        for ready in self._window.flush():
-            self._step(*ready)
+    def _queue_gap(self, gap: Gap, time_s: float) -> None:
+        self._jobs.extend(partial(self._step, *ready) for ready in self._window.flush())
         self.gps.note_gap(gap.duration_s)
-        self._pin(math.inf)
         if self.gps.latest:  # GPS may have seen most of the gap
             gap = gap._replace(duration_s=min(gap.duration_s, max(time_s - self.gps.latest.fix.time_s, 1)))
-        mean_m, doubt_m = likely_distance_m(gap)
-        self.frontier.spread(step_chances(gap), mean_m, time_s)
-        self._unseen_m += mean_m + 2 * doubt_m
+            self._jobs.extend(partial(self._weigh_by_fix, anchor) for anchor in self.gps.due(math.inf))
+        self._queue_unseen(step_chances(gap), time_s - gap.duration_s, time_s, likely_distance_m(gap)[0])
 
-    def _catch_up(self, time_s: float) -> None:
-        chances = late_start_chances(Gap(self._age_s, self._speed_then_kmh, self.odometer.speed_kmh))
-        self._age_s = 0.0
-        self.frontier.spread(chances, len(chances) * CELL_M / 2, time_s)
-        self._unseen_m += len(chances) * CELL_M
-        self.reading = self._read()
+    def _queue_unseen(self, chances: Floats, from_s: float, to_s: float, likely_m: float = 0.0) -> None:
+        """`chances` are of 0, 1, 2, ... steps. What they lack from 1 is the chance of more, where no path follows."""
+        from_m, to_m = self.history.distance_m[-1], self.odometer.distance_m - self.odometer.into_step_m
+        for count, chance in enumerate(halt_chances(chances)[:-1].tolist(), 1):
+            part = min(count * CELL_M / max(likely_m, CELL_M), 1)
+            self.history.expect(from_s + part * (to_s - from_s), from_m + part * (to_m - from_m))
+            self._jobs.append(partial(self._step_unseen, chance))
+        self._jobs.append(partial(self._end_unseen, 1 - float(chances.sum()), likely_m))
 
-    def _pin(self, step: float) -> None:
-        for anchor in self.gps.due(step):
-            self.frontier.pin(anchor.fix, anchor.heading_deg, anchor.near)
-            self._planner.note_fix(self.frontier)
-            self._unseen_m = START_ERROR_M - min(anchor.distance_m, self.odometer.distance_m)
-            self._history = History(pace_kmh=self._history.pace_kmh)
+    def _step(self, step: Step, features: Floats) -> None:
+        frontier, habits = self.frontier, self._habit_prior
+        table = self._table = self.weights.table(features, step)
+        frontier.predict(self.planner.priors, table, self.seen_steps)
+        frontier.update_by_speed(table)
+        if habits:
+            rows, weight = habits.rows(cells_of(frontier.states)), float(frontier.weights.sum())
+            frontier.update(habits.speed_likelihood(rows, step))
+            frontier.shift(CELL_M * habits.stretch[rows])
+            # The fit is to the map alone, or a habit would vouch for itself.
+            frontier.update(weight / float(frontier.weights.sum()))
+            self.familiar_steps += float(frontier.weights @ (rows >= 0)) / weight
+        self.diagnostics.note_step(math.log(frontier.prune()) - float(table[lib.EXPECTED_FIT]), step)
+        self.seen_steps += 1
+        self._record(is_step=True)
+        if step.waited_s >= LANDMARK_WAIT_S:
+            self.stops.append(Stop(self.history.steps, step.time_s))
+        for anchor in self.gps.due(self.history.steps):
+            self._weigh_by_fix(anchor)
+        was_visit = step.waited_s >= VISIT_S
+        if was_visit or (self.seen_steps % OUTRUN_CHECK_STEPS == 0 and self.planner.is_outrun):
+            self._jobs.appendleft(partial(self._plan, ends_detours=was_visit))
 
-    def _read(self) -> Reading:
+    def _step_unseen(self, halt_chance: float) -> None:
+        self.frontier.predict_unseen(self.planner.priors, BLIND_TABLE, halt_chance)
+        self.frontier.prune()
+        self._record(is_step=True)
+        self.diagnostics.reach_m += CELL_M
+
+    def _end_unseen(self, unfollowed: float, likely_m: float) -> None:
+        self.frontier.hold(NO_STATES, NO_WEIGHTS)
+        self.frontier.prune()
+        self._record(is_step=False)
+        self.diagnostics.note_unfollowed(unfollowed, likely_m)
+
+    def _weigh_by_fix(self, anchor: Anchor) -> None:
         frontier = self.frontier
-        survey = Survey(self.roads, frontier)
-        reach_m = self.odometer.distance_m + self._unseen_m
-        detour_share = float(frontier.heads.weight @ frontier.heads.detour)
-        terms = calibration_terms(
-            survey.weight_within(), frontier.off_map.share, detour_share, reach_m, self._history
-        )
-        radius_m, confidence = radius_and_confidence(terms, self._weights.calibration, reach_m)
-        return Reading(
-            survey, self._way(survey.best), terms, radius_m, min(confidence, self._history.most_confidence)
-        )
+        frontier.hold(*seeds_of(anchor.fix, anchor.near))
+        frontier.update(fix_likelihood(self.roads, frontier.states, anchor.fix, anchor.heading_deg))
+        frontier.prune()
+        self._record(is_step=False)
+        self._work += STEP_WORK + len(frontier)
+        self.diagnostics = self.diagnostics.after_fix(START_ERROR_M)
+        # GPS shows that the car has left the planned ways.
+        if self.history.steps >= self._planned_at + LEAST_STEPS_PER_PLAN and self.planner.detour_share > 0.5:
+            self._planned_at = self.history.steps
+            self._jobs.appendleft(partial(self._plan, ends_detours=True))
+
+    def _plan(self, *, ends_detours: bool) -> None:
+        # It takes a sample's work, so it waits for the next sample if this one has done much.
+        if self._work > WORK_PER_SAMPLE // 2:
+            self._jobs.appendleft(partial(self._plan, ends_detours=ends_detours))
+        else:
+            self.planner.plan_from_here()
+            self.frontier.hold(NO_STATES, NO_WEIGHTS, ends_detours=ends_detours)
+            self.frontier.prune()
+            self._record(is_step=False)
+        self._work += PLAN_WORK
+
+    def _record(self, *, is_step: bool) -> None:
+        self.history.record(is_step=is_step)
+        self.changes += 1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..estimate.insight import cells_by_step
+from ..estimate.insight import best_path
 from ..geo import Floats, ground_length_m
 from ..logs import Log
 from ..model.weights import Weights
@@ -68,7 +68,14 @@ def remember(log: Log, roads: RoadMap, start: Start | Whereabouts, weights: Weig
     first, last = ((each.lat, each.lon) for each in (estimates[0], estimates[-1]))
     if estimates[-1].confidence < SURE_CONFIDENCE:
         return Memory(first, last, estimates[-1].confidence, np.empty((0, 4)), None, began_s)
-    cells = cells_by_step(tracker)[: len(steps)]
-    places = np.stack([roads.cell_lat[cells], roads.cell_lon[cells]], axis=1).astype(float)
-    rows = np.hstack([places, steps[: len(cells), :2]])
-    return Memory(first, last, estimates[-1].confidence, rows, _speed_scale(places), began_s)
+    path = best_path(tracker)
+    places = np.where(path.on_road[:, None], np.column_stack([path.lat, path.lon]), np.nan)
+    places = places[path.steps_at(steps[:, -1])]
+    return Memory(
+        first,
+        last,
+        estimates[-1].confidence,
+        np.hstack([places, steps[:, :2]]),
+        _speed_scale(places),
+        began_s,
+    )

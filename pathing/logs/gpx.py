@@ -13,7 +13,7 @@ from .vocabulary import KMH_PER_UNIT
 
 MAX_DEPTH = 50
 # Our own export has this track, whose positions are guesses, and then perhaps one from GPS.
-ESTIMATE_TRACK = "live estimate"
+ESTIMATE_TRACK, FIRST_RELEASE_TRACK = "estimated route", "live estimate"
 
 
 class _Points:
@@ -49,7 +49,7 @@ class _Points:
             with suppress(ValueError):
                 time_s = self.calendar.seconds(texts.get("time", ""))
             speed, *place = (rows.number(texts.get(key, ""), key) for key in ("speed", "lat", "lon"))
-            if texts.get("track") == ESTIMATE_TRACK:
+            if texts.get("track") in (ESTIMATE_TRACK, FIRST_RELEASE_TRACK):
                 place, self._is_own = [NAN, NAN] if self._is_own else place, True
             rows.add(time_s, speed, *place)
 

@@ -51,3 +51,8 @@ def late_start_chances(gap: Gap) -> Floats:
     chances = np.full(min(most + 1, MAX_GAP_STEPS), (1 - unmoved) / (most + 1))
     chances[0] += unmoved
     return chances
+
+
+def halt_chances(chances: Floats) -> Floats:
+    """For each number of steps: the chance that there were no more, given that there were so many."""
+    return np.asarray(chances / (chances[::-1].cumsum()[::-1] + 1e-300))

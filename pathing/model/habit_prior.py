@@ -7,10 +7,6 @@ import numpy as np
 from ..geo import Floats, Ints
 from ..sensors.odometer import Step
 
-# What the general prior counts for, in trips of this car.
-PRIOR_TRIPS = 2.0
-# No turn is taken to be less likely than this beforehand, which bounds what one trip can teach.
-LEAST_TURN_CHANCE = 0.03
 SPEED_BINS, BIN_WIDTH = 24, 0.5
 # How far the speeds are corrected for the driver's pace before the evidence reads them.
 PACE_GAIN = 0.7
@@ -37,11 +33,5 @@ class HabitPrior:
         rows = self.cells.searchsorted(cells)
         return np.where(self.cells[rows] == cells, rows, -1)
 
-    def cell_factors(self, cells: Ints, step: Step) -> Floats:
-        return self.speed_factors[self.rows(cells), speed_bin(step.mean_kmh, step.lowest_kmh)]
-
-    def turn_factors(self, turns: Ints, detour: Ints, chance: Floats) -> Floats:
-        """By how much the car's own counts change each turn's general chance. A detour keeps to no habit."""
-        chance = chance.clip(LEAST_TURN_CHANCE, 1)
-        factors = (self.times_taken[turns] / chance + PRIOR_TRIPS) / (self.times_offered[turns] + PRIOR_TRIPS)
-        return np.where(detour, 1, factors)
+    def speed_likelihood(self, rows: Ints, step: Step) -> Floats:
+        return self.speed_factors[rows, speed_bin(step.mean_kmh, step.lowest_kmh)]

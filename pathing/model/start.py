@@ -9,23 +9,28 @@ from ..errors import StartError
 from ..geo import Floats, Ints, haversine_m
 from ..roads.road_map import RoadMap
 from ..values import Start, Whereabouts
+from .states import cells_of, off_map, on_road
 
 MAX_START_DISTANCE_M = 2000.0
 # A first fix is usually this good, and one time in fifty much worse.
 START_ERROR_M, POOR_START_ERROR_M, POOR_START_WEIGHT = 12.0, 45.0, 0.003
 HEADING_SHARPNESS = 4.0
-# A start this far from any road is as likely to be off the map as on it.
-OFF_MAP_START_M = 40.0
+# A start this far from any road is as likely to be off the map as on it, and even one beside a road may be.
+OFF_MAP_START_M, LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS = 35.0, 0.01, 100.0
 START_DETOUR_SHARE = 0.03
 SPREAD_SHARE = 0.97
 
 
 class Opening(NamedTuple):
-    cells: Ints
+    states: Ints
     weights: Floats
-    off_map_odds: float
     # How far from the likeliest start the car may be, if it is at any of them.
     spread_m: float
+
+    def on_roads(self) -> tuple[Ints, Floats]:
+        """Its cells and their weights. There is always one."""
+        cells = cells_of(self.states)
+        return cells[cells >= 0], self.weights[cells >= 0]
 
 
 def open_at(roads: RoadMap, start: Start) -> Opening:
@@ -49,7 +54,14 @@ def open_at(roads: RoadMap, start: Start) -> Opening:
         weights *= np.exp(
             HEADING_SHARPNESS * np.cos(np.radians(roads.heading_deg(cells) - start.heading_deg))
         )
-    return Opening(cells, weights / weights.sum(), min((nearest_m / OFF_MAP_START_M) ** 4, 100), nearest_m)
+    weights /= weights.sum()
+    square = off_map(start.lat, start.lon)
+    odds = min((nearest_m / OFF_MAP_START_M) ** 4 + LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS)
+    weights = np.concatenate(
+        [weights, weights * START_DETOUR_SHARE, np.full(len(square), odds / len(square))]
+    )
+    states = np.concatenate([on_road(cells), on_road(cells, detour=True), square])
+    return Opening(states, weights / weights.sum(), nearest_m)
 
 
 def open_among(roads: RoadMap, whereabouts: Whereabouts) -> tuple[Opening, Start, float]:
@@ -67,13 +79,12 @@ def open_among(roads: RoadMap, whereabouts: Whereabouts) -> tuple[Opening, Start
     lat, lon, shares = np.array([(start.lat, start.lon, start.probability) for start in starts]).T
     known, best = float(shares.sum()), int(shares.argmax())
     shares /= known
-    cells, slot = np.unique(np.concatenate([each.cells for each in openings]), return_inverse=True)
+    states, slot = np.unique(np.concatenate([each.states for each in openings]), return_inverse=True)
     weights = np.concatenate([each.weights * share for each, share in zip(openings, shares, strict=True)])
     away_m = haversine_m(lat[best], lon[best], lat, lon) + [each.spread_m for each in openings]
     spread_m = np.quantile(away_m, SPREAD_SHARE, weights=shares, method="inverted_cdf")
-    off_map_odds = openings[best].off_map_odds * shares[best]
     return (
-        Opening(cells, np.bincount(slot, weights).astype(float), off_map_odds, float(spread_m)),
+        Opening(states, np.bincount(slot, weights).astype(float), float(spread_m)),
         starts[best],
         min(known, 1),
     )

@@ -1,60 +1,32 @@
-"""The layout of the evidence table.
+"""The layout of a step's table, which kernel.h begins.
 
-For every step the weights turn the speed features into one table of log factors. A path gains the
-entries for the traits of its cell, for the traits of any turn it takes, and for any rare move.
+For every step the network turns the speeds into one table of log factors. A path gains the entries for the
+traits of its cell, for the traits of any turn that it takes, and for any rare move.
 """
-
-from enum import IntEnum
 
 import numpy as np
 
-from ..geo import Floats, Ints
-from ..roads.layout import CELL_TRAITS, TURN_TRAITS, Exit
-from .route_prior import PRIOR_TERMS
+from ..geo import Floats
+from ..kernel import lib
+from ..roads.layout import CELL_VALUES, TURN_VALUES
 
-
-class Slot(IntEnum):
-    """The entries that belong to no trait."""
-
-    COMPRESS = 0
-    STRETCH = 1
-    BEGIN_DETOUR = 2
-    END_DETOUR = 3
-    U_TURN = 4
-    ON_DETOUR = 5
-    OFF_MAP = 6
-    START_TRAFFIC = 7
-
-
-def _offsets(first: int, sizes: dict[str, int]) -> Ints:
-    return np.asarray(first + np.cumsum([0, *sizes.values()])[:-1])
-
-
-# The chance of leaving the map, for each kind of exit.
-LEAVE_SLOTS = slice(len(Slot), len(Slot) + len(Exit))
-FIRST_CELL_SLOT = LEAVE_SLOTS.stop
-FIRST_TURN_SLOT = FIRST_CELL_SLOT + sum(CELL_TRAITS.values())
-# Last come the factors on the priors' terms: one row for paths on their way, one for paths on a detour.
-FIRST_PRIOR_SLOT = FIRST_TURN_SLOT + sum(TURN_TRAITS.values())
-TURN_TERMS = 1 + PRIOR_TERMS
-TABLE_SIZE = FIRST_PRIOR_SLOT + 2 * TURN_TERMS
-CELL_OFFSETS = _offsets(FIRST_CELL_SLOT, CELL_TRAITS)
-TURN_OFFSETS = _offsets(FIRST_TURN_SLOT, TURN_TRAITS)
-
-
-def prior_factors(table: Floats) -> Floats:
-    """A view with a row for each detour state; the habit prior's factor comes first."""
-    return table[FIRST_PRIOR_SLOT:].reshape(2, TURN_TERMS)
+LEAVE_AT_EXIT = slice(lib.LEAVE_AT_EXIT, lib.LEAVE_ROAD)
+LEAVE_ROAD = slice(lib.LEAVE_ROAD, lib.JOIN_ROAD)
+JOIN_ROAD = slice(lib.JOIN_ROAD, lib.PRIOR_POWERS)
+PRIOR_POWERS = slice(lib.PRIOR_POWERS, lib.FIRST_TRAIT)
+CELL_SLOTS = slice(lib.FIRST_TRAIT, lib.FIRST_TRAIT + CELL_VALUES[-1])
+TURN_SLOTS = slice(CELL_SLOTS.stop, lib.FIRST_TRAIT + TURN_VALUES[-1])
+TABLE_SIZE: int = TURN_SLOTS.stop
 
 
 def _blind_table() -> Floats:
-    table = np.zeros(TABLE_SIZE)
-    table[[Slot.COMPRESS, Slot.STRETCH]] = -3.4
-    table[[Slot.BEGIN_DETOUR, Slot.END_DETOUR, Slot.U_TURN]] = -7, -6, -10
-    table[LEAVE_SLOTS] = -9, -2, -3, -1.5, 0
-    table[Slot.START_TRAFFIC] = 0.3
-    prior_factors(table)[:, 0] = 1
-    prior_factors(table)[0, 1] = 0.8
+    table = np.zeros(TABLE_SIZE, np.float32)
+    table[[lib.COMPRESS, lib.STRETCH]] = -3.8
+    table[[lib.BEGIN_DETOUR, lib.END_DETOUR, lib.U_TURN]] = -4.5, -3, -10
+    table[[lib.OFF_MAP, lib.OFF_MAP_AHEAD, lib.OFF_MAP_ASLANT, lib.OFF_MAP_TURN]] = -0.25, -2.2, -3.8, -3.5
+    table[LEAVE_AT_EXIT] = -9, -2, -3, -1.5, 0
+    table[LEAVE_ROAD], table[JOIN_ROAD] = -9, -6
+    table[PRIOR_POWERS][:2] = 1, 0.8
     return table
 
 

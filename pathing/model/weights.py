@@ -1,61 +1,98 @@
 """The fitted numbers, and the versioned JSON file that holds them."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import WeightsError
-from ..estimate.calibration import UNCALIBRATED
 from ..files import write_text
 from ..geo import Floats
+from ..sensors.odometer import Step
 from ..sensors.speed_features import FEATURE_COUNT
 from ..text import decode_text
+from .calibration import HINDSIGHT_TERM_COUNT, RUNGS, TERM_COUNT, Calibration
+from .network import Layer, bounded, run_layers
 from .table import TABLE_SIZE
+from .weights_format_1 import migrated
 
 FORMAT = "elastic-pathing weights"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_FILE_BYTES = 8 << 20
-DECIMALS = 4
-# No single piece of evidence may overflow a weight or rule a path out for good.
-LOG_FACTOR_RANGE = (-16.0, 6.0)
+DECIMALS = 5
 REFIT = "make it with `pathingd fit`"
 
-Layer = tuple[Floats, Floats]
+
+def _listed(array: Floats) -> object:
+    return array.astype(float).round(DECIMALS).tolist()
+
+
+def _stored(layers: Sequence[Layer]) -> object:
+    return [{"matrix": _listed(matrix), "bias": _listed(bias)} for matrix, bias in layers]
+
+
+def _numbers(listed: object) -> Floats:
+    array = np.array(listed, np.float32)
+    if not (np.abs(array) < 1e3).all():
+        raise ValueError("not finite")
+    return array
+
+
+def _as_layer(entry: dict[str, Any]) -> Any:
+    """Done while parsing, since a whole file as lists would take ten times the memory."""
+    return (_numbers(entry["matrix"]), _numbers(entry["bias"])) if "matrix" in entry else entry
+
+
+def _checked(layers: Sequence[Layer], inputs: int, outputs: int) -> tuple[Layer, ...]:
+    sizes = [inputs, *(len(bias) for _, bias in layers)]
+    shapes = [shape for size in pairwise(sizes) for shape in (size, size[1:])]
+    if not layers or sizes[-1] != outputs or [array.shape for layer in layers for array in layer] != shapes:
+        raise ValueError("wrong sizes")
+    return tuple(layers)
+
+
+def _calibration(stored: dict[str, Any]) -> Calibration:
+    start = _numbers(stored["start"])
+    if start.shape != (3,) or not 0 < start[2] < 100:
+        raise ValueError("wrong factors")
+    live = _checked(stored["live"], RUNGS + TERM_COUNT, RUNGS)
+    return Calibration(live, _checked(stored["hindsight"], RUNGS + HINDSIGHT_TERM_COUNT, RUNGS), start)
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A small network from speed features to evidence table, and the calibration of the read-out.
+    """A small network from a step's speeds to its table, and the calibration.
 
     Its promised interface is `load` and `save`.
     """
 
     layers: tuple[Layer, ...]
-    calibration: Floats
+    calibration: Calibration
     fitted_on: str
 
-    def table(self, features: Floats) -> Floats:
-        for matrix, bias in self.layers[:-1]:
-            features = np.maximum(features @ matrix + bias, 0)
-        matrix, bias = self.layers[-1]
-        return np.asarray(features @ matrix + bias, float).clip(*LOG_FACTOR_RANGE)
+    def table(self, features: Floats, step: Step) -> Floats:
+        return np.asarray(
+            bounded(run_layers(self.layers, features), step.lowest_kmh, step.waited_s), np.float32
+        )
 
     def save(self, path: str | PathLike[str]) -> None:
-        def listed(array: Floats) -> object:
-            return array.astype(float).round(DECIMALS).tolist()
-
+        calibration = self.calibration
         content = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
             "fitted_on": self.fitted_on,
-            "calibration": listed(self.calibration),
-            "layers": [{"matrix": listed(matrix), "bias": listed(bias)} for matrix, bias in self.layers],
+            "calibration": {
+                "live": _stored(calibration.live),
+                "hindsight": _stored(calibration.hindsight),
+                "start": _listed(calibration.start),
+            },
+            "layers": _stored(self.layers),
         }
         write_text(Path(path), json.dumps(content, separators=(",", ":")) + "\n")
 
@@ -63,31 +100,21 @@ class Weights:
     def load(cls, path: str | PathLike[str]) -> Self:
         try:
             with Path(path).open("rb") as file:
-                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)))
+                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)), object_hook=_as_layer)
             if content["format"] != FORMAT:
                 raise ValueError("another format")
             if content["version"] > FORMAT_VERSION:
                 raise WeightsError(f"{path} has a newer weights format; upgrade elastic-pathing or {REFIT}")
-            layers = tuple(
-                (np.array(layer["matrix"], np.float32), np.array(layer["bias"], np.float32))
-                for layer in content["layers"]
-            )
-            weights = cls(layers, np.array(content["calibration"], float), str(content["fitted_on"]))
-            weights._check()
+            if content["version"] == 1:
+                # Its calibration was for another filter.
+                layers, calibration = migrated(content["layers"]), shipped_weights().calibration
+            else:
+                layers, calibration = content["layers"], _calibration(content["calibration"])
+            return cls(_checked(layers, FEATURE_COUNT, TABLE_SIZE), calibration, str(content["fitted_on"]))
         except OSError as error:
             raise WeightsError(f"cannot read the weights {path}: {error.strerror}; check the path") from error
-        except (ValueError, KeyError, TypeError, RecursionError) as error:
+        except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
             raise WeightsError(f"{path} is not a whole weights file of up to 8 MB; {REFIT}") from error
-        return weights
-
-    def _check(self) -> None:
-        sizes = [FEATURE_COUNT, *(len(bias) for _, bias in self.layers)]
-        arrays = [self.calibration, *(array for layer in self.layers for array in layer)]
-        shapes = [UNCALIBRATED.shape, *(shape for size in pairwise(sizes) for shape in (size, size[1:]))]
-        if sizes[-1] != TABLE_SIZE or [array.shape for array in arrays] != shapes:
-            raise ValueError("wrong sizes")
-        if not all((np.abs(array) < 1e3).all() for array in arrays):
-            raise ValueError("not finite")
 
 
 @cache

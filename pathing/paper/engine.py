@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..filter.history import LANDMARK_TURN_DEG
+from ..estimate.route import LANDMARK_TURN_DEG
 from ..geo import Floats, Ints
 from ..model.start import open_at
 from ..roads.layout import CELL_M
@@ -22,9 +22,9 @@ CONFIDENCE, RADIUS_PER_METRE_DRIVEN, LEAST_RADIUS_M = 0.15, 2.0, 50.0
 
 def _starts(roads: RoadMap, start: Start) -> list[tuple[int, float]]:
     """The nearest place on each road that is about as near as any."""
-    opening = open_at(roads, start)
-    likeliest_last = opening.weights.argsort()
-    cells = opening.cells[likeliest_last][opening.weights[likeliest_last] > 0.6 * opening.weights.max()]
+    cells, weights = open_at(roads, start).on_roads()
+    likeliest_last = weights.argsort()
+    cells = cells[likeliest_last][weights[likeliest_last] > 0.6 * weights.max()]
     edges = roads.cell_edge[cells]
     return list(
         dict(

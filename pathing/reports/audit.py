@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from ..estimate.insight import cells_by_step
+from ..estimate.insight import best_path
 from ..geo import Floats
 from ..habits.places import Ending
 from ..logs import Log
@@ -16,7 +16,7 @@ from ..roads import RoadMap
 from ..roads.layout import EdgeFlag
 from ..sensors.odometer import steps_of
 from ..tracker import Tracker
-from ..values import Estimate, Fix, Sample, Start, Whereabouts
+from ..values import Fix, Sample, Start, Whereabouts
 from .scoring import DriveScore, score_drive
 
 # Over the limit by more than a speedometer's error, for at least this many cells.
@@ -80,11 +80,11 @@ class Audited:
 
 
 def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> list[Floats]:
-    speed_kmh = steps_of(samples)[:, 0]
-    cells = cells_by_step(tracker)[: len(speed_kmh)]
+    steps, path = steps_of(samples), best_path(tracker)
+    speed_kmh, cells = steps[:, 0], path.cells[path.steps_at(steps[:, -1])]
     edges = roads.cell_edge[cells]
     is_posted = roads.edge_flags[edges] & EdgeFlag.LIMIT_POSTED.value > 0
-    is_over = is_posted & (speed_kmh[: len(cells)] > SPEEDING_SHARE * roads.edge_limit_kmh[edges])
+    is_over = (cells >= 0) & is_posted & (speed_kmh > SPEEDING_SHARE * roads.edge_limit_kmh[edges])
     runs = (
         cells[list(run)] for over, run in groupby(range(len(cells)), is_over.tolist().__getitem__) if over
     )
@@ -93,14 +93,6 @@ def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> li
         for run in runs
         if len(run) >= SPEEDING_CELLS
     ]
-
-
-def _as_truth(estimates: Sequence[Estimate], route: Floats) -> list[Fix]:
-    """The final route, which is steadier than the live estimates, timed by the odometer."""
-    along = np.append(0, np.hypot(*np.diff(route, axis=0).T).cumsum())
-    driven = np.array([each.distance_m for each in estimates]) / max(estimates[-1].distance_m, 1) * along[-1]
-    lat, lon = (np.interp(driven, along, axis).tolist() for axis in route.T)
-    return list(map(Fix, (each.time_s for each in estimates), lat, lon))
 
 
 def audit_trip(
@@ -114,9 +106,9 @@ def audit_trip(
     for form, coarsen in FORMS.items():
         samples = list(map(Sample, time_s.tolist(), coarsen(time_s, speed_kmh).tolist()))
         tracker = Tracker(roads, start, weights=weights)
-        estimates = list(replay(tracker, samples))
+        estimates = tracker.hindsight(list(replay(tracker, samples)))
         route, last = np.array(tracker.route().points), estimates[-1]
-        truth = truth or _as_truth(estimates, route)
+        truth = truth or [Fix(each.time_s, each.lat, each.lon) for each in estimates]
         ending = Ending(last.lat, last.lon, last.confidence)
         guesses[form] = Guess(
             route, ending, _speeding(roads, tracker, samples), score_drive(estimates, truth)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..errors import LogError
-from ..estimate.calibration import RIGHT_M
+from ..estimate.error import RIGHT_M
 from ..geo import Floats
 from ..logs import Log
 from ..model.weights import Weights

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.calibration import RIGHT_M
+from ..estimate.error import RIGHT_M, TRACKING_CONFIDENCE
 from ..geo import Floats, Ints, haversine_m
 from ..values import Estimate, Fix
 
@@ -65,3 +65,19 @@ def summarise(scores: Sequence[DriveScore]) -> dict[str, float | None]:
         "sure_right": np.mean(error_m[sure] <= RIGHT_M) if sure.any() else None,
     }
     return {name: None if value is None else round(float(value), 3) for name, value in figures.items()}
+
+
+def honesty(scores: Sequence[DriveScore]) -> dict[str, float]:
+    """How well the confidence held, over the distance driven. Every drive counts the same."""
+    share, error_m, confidence = (
+        np.concatenate([getattr(score, name) for score in scores])
+        for name in ("share", "error_m", "confidence")
+    )
+    is_right, is_tracking = error_m <= RIGHT_M, confidence >= TRACKING_CONFIDENCE
+    by_tenth = np.bincount(np.minimum(confidence * 10, 9).astype(int), share * (confidence - is_right))
+    figures = {
+        "tracking": share @ is_tracking / share.sum(),
+        "tracking_right": share @ (is_tracking & is_right) / max(share @ is_tracking, 1e-9),
+        "miscalibration": np.abs(by_tenth).sum() / share.sum(),
+    }
+    return {name: round(float(value), 3) for name, value in figures.items()}

@@ -6,14 +6,16 @@ import numpy as np
 
 from ..errors import MapError
 from .cells import Cells, Shapes, cut_cells, first_indices, measure_turns
+from .context import context_arrays
 from .edge import Edge
 from .exits import find_exits
 from .extract import Extract
 from .layout import HEADING_STEP_DEG, EdgeFlag
 from .mapfile import Arrays, write_map
 from .network import build_edges, drives_on_left
-from .road_map import square_of
+from .road_map import RoadMap, square_of
 from .tags import Control
+from .traffic import estimate_traffic
 from .traits import Traits
 
 # Five times a large city's region; compiling more would not fit in a small computer's memory.
@@ -110,4 +112,5 @@ def compile_map(extract: Extract, output: Path, left_hand: bool | None) -> None:
         "give_way_signs": controls.count(Control.GIVE_WAY),
         "turn_restrictions": sum({each.from_way, each.to_way} <= ways for each in extract.restrictions),
     }
-    write_map(output, facts, arrays)
+    roads = RoadMap(facts, arrays)
+    write_map(output, facts, arrays | context_arrays(roads, estimate_traffic(roads)))

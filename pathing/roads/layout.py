@@ -1,6 +1,7 @@
 """The vocabulary of a compiled map. Changing anything here changes the map and weights formats."""
 
 from enum import IntEnum, IntFlag
+from itertools import accumulate
 
 # Finer cells cost time and add nothing: a map and a speed log agree to about a car's length.
 CELL_M = 8.0
@@ -42,3 +43,28 @@ CELL_TRAITS = {
     "curve": 10,
 }
 TURN_TRAITS = {"angle": 14, "junction": 36, "classes": 72, "choice": 16, "limit_after": 24}
+# Format 2 added these traits of the network around a cell or a turn.
+CELL_CONTEXT = {
+    "traffic": 13,
+    "density": 15,
+    "crossing_ahead": 101,
+    "crossing_behind": 71,
+    "arms_ahead": 49,
+    "signs_mapped": 82,
+    "busy_ahead": 29,
+    "busy_behind": 10,
+    "curve_ahead": 10,
+    "curve_behind": 10,
+    "bend_side": 12,
+    "street_ahead": 12,
+    "street_behind": 12,
+}
+TURN_CONTEXT = {"share": 21, "traffic_after": 37, "traffic_before": 25, "crossing": 41, "density": 29}
+
+# The values of all traits are numbered through, those of cells first. These are the first numbers of each trait.
+CELL_SIZES, TURN_SIZES = (
+    [*CELL_TRAITS.values(), *CELL_CONTEXT.values()],
+    [*TURN_TRAITS.values(), *TURN_CONTEXT.values()],
+)
+CELL_VALUES = list(accumulate(CELL_SIZES, initial=0))
+TURN_VALUES = list(accumulate(TURN_SIZES, initial=CELL_VALUES[-1]))

@@ -15,7 +15,7 @@ from ..errors import MapError
 from ..files import replacing
 
 MAGIC = b"ELASTMAP"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Magic, version, header length, file length, CRC-32 of everything after the prefix.
 PREFIX = struct.Struct("<8sIIQI4x")
 ALIGNMENT = 16
@@ -23,6 +23,7 @@ CHECK_BLOCK_BYTES = 1 << 20
 # Linux caches a file in pieces as large as its writes or its read-ahead, and a touch makes a whole piece resident.
 PIECE_BYTES = 1 << 16
 REBUILD = "make it with `pathingd map build`"
+OUTDATED = "this map has an older format. It works, but one made again with `pathingd map` tracks better"
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -64,7 +65,7 @@ def _checked_memory(path: Path) -> tuple[mmap.mmap, int]:
         checksum = 0
         while block := file.read(CHECK_BLOCK_BYTES):
             checksum = zlib.crc32(block, checksum)
-        if (version, checksum, os.fstat(file.fileno()).st_size) != (FORMAT_VERSION, expected, file_bytes):
+        if version < 1 or (checksum, os.fstat(file.fileno()).st_size) != (expected, file_bytes):
             raise ValueError("checksum")
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), header_bytes
 
@@ -85,6 +86,14 @@ def read_map(path: Path) -> tuple[dict[str, Any], Arrays]:
         ) from error
     except (ValueError, KeyError, TypeError) as error:
         raise MapError(f"the map {path} is damaged; {REBUILD} again") from error
+
+
+def is_outdated(path: Path) -> bool:
+    with path.open("rb") as file:
+        prefix = file.read(PREFIX.size)
+    return (
+        len(prefix) == PREFIX.size and prefix.startswith(MAGIC) and PREFIX.unpack(prefix)[1] < FORMAT_VERSION
+    )
 
 
 def is_compiled(path: Path) -> bool:

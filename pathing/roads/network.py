@@ -53,7 +53,7 @@ def _split_at_junctions(extract: Extract) -> list[Edge]:
     return edges
 
 
-def _survey_junctions(edges: list[Edge]) -> dict[int, list[int]]:
+def survey_junctions(edges: list[Edge]) -> dict[int, list[int]]:
     """Note the side roads at each edge's end, and return the road classes that meet at each node."""
     arms: dict[int, list[int]] = defaultdict(list)
     for index, edge in enumerate(edges):
@@ -90,7 +90,7 @@ def _place_controls(edge: Edge, extract: Extract, arms: dict[int, list[int]]) ->
 
 def build_edges(extract: Extract) -> list[Edge]:
     edges = _split_at_junctions(extract)
-    arms = _survey_junctions(edges)
+    arms = survey_junctions(edges)
     for edge in edges:
         _place_controls(edge, extract, arms)
     connect(edges, extract.restrictions)

@@ -4,6 +4,7 @@ An edge is one direction of a road between junctions, a turn leads from one edge
 cell is a short piece of an edge. An array named `x_first_y` holds where each x's run of y begins.
 """
 
+from functools import cached_property
 from os import PathLike
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +13,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geo import METRES_PER_DEGREE, Floats, Ints, haversine_m
-from .layout import HEADING_STEP_DEG, OSM_CREDIT, SQUARE_DEG
+from ..kernel import Struct, ffi, lib
+from .layout import (
+    CELL_CONTEXT,
+    CELL_M,
+    CELL_VALUES,
+    HEADING_STEP_DEG,
+    OSM_CREDIT,
+    SQUARE_DEG,
+    TURN_CONTEXT,
+    TURN_VALUES,
+)
 from .mapfile import FORMAT_VERSION, Arrays, read_map
 
 SQUARES_PER_ROW = round(360 / SQUARE_DEG)
@@ -56,13 +67,58 @@ class RoadMap:
         self.turn_target: Ints = arrays["turn_target"]
         self.turn_traits: Ints = arrays["turn_traits"]
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For other processes, which make their own pointers for the kernel."""
+        return RoadMap, (self._facts, self.arrays)
+
     @classmethod
     def open(cls, path: str | PathLike[str]) -> Self:
         return cls(*read_map(Path(path)))
 
+    @property
+    def has_context(self) -> bool:
+        """A map of format 1 has none, and tracks less well."""
+        return "cell_context" in self.arrays
+
+    @property
+    def is_left_hand(self) -> bool:
+        return bool(self._facts["driving_side"] == "left")
+
+    @cached_property
+    def _struct(self) -> Struct:
+        arrays = {
+            "cell_context": np.zeros(len(CELL_CONTEXT), "u1"),
+            "turn_context": np.zeros(len(TURN_CONTEXT), "u1"),
+        }
+        arrays |= self.arrays
+        return Struct(
+            "Roads",
+            **{name: arrays[name] for name, _ in ffi.typeof("Roads").fields or () if name in arrays},
+            squares=len(arrays["square_key"]),
+            has_context=self.has_context,
+            cell_m=CELL_M,
+            square_deg=SQUARE_DEG,
+            metres_per_degree=METRES_PER_DEGREE,
+            cell_slots=[lib.FIRST_TRAIT + first for first in CELL_VALUES[:-1]],
+            turn_slots=[lib.FIRST_TRAIT + first for first in TURN_VALUES[:-1]],
+        )
+
+    @cached_property
+    def c(self) -> Any:
+        """The map as the kernel takes it."""
+        return self._struct.c
+
+    def with_arrays(self, arrays: Arrays) -> "RoadMap":
+        return RoadMap(self._facts, arrays)
+
     def describe(self) -> dict[str, object]:
         sizes = {"edges": len(self.edge_class), "turns": len(self.turn_target), "cells": len(self.cell_edge)}
-        return {"format_version": FORMAT_VERSION, **self._facts, **sizes, "credit": OSM_CREDIT}
+        return {
+            "format_version": FORMAT_VERSION if self.has_context else 1,
+            **self._facts,
+            **sizes,
+            "credit": OSM_CREDIT,
+        }
 
     def road_name(self, edge: int) -> str | None:
         name = self.arrays["edge_name"][edge]

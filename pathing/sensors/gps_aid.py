@@ -3,12 +3,12 @@
 from collections import deque
 from typing import NamedTuple
 
-from ..filter.frontier import FIX_REACH_M
 from ..geo import Ints, haversine_m, travel
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..units import KMH_PER_MS
 from ..values import Estimate, Fix, FixVerdict
+from .fix import FIX_REACH_M
 from .fix_check import Expectation, FixCheck, Mark
 from .odometer import GAP_S, Odometer
 
@@ -36,7 +36,7 @@ class GpsAid:
         self._waiting: deque[Anchor] = deque()
         self._judged_s = float("-inf")
         self._silent_s = 0.0
-        self._is_contested = False
+        self._refused: Fix | None = None
 
     def note_gap(self, duration_s: float) -> None:
         self._silent_s += duration_s
@@ -57,7 +57,7 @@ class GpsAid:
             speed_ms,
             Expectation(error_m, estimate.radius_m, is_on_road),
         )
-        self._is_contested = verdict in ("jump", "mismatch")
+        self._refused = fix if verdict in ("jump", "mismatch") else None
         if verdict == "mismatch":  # it takes a few fixes to show, and those were false too
             self._waiting.clear()
         if verdict == "good":
@@ -81,9 +81,9 @@ class GpsAid:
     def is_fresh(self, time_s: float) -> bool:
         return self.latest is not None and time_s - self.latest.fix.time_s <= FRESH_S
 
-    def is_contested(self, time_s: float) -> bool:
-        """The fixes that are being refused might be the true ones."""
-        return self._is_contested and time_s - self._judged_s <= FRESH_S
+    def refused(self, time_s: float) -> Fix | None:
+        """A fresh fix that is being refused, and might be the true one."""
+        return self._refused if time_s - self._judged_s <= FRESH_S else None
 
     def carried_forward(self) -> tuple[float, float, float] | None:
         """The latest fix moved straight on, and its radius, until the frontier has taken that fix in."""

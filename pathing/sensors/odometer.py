@@ -78,7 +78,7 @@ class Odometer:
         left_m = (speed_kmh + end_kmh) / 2 / KMH_PER_MS * (end_s - now_s)
         self.distance_m += left_m
         self.unscaled_m += left_m / self.scale
-        while (needed_m := CELL_M - self.into_step_m) <= left_m:
+        while left_m > 0 and (needed_m := CELL_M - self.into_step_m) <= left_m:
             border_kmh = math.sqrt(max(0, speed_kmh**2 + (end_kmh**2 - speed_kmh**2) * needed_m / left_m))
             taken_s = 2 * needed_m * KMH_PER_MS / max(speed_kmh + border_kmh, 1e-9)
             self._spend(taken_s, speed_kmh, border_kmh)

@@ -10,15 +10,19 @@ from .odometer import Step
 
 # A turn shows in the acceleration out of it, so the frontier runs this many steps behind the car.
 LAG_STEPS = 5
-WINDOW_STEPS = 96
+WINDOW_STEPS = 256
 NOW = WINDOW_STEPS - 1 - LAG_STEPS
 
 PROFILE = NOW + np.array([-20, -14, -10, -7, *range(-5, LAG_STEPS + 1)])
 CLOSE, NEAR = slice(NOW - 2, NOW + 3), slice(NOW - 3, None)
 # Where the window is cut into stretches: far behind, two blocks, one block, around the step, ahead.
-STRETCHES = np.array([0, NOW - 32, NOW - 12, NOW - 2, NOW + 3])
+STRETCHES = np.array([NOW - 90, NOW - 32, NOW - 12, NOW - 2, NOW + 3])
 CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH = np.arange(20.0, 111, 10), 9
 DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH = np.arange(6.0, 43, 6), 6
+# Steps at which the speed is also read, further back; and the stretches of the trip's own pace.
+EARLIER = NOW - np.array([28, 40, 56, 80])
+PACE_STRETCHES = np.array([0, NOW - 90, NOW - 30])
+SLOW_KMH, SINCE_SLOW_STEPS = 12.0, np.array([6.0, 20, 70])
 # Faster than this, all roads are driven alike.
 TOP_KMH = 130
 
@@ -29,6 +33,28 @@ def _scaled(speed_kmh: Floats) -> Floats:
 
 def _nearness(speed_kmh: Floats, marks_kmh: Floats, width_kmh: float) -> Floats:
     return np.asarray(1.5 * np.exp(-(((speed_kmh - marks_kmh) / width_kmh) ** 2)))
+
+
+def _pace(mean_kmh: Floats, lowest_kmh: Floats, waited_s: Floats) -> list[Floats]:
+    """How this drive has gone lately, and how the step compares: towns and drivers differ in pace."""
+    usual_kmh = np.add.reduceat(mean_kmh, PACE_STRETCHES, axis=1) / np.diff(
+        PACE_STRETCHES, append=WINDOW_STEPS
+    )
+    top_kmh = mean_kmh.max(axis=1, keepdims=True)
+    now_kmh = mean_kmh[:, NOW : NOW + 1]
+    is_slow = lowest_kmh < SLOW_KMH
+    since_slow = is_slow[:, NOW::-1].argmax(axis=1)[:, None]
+    was_slow = is_slow[:, : NOW + 1].any(axis=1, keepdims=True)
+    slowings = np.add.reduce(is_slow[:, 1:] > is_slow[:, :-1], axis=1, dtype=np.float32, keepdims=True)
+    return [
+        _scaled(np.concatenate([mean_kmh[:, EARLIER], usual_kmh, top_kmh], axis=1)),
+        np.tanh((now_kmh - usual_kmh) / 8),
+        3 * now_kmh / (top_kmh + 1) - 2,
+        2 * was_slow * np.exp(-since_slow / SINCE_SLOW_STEPS),
+        np.sqrt(slowings) - 1,
+        0.4 * np.log1p(np.minimum(waited_s.sum(axis=1, keepdims=True), 600)) - 1,
+        1.5 * np.exp(-lowest_kmh[:, NEAR] / 5),
+    ]
 
 
 def describe(windows: Floats, steps_driven: Floats) -> Floats:
@@ -49,6 +75,9 @@ def describe(windows: Floats, steps_driven: Floats) -> Floats:
         _nearness(top_kmh[:, 2:].max(axis=1, keepdims=True), CRUISE_MARKS_KMH, CRUISE_MARK_WIDTH_KMH),
         _nearness(bottom_kmh[:, 3:4], DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH),
         np.exp(steps_driven[:, None] / np.array([-8, -80])) * 2,
+        # Weights of format 1 read only the columns above.
+        np.log1p(np.minimum(steps_driven[:, None], 1500) / 50) - 1.5,
+        *_pace(mean_kmh, lowest_kmh, waited_s),
     ]
     return np.concatenate(columns, axis=1, dtype=np.float32)
 
@@ -56,7 +85,8 @@ def describe(windows: Floats, steps_driven: Floats) -> Floats:
 def describe_drive(steps: Floats) -> Floats:
     """The rows that a `Window` would give for these steps, but for the last few, all at once."""
     lead_in = np.tile(_steady(steps[0, 0]), (NOW, 1))
-    windows = sliding_window_view(np.concatenate([lead_in, steps]), WINDOW_STEPS, axis=0)
+    fields = np.concatenate([lead_in, steps]).T.astype(np.float32, order="C")
+    windows = sliding_window_view(fields, WINDOW_STEPS, axis=1).transpose(1, 0, 2)
     return describe(windows, np.arange(len(windows), dtype=float))
 
 

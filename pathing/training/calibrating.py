@@ -1,75 +1,90 @@
-"""Fits the radius and the confidence on drives that the evidence was not fitted on."""
+"""Fits the calibration on drives of cars that the network was not fitted on, as the live tracker follows them."""
 
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Callable, Sequence
+from typing import Any
 
+import jax
+import jax.numpy as jnp
 import numpy as np
+import optax
 
-from ..estimate.calibration import CONFIDENCE_RUNG, CONSTANT_TERM, LADDER_M, RADIUS_CHANCE, UNCALIBRATED
-from ..geo import Bools, Floats, haversine_m
-from ..model.weights import Weights
-from ..tracker import Tracker, filter_of
-from .examples import Drive
+from ..estimate.error import LADDER_M, RIGHT_RUNG
+from ..geo import Floats
+from ..model.calibration import (
+    HINDSIGHT_TERM_COUNT,
+    RUNGS,
+    TERM_COUNT,
+    Calibration,
+    chances_within,
+    start_log_odds,
+)
+from ..model.network import Layer
+from .descent import first_layers
+from .observing import Observed, Rows
 
-# The part of a measured error that is the GPS receiver's own.
-GPS_ERROR_M = 8.0
-# Holds the calibration near the frontier's own word when there are few drives.
-RIDGE = 0.3
-NEWTON_STEPS = 25
-# At 0 every drive counts the same and at 1 every group, so that easy drives cannot outvote hard ones.
-RADIUS_EVENING, CONFIDENCE_EVENING = 1.0, 0.5
-
-Observed = tuple[Floats, Floats, Floats]
-
-
-def observe(drive: Drive, weights: Weights) -> Observed:
-    """At each fix: the calibration's terms, the true error, and the share of the drive that it stands for."""
-    tracker = Tracker(drive.roads, drive.start, weights=weights)
-    fixes = iter(drive.fixes)
-    fix = next(fixes, None)
-    terms, rows = [], []
-    for sample in drive.samples:
-        estimate = tracker.update(sample)
-        while fix is not None and fix.time_s <= sample.time_s:
-            terms.append(filter_of(tracker).reading.terms)
-            rows.append((estimate.lat, estimate.lon, fix.lat, fix.lon, estimate.distance_m))
-            fix = next(fixes, None)
-    *places, distance_m = np.array(rows).T
-    driven_m = np.diff(distance_m, prepend=0)
-    return np.array(terms), haversine_m(*places), driven_m / max(driven_m.sum(), 1)
+HIDDEN_SIZE = 24
+ADAM_STEPS, ADAM_RATE, ADAM_ROWS = 3000, 0.005, 2048
+# Holds the calibration near the frontier's own word. It counts as so many drives.
+RIDGE = 1.5
+# The confidence's own rung counts for this many of the others.
+RIGHT_RUNG_WEIGHT = 6.0
+# With few drives, the start's factors stay near these.
+FIRST_START_FACTORS = np.array([0.3, 1.0, 3.0])
 
 
-def _logistic(terms: Floats, outcome: Bools, share: Floats) -> Floats:
-    factors = np.zeros(terms.shape[1])
-    for _ in range(NEWTON_STEPS):
-        chance = 0.5 + 0.5 * np.tanh(terms @ factors / 2)
-        slope = terms.T @ (share * (chance - outcome)) + RIDGE * (factors - UNCALIBRATED[0])
-        curvature = (terms.T * (share * chance * (1 - chance))) @ terms + RIDGE * np.eye(len(factors))
-        factors -= np.linalg.solve(curvature, slope)
-    return factors
-
-
-def fit_calibration(groups: Sequence[Sequence[Observed]]) -> Floats:
-    """One row of factors for the radius and one for the confidence, from groups of drives."""
-    terms, error_m, share = map(np.concatenate, zip(*chain(*groups), strict=True))
-
-    def evened(by: float) -> Floats:
-        shares = np.concatenate([each[2] / len(group) ** by for group in groups for each in group])
-        return np.asarray(shares * share.sum() / shares.sum())
-
-    even_share = evened(RADIUS_EVENING)
-    is_within = error_m[:, None] - GPS_ERROR_M <= LADDER_M
-    confidence = _logistic(
-        terms[:, CONFIDENCE_RUNG], is_within[:, CONFIDENCE_RUNG], evened(CONFIDENCE_EVENING)
+def uncalibrated() -> Calibration:
+    live, hindsight = (
+        ((np.zeros((RUNGS + terms, RUNGS), np.float32), np.zeros(RUNGS, np.float32)),)
+        for terms in (TERM_COUNT, HINDSIGHT_TERM_COUNT)
     )
-    radius = _logistic(terms.reshape(is_within.size, -1), is_within.ravel(), even_share.repeat(len(LADDER_M)))
+    return Calibration(live, hindsight, FIRST_START_FACTORS)
 
-    # The model is only roughly right in its tail, so shift it until the radius holds as often as it should.
-    log_odds = np.maximum.accumulate(terms @ radius, axis=1)
-    needed = [
-        np.interp(error - GPS_ERROR_M, LADDER_M, row, left=0)
-        for error, row in zip(error_m, log_odds, strict=True)
-    ]
-    level = np.quantile(needed, RADIUS_CHANCE, weights=even_share, method="inverted_cdf")
-    radius[CONSTANT_TERM] += np.log(RADIUS_CHANCE / (1 - RADIUS_CHANCE)) - max(level, 0)
-    return np.array([radius, confidence])
+
+def _minimised(loss: Callable[[Any, Any], Any], first: Any, count: int, seed: int) -> Any:
+    """The loss is given the parameters, and a random choice of `count` rows."""
+    optimiser = optax.adam(optax.cosine_decay_schedule(ADAM_RATE, ADAM_STEPS))
+
+    def step(state: Any, key: Any) -> tuple[Any, None]:
+        gradient = jax.grad(loss)(state[0], jax.random.randint(key, (min(ADAM_ROWS, count),), 0, count))
+        updates, moments = optimiser.update(gradient, state[1])
+        return (optax.apply_updates(state[0], updates), moments), None
+
+    keys = jax.random.split(jax.random.key(seed), ADAM_STEPS)
+    return jax.tree.map(np.asarray, jax.lax.scan(step, (first, optimiser.init(first)), keys)[0][0])
+
+
+def fit_layers(drives: Sequence[Rows], seed: int) -> tuple[Layer, ...]:
+    raw, terms, error_m, share = (
+        jnp.asarray(np.concatenate(parts), "f4") for parts in zip(*drives, strict=True)
+    )
+    rung_weights = np.where(np.arange(RUNGS) == RIGHT_RUNG, RIGHT_RUNG_WEIGHT, 1) / RIGHT_RUNG_WEIGHT
+
+    def loss(layers: Any, rows: Any) -> Any:
+        chance = chances_within(layers, raw[rows], terms[rows], jnp)
+        chance = jnp.where(error_m[rows, None] <= LADDER_M, chance, 1 - chance)
+        misfit = -jnp.average(jnp.log(chance + 1e-5) @ rung_weights, weights=share[rows])
+        return misfit + RIDGE / len(drives) * sum((matrix**2).sum() for matrix, _ in layers)
+
+    first = first_layers((RUNGS + terms.shape[1], HIDDEN_SIZE, RUNGS), np.random.default_rng(seed))
+    return tuple(_minimised(loss, first, len(share), seed))
+
+
+def fit_start(observed: Sequence[Observed], seed: int) -> Floats:
+    """A logistic model that tells true starts from false ones, with as much weight on each kind."""
+    is_true = np.concatenate([np.full(len(each.fits), each.is_true_start) for each in observed])
+    total_fit, steps = jnp.asarray(np.concatenate([each.fits for each in observed]).T, "f4")
+    of_drive = np.concatenate([each.live.share for each in observed])
+    share = jnp.asarray(of_drive / np.bincount(is_true, of_drive)[is_true.astype(int)], "f4")
+
+    def loss(change: Any, rows: Any) -> Any:
+        log_odds = start_log_odds(FIRST_START_FACTORS * (1 + change), total_fit[rows], steps[rows], jnp)
+        misfit = optax.sigmoid_binary_cross_entropy(log_odds, jnp.asarray(is_true)[rows])
+        return jnp.average(misfit, weights=share[rows]) + RIDGE / len(observed) * (change**2).sum()
+
+    return np.asarray(FIRST_START_FACTORS * (1 + _minimised(loss, np.zeros(3, "f4"), len(share), seed)))
+
+
+def fit_calibration(observed: Sequence[Observed], seed: int) -> Calibration:
+    true = [each for each in observed if each.is_true_start]
+    live = fit_layers([each.live for each in true], seed)
+    return Calibration(live, fit_layers([each.hindsight for each in true], seed), fit_start(observed, seed))

@@ -1,70 +1,136 @@
-"""From drives to weights: match, fit the evidence, calibrate on cars held back, then use those too."""
+"""From drives to weights: fit the network on most cars, then the calibration on the rest."""
 
+import hashlib
 import zlib
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..errors import WeightsError
-from ..estimate.calibration import UNCALIBRATED
+from ..model.network import Layer
 from ..model.weights import Weights
-from .calibrating import Observed, fit_calibration, observe
-from .examples import Drive, match
-from .network import Network
-from .passes import one_pass
+from ..roads.road_map import RoadMap
+from .calibrating import fit_calibration, uncalibrated
+from .checkpoint import Checkpoint
+from .descent import THREADS, Descent, begin, fitted_layers
+from .drives import Drive
+from .examples import batches
+from .gains import gains_for
+from .map_forms import MapForms
+from .observing import Observed, observe_in_turn, plan_observations
+from .workers import each_result
 
 LEAST_DRIVES = 8
-HELD_BACK_EVERY = 3
-# The cars held back join in for this share of the passes more, at this share of the rate.
-CLOSING_PASSES, CLOSING_PACE = 0.35, 0.5
+HELD_BACK_SHARE, MOST_DRIVES_HELD = 0.1, 50
+# A network does better in its own town than elsewhere, whatever the car. So a second one is fitted on half of the
+# town, in so many passes. Drives in the other half join the calibration: this many for each of those held back.
+HALF_PASSES, STRANGE_SHARE = 3, 0.45
+KEEPS_TO_HALF, LEAST_DRIVES_IN_HALF = 0.85, 100
+# A map gets a flawed form for so many of its drives.
+DRIVES_PER_FORM = 50
 
-# Told the stage, the work done in it and the work it has.
-Progress = Callable[[str, int, int], None]
+# Given a stage's items, its name and their count, it gives the items back and shows how far it has come.
+Show = Callable[[Iterable[Any], str, int], Iterable[Any]]
 
 
-def _held_back(cars: set[str]) -> set[str]:
-    return set(sorted(cars, key=lambda car: zlib.crc32(car.encode()))[::HELD_BACK_EVERY])
+@dataclass(frozen=True, slots=True)
+class Settings:
+    passes: int
+    seed: int
+    checkpoint: Path
+    credit: str = ""
 
 
-def fit_weights(drives: Sequence[Drive], passes: int, progress: Progress, credit: str = "") -> Weights:
-    matched = []
-    for done, drive in enumerate(drives, 1):
-        if each := match(drive):
-            matched.append(each)
-        progress("matching", done, len(drives))
-    # Chosen group by group, so that the calibration meets every kind of driving.
-    held: set[str] = set()
-    seen: set[str] = set()
+def held_back(drives: Sequence[Drive]) -> set[str]:
+    """Cars for the calibration, chosen group by group so that it meets every kind of driving."""
+    held, in_all = set[str](), Counter(drive.car for drive in drives)
     for group in dict.fromkeys(drive.group for drive in drives):
-        cars = {drive.car for drive in drives if drive.group == group}
-        held |= _held_back(cars - seen)
-        seen |= cars
-    first = [each for each in matched if each[0].drive.car not in held]
-    if len(matched) < LEAST_DRIVES or not first:
+        counts = Counter(drive.car for drive in drives if drive.group == group)
+        # Many cars with few drives each tell more than a few with many.
+        for car in sorted(counts, key=lambda car: (in_all[car] > MOST_DRIVES_HELD, zlib.crc32(car.encode()))):
+            if sum(counts[each] for each in held) < HELD_BACK_SHARE * counts.total():
+                held.add(car)
+    return held
+
+
+def halves_of_town(drives: Sequence[Drive]) -> tuple[list[Drive], list[Drive]]:
+    """Of the largest group: the drives that keep to its east, and to its west. The more numerous come first."""
+    ((group, _),) = Counter(drive.group for drive in drives).most_common(1)
+    drives = [drive for drive in drives if drive.group == group]
+    middle = np.median([drive.fixes[:, 2].mean() for drive in drives])
+    shares = [np.mean(drive.fixes[:, 2] > middle) for drive in drives]
+    east = [drive for drive, share in zip(drives, shares, strict=True) if share > KEEPS_TO_HALF]
+    west = [drive for drive, share in zip(drives, shares, strict=True) if share < 1 - KEEPS_TO_HALF]
+    return (east, west) if len(east) >= len(west) else (west, east)
+
+
+def _key(drives: Sequence[Drive], forms: Sequence[MapForms], settings: Settings) -> str:
+    digest = hashlib.sha256(
+        repr((settings.passes, settings.seed, [drive.group for drive in drives])).encode()
+    )
+    for array in (
+        *(array for drive in drives for array in (drive.readings, drive.fixes)),
+        *(array for form in forms for array in form.whole.arrays.values()),
+    ):
+        digest.update(array.tobytes())
+    return digest.hexdigest()
+
+
+def fit_network(
+    drives: Sequence[Drive], forms: Sequence[MapForms], settings: Settings, show: Show
+) -> tuple[Layer, ...]:
+    """Each pass has random numbers of its own, so a fit that was resumed ends just as one that was not."""
+    checkpoint = Checkpoint(settings.checkpoint, _key(drives, forms, settings))
+    first, progress = checkpoint.load(
+        begin(gains_for([form.whole for form in forms]), np.random.default_rng(settings.seed))
+    )
+    with ThreadPoolExecutor(THREADS) as pool:
+        descent = Descent(pool)
+        for done in range(first, settings.passes):
+            random = np.random.default_rng([settings.seed, done + 1])
+            drawn = list(batches(drives, forms, random))
+            for index, batch in enumerate(show(drawn, f"pass {done + 1} of {settings.passes}", len(drawn))):
+                progress = descent.step(
+                    progress, batch, (done + index / len(drawn)) / settings.passes, random
+                )
+            checkpoint.save(done + 1, progress)
+    return fitted_layers(progress)
+
+
+def fit_weights(drives: Sequence[Drive], maps: Sequence[RoadMap], settings: Settings, show: Show) -> Weights:
+    """`maps` has each group's map."""
+    usable = [drive for drive in drives if drive.traces]
+    held = held_back(usable)
+    fitted, unseen = ([drive for drive in usable if (drive.car in held) == side] for side in (False, True))
+    if len(usable) < LEAST_DRIVES or not fitted:
         raise WeightsError(
-            f"only {len(matched)} of {len(drives)} drives have GPS that follows the map for 250 m; "
+            f"only {len(usable)} of {len(drives)} drives have GPS for 250 m; "
             f"fitting needs at least {LEAST_DRIVES} from two cars or trips, and hundreds to do well"
         )
+    random, on_map = np.random.default_rng(settings.seed), Counter(maps[drive.group] for drive in usable)
+    by_map = {
+        roads: MapForms(roads, random, on_map[roads] // DRIVES_PER_FORM)
+        for roads in show(dict.fromkeys(maps), "preparing maps", len(set(maps)))
+    }
+    forms = [by_map[roads] for roads in maps]
+    credit = f"{len(usable)} drives. {settings.credit}".strip()
+    weights = Weights(fit_network(fitted, forms, settings, show), uncalibrated(), credit)
 
-    random = np.random.default_rng(0)
-    network = Network(random)
-    for done in range(passes):
-        one_pass(network, first, random, min(1, 1.6 * (1 - done / passes)))
-        progress("fitting", done + 1, passes)
+    def observed(layers: tuple[Layer, ...], followed: Sequence[Drive], stage: str) -> list[Observed]:
+        jobs = plan_observations(followed, forms, random)
+        shared = replace(weights, layers=layers), forms
+        return list(show(each_result(observe_in_turn, shared, jobs), stage, len(jobs)))
 
-    uncalibrated = Weights(network.layers(), UNCALIBRATED, "")
-    unseen = [drive for drive in drives if drive.car in held]
-    observations: dict[int, list[Observed]] = {}
-    for done, drive in enumerate(unseen, 1):
-        observations.setdefault(drive.group, []).append(observe(drive, uncalibrated))
-        progress("calibrating", done, len(unseen))
-
-    closing = max(1, round(CLOSING_PASSES * passes))
-    for done in range(closing):
-        one_pass(network, matched, random, CLOSING_PACE * (1 - done / closing))
-        progress("closing", done + 1, closing)
-    return Weights(
-        network.layers(),
-        fit_calibration(list(observations.values())),
-        f"{len(matched)} drives. {credit}".strip(),
-    )
+    observations = observed(weights.layers, unseen, "calibrating")
+    known, strange = halves_of_town(usable)
+    if min(len(known), len(strange)) >= LEAST_DRIVES_IN_HALF:
+        passes, checkpoint = min(settings.passes, HALF_PASSES), Path(f"{settings.checkpoint}-half")
+        layers = fit_network(known, forms, replace(settings, passes=passes, checkpoint=checkpoint), show)
+        chosen = random.permutation(len(strange))[: round(STRANGE_SHARE * len(unseen))]
+        observations += observed(layers, [strange[index] for index in chosen], "calibrating for other towns")
+    return replace(weights, calibration=fit_calibration(observations, settings.seed))

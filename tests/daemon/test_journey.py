@@ -4,17 +4,20 @@ import json
 from contextlib import closing
 
 import networkx as nx
+import numpy as np
 import pytest
 
-from pathing import Fix, Start, StartError, Whereabouts
-from pathing.geo import bearing_deg, signed_angle_deg
+from pathing import Fix, Route, Start, StartError, Whereabouts
+from pathing.estimate.ending import settled
+from pathing.geo import bearing_deg, ground_length_m, haversine_m, signed_angle_deg
 from pathingd.commands import parse_start
 from pathingd.demo.driver import choose_route, drive, simulate_trip
+from pathingd.messages import route_message
 from pathingd.store.database import Database
-from pathingd.trips.parking import settled, settled_position
+from pathingd.trips.parking import position_at
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
-from support import at, error_m
+from support import at, error_m, gpx_track
 from virtual_time import run_virtually
 
 
@@ -242,14 +245,36 @@ def test_gps_as_truth_gives_the_error_and_changes_no_estimate(tmp_path, town_fil
     assert (assist[-1]["source"], assist[-1]["error_m"] < 10) == ("gps", True)
 
 
-@pytest.mark.parametrize(("place_east_m", "east_m", "confidence"), [(1000, 1000, 0.89), (5000, 0, 0.6)])
-def test_an_ending_settles_on_a_usual_place_only_if_a_path_leads_there(
-    roads, place_east_m, east_m, confidence
-):
+def test_an_ending_settles_on_a_usual_place_only_if_a_path_leads_there(roads):
     ending = Whereabouts((Start(*at(0, 0), probability=0.6), Start(*at(1000, 0), probability=0.2)))
     position = dict(zip(("lat", "lon"), at(0, 0), strict=True)) | {"radius_m": 900, "confidence": 0.6}
-    position = settled_position(position, settled(ending, [Start(*at(place_east_m, 30))]), roads)
-    assert (position["lon"], position["confidence"]) == (at(east_m, 0)[1], confidence)
+    assert settled(ending, [Start(*at(5000, 30))]) is None
+    position = position_at(settled(ending, [Start(*at(1000, 30))], 60), position, roads)
+    assert (position["lon"], position["confidence"]) == (at(1000, 0)[1], 0.937)
+    assert position["radius_m"] < 250
+
+
+@pytest.mark.parametrize("ending", [OFF, []], ids=["switched off", "power cut at the stop"])
+def test_the_exported_track_is_the_revised_route_with_times(tmp_path, town, town_file, pathingd, ending):
+    trip = simulate_trip(town, 3)
+    config = config_for(tmp_path, town_file, trip.start())
+    car = one_run(config, trip.samples, ending)
+    line = gpx_track(pathingd("trips", "--state", config.state_dir, "--export", "last", "--format", "gpx")[1])
+    legs_m = ground_length_m(*line[:, 1:].T)
+    live_legs_m = ground_length_m(*np.array([(each["lat"], each["lon"]) for each in car.sent["position"]]).T)
+    assert legs_m.sum() == pytest.approx(car.position["distance_m"], rel=0.05)
+    assert (legs_m / np.diff(line[:, 0])).max() < 40 < 100 < live_legs_m.max()
+    truth = np.array([(fix.lat, fix.lon) for fix in trip.fixes])
+    assert np.median(haversine_m(*line[:200, 1:].T, *truth[:200].T)) < 30
+
+
+def test_a_route_that_was_resumed_keeps_its_times_and_marks_what_was_not_seen():
+    earlier = route_message(Route(points=(at(0, 0), at(0, 100)), landmarks=(), times_s=(0, 10)))
+    later = Route(
+        points=(at(0, 400), at(0, 500), at(0, 600)), landmarks=(), times_s=(40, 50, 60), off_map=((1, 2),)
+    )
+    properties = route_message(later, earlier)["features"][0]["properties"]
+    assert (properties["t"], properties["off_map"]) == ([0, 10, 40, 50, 60], [[1, 2], [3, 4]])
 
 
 def test_a_car_that_was_parked_off_the_map_is_not_surely_at_the_configured_start(config):

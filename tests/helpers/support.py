@@ -3,9 +3,12 @@
 import math
 import os
 import shutil
+from datetime import datetime
 from pathlib import Path
+from xml.etree import ElementTree
 from xml.sax.saxutils import quoteattr
 
+import numpy as np
 import pytest
 
 from pathing import RoadMap, Tracker, build_map
@@ -74,6 +77,18 @@ def metres_between(place, other):
 
 def error_m(message, truth):
     return float(haversine_m(message["lat"], message["lon"], truth.lat, truth.lon))
+
+
+def gpx_track(text):
+    """Rows of (seconds, lat, lon) of the first track."""
+    points = ElementTree.fromstring(text).find("{*}trk").findall(".//{*}trkpt")
+    return np.array(
+        [
+            (datetime.fromisoformat(each.findtext("{*}time")).timestamp(), each.get("lat"), each.get("lon"))
+            for each in points
+        ],
+        float,
+    )
 
 
 def track(roads, log, samples=None):

@@ -1,73 +1,109 @@
-"""All drives here are simulated. One file, so that the lattice is compiled as seldom as possible."""
+"""All drives here are simulated. One file, so that JAX compiles as seldom as possible."""
+
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from pathing import Tracker, Weights
-from pathing.estimate.calibration import (
-    CALIBRATION_TERMS,
-    CONSTANT_TERM,
-    LADDER_M,
-    UNCALIBRATED,
-    radius_and_confidence,
-)
-from pathing.geo import haversine_m
-from pathing.model.table import BLIND_TABLE, TABLE_SIZE
+from pathing import Start, Tracker, Weights
+from pathing.estimate.error import LADDER_M, ErrorDistribution
+from pathing.kernel import lib
+from pathing.model.calibration import RUNGS, TERM_COUNT, chances_within
+from pathing.model.network import bounded, run_layers
+from pathing.model.table import BLIND_TABLE, CELL_SLOTS, PRIOR_POWERS, TABLE_SIZE, TURN_SLOTS
 from pathing.model.weights import shipped_weights
 from pathing.reports.scoring import score_drive, summarise
 from pathing.sensors.odometer import steps_of
-from pathing.sensors.speed_features import FEATURE_COUNT, describe_drive
-from pathing.tracker import filter_of
-from pathing.training.calibrating import fit_calibration
-from pathing.training.examples import UNKNOWN, Drive, match
-from pathing.training.lattice import HOPELESS, NEAR_M, differentiate
+from pathing.sensors.speed_features import FEATURE_COUNT, LAG_STEPS, describe_drive
+from pathing.tracker import reader_of
+from pathing.training.calibrating import fit_layers, uncalibrated
+from pathing.training.drives import Drive
+from pathing.training.examples import Example
+from pathing.training.fit import Settings, fit_network
+from pathing.training.gradient import Tape
+from pathing.training.map_forms import MapForms
+from pathing.training.observing import Rows
 from pathingd.demo.driver import simulate_trip, write_log
 
 
-@pytest.fixture(scope="module")
-def matched(roads, trip):
-    return match(Drive(roads, trip.samples, trip.fixes, "car"))[0]
+def example_and_tables(roads, trip, steps, truth):
+    outputs = run_layers(shipped_weights().layers, describe_drive(steps))
+    tables = bounded(outputs, *steps[:-LAG_STEPS, 1:3].T).astype(np.float32)
+    return Example(roads, trip.start(), steps, truth[: len(tables)]), tables
 
 
-def test_the_gradient_is_the_slope_of_the_loss(matched):
-    example = matched.example(np.random.default_rng(0))
-    tables = shipped_weights().table(example.features)
-    gradients = differentiate(matched.drive.roads, matched, example, tables).gradients
+@pytest.mark.parametrize(
+    "slots",
+    [
+        CELL_SLOTS,
+        TURN_SLOTS,
+        PRIOR_POWERS,
+        slice(lib.BEGIN_DETOUR, lib.EXPECTED_FIT),
+        slice(lib.LEAVE_ROAD, lib.PRIOR_POWERS),
+    ],
+    ids=["cells", "turns", "priors", "rare moves", "leaving and joining"],
+)
+def test_the_gradient_is_the_slope_of_the_loss(roads, trip, slots):
+    """Paths round to cells, which makes the loss jagged, so the slope is the median over short stretches."""
+    (steps, truth), ratios = Drive.from_log(trip, "car", 0).traces[0], []
+    for first in range(1, 400, 20):
+        example, tables = example_and_tables(roads, trip, steps[first : first + 35], truth[first:])
+        example = example._replace(start=Start(*truth[first - 1, :2]))
+        tables[:, lib.U_TURN] = tables[:, lib.LEAVE_ROAD : lib.PRIOR_POWERS] = -4  # else too rare to show
+        tape, gradients, nudge = Tape(1500, 1e-9), np.zeros_like(tables), np.zeros_like(tables)
+        tape.forward(example, tables)
+        tape.backward(gradients)
+        nudge[:, slots] = 0.003 * gradients[:, slots] / np.linalg.norm(gradients[:, slots])
+        slope = (tape.forward(example, tables + nudge) - tape.forward(example, tables - nudge)) / 2
+        ratios.append(slope / (gradients * nudge).sum())
+    assert np.median(ratios) == pytest.approx(1, abs=0.05)
 
-    def loss(change):
-        return -np.log(
-            differentiate(matched.drive.roads, matched, example, tables + change).near + HOPELESS
-        ) @ (example.cell != UNKNOWN)
 
-    nudge = 0.01 * gradients / np.linalg.norm(gradients)
-    assert (loss(nudge) - loss(-nudge)) / 2 == pytest.approx((gradients * nudge).sum(), rel=0.1)
-
-
-def test_the_lattice_and_the_live_frontier_agree(roads, trip, matched, monkeypatch):
-    monkeypatch.setattr("pathing.filter.trip_filter.allow_surprises", lambda table, step: table)
-    features = describe_drive(steps_of(trip.samples, until_gap=True))[:150]
-    example = matched.example(np.random.default_rng(0))
-    example = example._replace(features=features, truth=example.truth[:150], cell=example.cell[:150])
-    near = differentiate(matched.drive.roads, matched, example, shipped_weights().table(features)).near
-    tracker, differences = Tracker(roads, trip.start()), []
-    for sample in trip.samples:
+def test_training_and_tracking_come_to_the_same_frontier(roads, trip):
+    tracker, samples = Tracker(roads, trip.start()), trip.samples[:150]
+    for sample in samples:
         tracker.update(sample)
-        heads, step = filter_of(tracker).frontier.heads, filter_of(tracker).frontier.steps - 1
-        if 0 <= step < 150:
-            lat, lon, heading_deg = example.truth[step]
-            distance = haversine_m(lat, lon, roads.cell_lat[heads.cell], roads.cell_lon[heads.cell]) / NEAR_M
-            same_way = np.cos(np.radians(roads.heading_deg(heads.cell) - heading_deg)) > -0.2
-            differences.append(heads.weight @ (same_way / (1 + distance**4)) - near[step])
-    assert len(differences) > 50
-    assert np.abs(differences).max() < 0.02
+    live, steps = reader_of(tracker).belief.frontier, steps_of(samples)
+    tape = Tape(live.most_heads, live.c.least_share)
+    tape.forward(*example_and_tables(roads, trip, steps, np.full((len(steps), 3), np.nan)))
+    fitted = dict(zip(tape.frontier.states.tolist(), tape.frontier.weights.tolist(), strict=True))
+    assert len(fitted) > 100
+    assert [fitted.get(state, 0) for state in live.states.tolist()] == pytest.approx(live.weights, abs=1e-3)
 
 
 def test_calibration_corrects_an_overconfident_frontier():
-    terms = np.zeros((100, len(LADDER_M), CALIBRATION_TERMS))
-    terms[:, :, 1], terms[:, :, CONSTANT_TERM] = 7, 1
-    error_m = np.where(np.arange(100) < 70, 10.0, 1e6)
-    calibration = fit_calibration([[(terms, error_m, np.ones(100))]])
-    assert radius_and_confidence(terms[0], calibration, 5000) == pytest.approx((10_015, 0.7), abs=0.01)
+    raw, terms = np.ones((1, RUNGS)), np.zeros((1, TERM_COUNT))
+    drives = [
+        Rows(raw, terms, np.array([10.0 if index < 700 else 3000.0]), np.ones(1)) for index in range(1000)
+    ]
+    error = ErrorDistribution(chances_within(fit_layers(drives, 0), raw[0], terms[0]), LADDER_M[-1])
+    assert error.confidence == pytest.approx(0.7, abs=0.02)
+    assert (2500 < error.radius_m < 4000, error.path_radius_m < 15) == (True, True)
+
+
+def test_a_fit_repeats_from_its_seed_and_goes_on_after_an_interruption(town, roads, tmp_path):
+    drives = [Drive.from_log(simulate_trip(town, seed), "car", 0) for seed in range(4)]
+    forms, settings = [MapForms(roads, np.random.default_rng(0), 2)], Settings(3, 7, tmp_path / "whole")
+    stages = []
+
+    def fitted(settings, stop_at=None):
+        def show(items, stage, count):
+            stages.append(stage)
+            if stage == stop_at:
+                raise KeyboardInterrupt
+            return items
+
+        stages.clear()
+        return fit_network(drives, forms, settings, show)[-1][0]
+
+    whole, broken = fitted(settings), replace(settings, checkpoint=tmp_path / "broken")
+    with pytest.raises(KeyboardInterrupt):
+        fitted(broken, "pass 3 of 3")
+    assert (fitted(broken) == whole).all()
+    assert stages == ["pass 3 of 3"]
+    assert (fitted(replace(broken, seed=8)) != whole).any()
+    broken.checkpoint.write_bytes(broken.checkpoint.read_bytes()[:5000])
+    assert (fitted(broken) == whole).all()
 
 
 def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file, roads, tmp_path, pathingd):
@@ -75,8 +111,9 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
     for seed in range(100, 124):
         write_log(simulate_trip(town, seed), tmp_path / "logs" / f"car{seed % 8}-{seed}.csv")
     options = ["--drives", town_file, tmp_path / "logs", "--without-cars-of", "car0-any.csv", "--passes", 30]
-    code, output, _ = pathingd("fit", *options, "-o", tmp_path / "mine.json")
-    assert (code, output.split()[-2:]) == (0, ["21", "drives."])
+    code, output, errors = pathingd("fit", *options, "-o", tmp_path / "mine.json")
+    assert (code, output.split()[-2:], "pass 30 of 30" in errors) == (0, ["21", "drives."], True)
+    assert not list(tmp_path.glob("*.checkpoint"))
 
     def live_100(weights):
         scores = []
@@ -85,7 +122,7 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
             scores.append(score_drive([tracker.update(sample) for sample in log.samples], log.fixes))
         return summarise(scores)["live_100"]
 
-    priors_only = Weights(((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), UNCALIBRATED, "")
+    priors_only = Weights(((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), uncalibrated(), "")
     assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.08
 
 

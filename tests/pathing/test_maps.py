@@ -180,7 +180,7 @@ def test_a_bad_source_leaves_the_old_map(tmp_path, text, cause):
         (lambda data: b"", "not a compiled map"),
         (lambda data: data[:-100], "damaged"),
         (lambda data: data[:5000] + bytes([data[5000] ^ 1]) + data[5001:], "damaged"),
-        (lambda data: data[:8] + struct.pack("<I", 2) + data[12:], "newer map format 2"),
+        (lambda data: data[:8] + struct.pack("<I", 3) + data[12:], "newer map format 3"),
     ],
 )
 def test_a_spoilt_map_is_refused(town_file, tmp_path, spoil, cause):

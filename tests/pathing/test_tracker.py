@@ -22,11 +22,11 @@ from pathing import (
 )
 from pathing.filter.frontier import MAX_HEADS
 from pathing.geo import haversine_m
-from pathing.model import route_prior
 from pathing.model.weights import shipped_weights
 from pathing.reports.scoring import score_drive, summarise
+from pathing.roads import routing
 from pathing.sensors.odometer import Odometer
-from pathing.tracker import filter_of
+from pathing.tracker import reader_of
 from pathingd.demo.driver import simulate_trip
 from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, track
 
@@ -103,19 +103,34 @@ INTERVALS = st.floats(0.05, 5) | st.sampled_from([0.0, -3.0, 20.0, 1e6])
 @settings(max_examples=25)
 @given(st.lists(st.tuples(INTERVALS, SPEEDS), max_size=40))
 def test_the_frontier_stays_bounded_and_whole_on_any_input(roads, trip, readings):
-    tracker, time_s, distance_m = Tracker(roads, trip.start()), 0.0, 0.0
+    tracker, time_s, distance_m, live = Tracker(roads, trip.start()), 0.0, 0.0, []
     for interval_s, speed_kmh in readings:
         time_s += interval_s
         estimate = tracker.update(Sample(time_s, speed_kmh))
-        heads = filter_of(tracker).frontier.heads
+        frontier = reader_of(tracker).belief.frontier
         assert 0 < tracker.frontier_size <= MAX_HEADS
-        assert len(set(zip(heads.cell, heads.detour, strict=True))) == tracker.frontier_size
-        assert heads.weight.sum() + filter_of(tracker).frontier.off_map.share == pytest.approx(1)
+        assert len(set(frontier.states)) == tracker.frontier_size
+        assert frontier.weights.sum() == pytest.approx(1, abs=1e-4)
+        assert (estimate.confidence >= 0.9) == (estimate.radius_m <= 250)
+        assert 0 < estimate.path_radius_m <= min(estimate.radius_m, 250)
+        live.append(estimate)
         assert np.isfinite([estimate.lat, estimate.lon, estimate.radius_m]).all()
         assert 0 <= estimate.confidence <= 1
         assert estimate.distance_m >= distance_m
         distance_m = estimate.distance_m
-    assert tracker.route().points
+    route = tracker.route()
+    assert len(route.times_s) == len(route.points) > 0
+    assert list(route.times_s) == sorted(route.times_s)
+    revised = tracker.hindsight(live)
+    assert [each.time_s for each in revised] == [each.time_s for each in live]
+    assert np.isfinite([(each.lat, each.lon, each.radius_m, each.confidence) for each in revised]).all()
+
+
+def test_a_car_that_stops_just_at_the_end_of_a_step_may_stand_there():
+    odometer = Odometer()
+    odometer.add(Sample(0, 0))
+    odometer.into_step_m = 8.0  # where rounding can leave it
+    assert odometer.add(Sample(1, 0)) == []
 
 
 @given(st.lists(st.tuples(st.floats(0.05, 5), st.floats(0, 200)), min_size=1))
@@ -135,12 +150,12 @@ def test_driving_far_past_the_end_of_the_only_road_is_not_sure(tmp_path, tags):
 
 
 def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, monkeypatch):
-    monkeypatch.setattr(route_prior, "SEARCH_LIMIT", np.full(9, 200))
+    monkeypatch.setattr(routing, "SEARCH_LIMIT", np.full(9, 200, np.int32))
     tracker = Tracker(roads, trip.start())
-    first = filter_of(tracker).frontier.prior
+    first = reader_of(tracker).belief.planner.route
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
-    assert np.isfinite(first.edge_time_s).sum() == 200
-    assert filter_of(tracker).frontier.prior is not first
+    assert (first.edge_first_row >= 0).sum() == 200
+    assert reader_of(tracker).belief.planner.route is not first
     assert metres_between(estimate, trip.fixes[-1]) < 250
 
 
@@ -152,7 +167,7 @@ def test_a_start_off_the_map_is_refused(roads, start):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"version": 2}, "newer"), ({"layers": []}, "not a whole"), ({"calibration": [1]}, "not a whole")],
+    [({"version": 3}, "newer"), ({"layers": []}, "not a whole"), ({"calibration": [1]}, "not a whole")],
 )
 def test_spoilt_weights_are_refused(tmp_path, change, cause):
     path = tmp_path / "weights.json"
@@ -162,11 +177,32 @@ def test_spoilt_weights_are_refused(tmp_path, change, cause):
         Weights.load(path)
 
 
-def test_it_is_never_sure_after_a_long_motorway(tmp_path):
-    road = {1: ([1, 2], {"highway": "motorway"})}
-    tracker = Tracker(compiled(tmp_path, {1: (0, 0), 2: (0, 9000)}, road), Start(*at(0, 50)))
-    confidences = [tracker.update(Sample(second, 108)).confidence for second in range(150)]
-    assert max(confidences[110:]) < 0.9 < max(confidences[:100])
+def test_a_fork_that_speed_cannot_tell_gives_two_peaks_each_with_a_small_radius(tmp_path):
+    nodes = {1: (0, 0), 2: (0, 1000), 3: (-1500, 6000), 4: (1500, 6000)}
+    ways = {way: (ends, {"highway": "motorway"}) for way, ends in enumerate(([1, 2], [2, 3], [2, 4]), 1)}
+    tracker = Tracker(compiled(tmp_path, nodes, ways), Start(*at(0, 50)))
+    estimates = [tracker.update(Sample(second, 108)) for second in range(120)]
+    before, after = estimates[20], estimates[-1]
+    assert (before.confidence > 0.8, after.confidence < 0.7) == (True, True)
+    assert after.radius_m > 1000 > 200 > after.path_radius_m
+    own, rival = tracker.candidates(2)
+    assert (metres_between(own, rival) > 1000, rival.probability > 0.2) == (True, True)
+
+
+def test_no_sample_does_more_than_its_share_of_work_and_a_long_gap_is_caught_up(roads, trip):
+    tracker = Tracker(roads, trip.start())
+    belief, later = (
+        reader_of(tracker).belief,
+        [Sample(s.time_s + 200, s.speed_kmh) for s in trip.samples[60:120]],
+    )
+    for sample in trip.samples[:60]:
+        tracker.update(sample)
+    steps, first = belief.history.steps, tracker.update(later[0])
+    assert belief.history.steps - steps < 50 < belief.steps_overdue
+    assert first.state != "tracking"
+    for sample in later[1:]:
+        tracker.update(sample)
+    assert belief.steps_overdue == 0
 
 
 @pytest.mark.parametrize("scale", [0, -1, 103, math.nan])

@@ -3,6 +3,9 @@
 import { cleared, colour, label } from "./canvas.js";
 
 const BOLD = "600 13px system-ui, sans-serif";
+// The distance that the confidence is about.
+const RIGHT_M = 250;
+const PEAK_DASH = [5, 5];
 
 function line(context, view, points, colourName, width, alpha = 1, dash = []) {
   context.save();
@@ -22,19 +25,47 @@ function dot(context, [x, y], radius, fill, stroke, width = 2) {
   context.stroke();
 }
 
-function drawRivals(context, view, rivals, opacity) {
-  for (const { weight, points } of rivals.slice(1)) {
-    const strength = Math.sqrt(weight);
-    line(context, view, points, "rival", 2.5 + 4 * strength, opacity * (0.45 + 0.55 * strength));
+// Stretches that follow no road of the map are dashed and thin, in a colour of their own.
+function path(context, view, points, offMap = [], ...style) {
+  let from = 0;
+  for (const [first, last] of offMap) {
+    line(context, view, points.slice(from, first + 1), ...style);
+    line(context, view, points.slice(first, last + 1), "off-map", 2.5, style[2], [7, 6]);
+    from = last;
+  }
+  line(context, view, points.slice(from), ...style);
+}
+
+function circle(context, view, place, metres, colourName, alpha, dash = []) {
+  context.save();
+  context.beginPath();
+  context.arc(...place, Math.min(metres / view.metresPerPixel, 4000), 0, 2 * Math.PI);
+  Object.assign(context, { fillStyle: colour(colourName), strokeStyle: colour(colourName), lineWidth: 1.5, globalAlpha: 0.1 * alpha });
+  context.fill();
+  context.globalAlpha = alpha;
+  context.setLineDash(dash);
+  context.stroke();
+  context.restore();
+}
+
+// A circle around several peaks says little, so each peak then gets the radius that holds if it is the right one.
+export const hasOnePeak = (car) => car.radius_m <= RIGHT_M;
+const peakRadius = (car) => (hasOnePeak(car) ? car.radius_m : car.path_radius_m ?? RIGHT_M);
+
+function drawRivals(context, view, rivals, car, opacity) {
+  for (const { weight, points, off_map: offMap } of rivals.slice(1)) {
+    const strength = Math.sqrt(weight), end = view.toScreen(points.at(-1)[1], points.at(-1)[0]);
+    path(context, view, points, offMap, "rival", 2.5 + 4 * strength, opacity * (0.45 + 0.55 * strength));
+    if (car && !hasOnePeak(car)) circle(context, view, end, peakRadius(car), "rival", opacity * strength, PEAK_DASH);
     context.globalAlpha = opacity * (0.4 + 0.6 * strength);
-    dot(context, view.toScreen(points.at(-1)[1], points.at(-1)[0]), 4 + 5 * strength, "rival", "panel", 1.5);
+    dot(context, end, 4 + 5 * strength, "rival", "panel", 1.5);
     context.globalAlpha = 1;
   }
 }
 
 function drawRoute(context, view, route, state) {
-  const [path, ...marks] = route.features, isSure = state !== "uncertain" && state !== "lost";
-  line(context, view, path.geometry.coordinates, "route", 4.5, isSure ? 1 : 0.7, isSure ? [] : [2, 9]);
+  const [best, ...marks] = route.features, isSure = state !== "uncertain" && state !== "lost";
+  path(context, view, best.geometry.coordinates, best.properties.off_map, "route", 4.5, isSure ? 1 : 0.7, isSure ? [] : [2, 9]);
   for (const { geometry, properties } of view.metresPerPixel < 12 ? marks : []) {
     const place = view.toScreen(geometry.coordinates[1], geometry.coordinates[0]);
     if (properties.kind === "stop") dot(context, place, 4.5, "stop", "panel", 1.5);
@@ -44,14 +75,7 @@ function drawRoute(context, view, route, state) {
 
 function drawCar(context, view, car, state) {
   const place = view.toScreen(car.lat, car.lon), name = ["tracking", "uncertain", "lost"].includes(state) ? state : "parked";
-  context.save();
-  context.beginPath();
-  context.arc(...place, Math.min(car.radius_m / view.metresPerPixel, 4000), 0, 2 * Math.PI);
-  Object.assign(context, { fillStyle: colour(name), strokeStyle: colour(name), lineWidth: 1.5, globalAlpha: 0.07 });
-  context.fill();
-  context.globalAlpha = 0.7;
-  context.stroke();
-  context.restore();
+  circle(context, view, place, peakRadius(car), name, 0.7, hasOnePeak(car) ? [] : PEAK_DASH);
   dot(context, place, 13, name, "panel", 3);
   context.save();
   context.translate(...place);
@@ -70,10 +94,10 @@ function drawCar(context, view, car, state) {
 export function drawOverlay(canvas, view, { car, state, route, rivals, lastRivals, fade, truth, places, pin }) {
   const context = cleared(canvas);
   line(context, view, truth, "truth", 11, 0.35);
-  drawRivals(context, view, lastRivals, 1 - fade);
-  drawRivals(context, view, rivals, fade);
+  drawRivals(context, view, lastRivals, car, 1 - fade);
+  drawRivals(context, view, rivals, car, fade);
   // The first of the rivals is the best path itself, and is fresher than the route.
-  if (rivals.length && state === "tracking") line(context, view, [...rivals[0].points, [car.lon, car.lat]], "route", 4.5);
+  if (rivals.length && state === "tracking") path(context, view, rivals[0].points, rivals[0].off_map, "route", 4.5, 1);
   if (route) drawRoute(context, view, route, state);
   for (const { name, lat, lon } of places) {
     const [x, y] = view.toScreen(lat, lon);

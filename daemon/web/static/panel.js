@@ -1,6 +1,7 @@
 // The words and figures beside the map. Everything is set as text, never as markup.
 
 import { cleared, colour } from "./canvas.js";
+import { hasOnePeak } from "./overlay.js";
 
 const KMH_PER_MPH = 1.609344, FEET_PER_METRE = 3.28084;
 const BANNERS = {
@@ -59,6 +60,8 @@ export function showPosition({ state, car, detail, isPast }, units) {
   say("speed-unit", isPast ? `top ${units.name}` : units.name);
   say("confidence", car ? `${Math.floor(car.confidence * 100)}%` : "–");
   say("radius", car ? units.length(car.radius_m) : "–");
+  element("path-radius-box").hidden = car?.path_radius_m == null || hasOnePeak(car);
+  say("path-radius", units.length(car?.path_radius_m ?? 0));
   say("distance", car ? units.length(car.distance_m) : "–");
   element("error-box").hidden = car?.error_m == null;
   say("error", units.length(car?.error_m ?? 0));

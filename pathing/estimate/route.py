@@ -1,0 +1,86 @@
+"""The likeliest path to a head as a timed line, revised with all that came later, and its landmarks."""
+
+import numpy as np
+
+from ..filter.trip_filter import TripFilter
+from ..geo import Bools, Floats, Ints, ground_length_m, signed_angle_deg
+from ..model.states import cells_of, headings_deg, positions
+from ..roads.layout import CELL_M
+from ..values import Landmark, LandmarkKind, Route
+
+LANDMARK_TURN_DEG = 45
+# A path that moves further than this in one step was put right by GPS, and followed no road.
+JUMP_M = 6 * CELL_M
+# A route has a point wherever the road has turned by this much, and at least every so many steps. A long route
+# gets coarser, to keep within so many points.
+POINT_EVERY_DEG, POINT_EVERY_STEPS, MOST_POINTS = 3.0, 16, 1500
+
+
+class Path:
+    """For each step up to the car's: its cell or -1, its position, heading, and whether it follows a road.
+
+    With `most_steps`, it begins at the step `first`.
+    """
+
+    def __init__(self, belief: TripFilter, head: int, most_steps: int | None = None) -> None:
+        self._belief, history = belief, belief.history
+        past = history.path(head, most_steps)
+        states = np.concatenate([past, belief.way_on(head, belief.steps_behind - belief.steps_overdue)[1:]])
+        self.first = history.steps + 1 - len(past)
+        self.states, self.cells, self.heading_deg = (
+            states,
+            cells_of(states),
+            headings_deg(belief.roads, states),
+        )
+        self.lat, self.lon = positions(belief.roads, states)
+        self.on_road: Bools = self.cells >= 0
+        if not self.on_road.all():
+            self._join_squares()
+        self.time_s = np.array(history.time_s[self.first : self.first + len(states)] or [0.0])
+
+    def _join_squares(self) -> None:
+        """Off the map a path hops from square to square; a car drives evenly through their middles."""
+        moves = np.flatnonzero((np.diff(self.lat) != 0) | (np.diff(self.lon) != 0)) + 1
+        middles = (np.append(0, moves) + np.append(moves, len(self.lat)) - 1) // 2
+        known = np.union1d(middles, np.flatnonzero(self.on_road))
+        self.lat, self.lon = self.at(np.arange(len(self.lat)), known)
+
+    def at(self, steps: Floats | Ints, known: Ints | None = None) -> tuple[Floats, Floats]:
+        """Positions at and between steps."""
+        known = np.arange(len(self.lat)) if known is None else known
+        east = np.interp(steps, known, signed_angle_deg(self.lon[known] - self.lon[0]))
+        return np.interp(steps, known, self.lat[known]), signed_angle_deg(self.lon[0] + east)
+
+    def steps_at(self, time_s: Floats) -> Ints:
+        return np.interp(time_s, self.time_s, np.arange(len(self.time_s))).round().astype(int)
+
+    def route(self, *, with_landmarks: bool = True) -> Route:
+        is_off = ~(self.on_road[1:] & self.on_road[:-1]) | (ground_length_m(self.lat, self.lon) > JUMP_M)
+        borders = np.flatnonzero(np.diff(is_off, prepend=False, append=False))
+        turned_deg = np.abs(signed_angle_deg(np.diff(self.heading_deg)))
+        measure = (
+            (turned_deg / POINT_EVERY_DEG + np.where(is_off, 1 / 3, 1 / POINT_EVERY_STEPS))
+            .clip(max=1)
+            .cumsum()
+        )
+        marks = np.diff(measure // max(1, 2 * measure[-1:].sum() / MOST_POINTS), prepend=0) > 0
+        # A corner lies between two steps, so it needs both.
+        ends = np.flatnonzero(marks) + 1, np.flatnonzero(marks & (turned_deg > 4 * POINT_EVERY_DEG))
+        kept = np.unique(np.concatenate([[0, len(is_off)], borders, *ends]))
+        return Route(
+            points=tuple(zip(self.lat[kept].tolist(), self.lon[kept].tolist(), strict=True)),
+            landmarks=self._landmarks(turned_deg, is_off) if with_landmarks else (),
+            times_s=tuple(self.time_s[kept].tolist()),
+            off_map=tuple(
+                (first, last) for first, last in kept.searchsorted(borders).reshape(-1, 2).tolist()
+            ),
+        )
+
+    def _landmarks(self, turned_deg: Floats, is_off: Bools) -> tuple[Landmark, ...]:
+        def landmark(kind: LandmarkKind, step: int, time_s: float) -> Landmark:
+            return Landmark(kind=kind, lat=float(self.lat[step]), lon=float(self.lon[step]), time_s=time_s)
+
+        turns = np.flatnonzero((turned_deg > LANDMARK_TURN_DEG) & ~is_off) + 1
+        landmarks = [landmark("turn", step, float(self.time_s[step])) for step in turns.tolist()]
+        landmarks += [landmark("stop", *stop) for stop in self._belief.stops]
+        return tuple(sorted(landmarks, key=lambda mark: mark.time_s))

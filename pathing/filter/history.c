@@ -1,0 +1,98 @@
+/* The frontier's past as layers of nodes, and the backward pass over it. Links count nodes within their layers. */
+
+#include "../states.h"
+
+/* A link of less than this share is kept only if it is the best way to its target. */
+#define LEAST_LINK_SHARE 0.01f
+
+/* Dropping links must not make weight vanish on the way back. This overwrites the layer's `smoothed`. */
+static void rescale_links(History *history, int32_t layer) {
+    float *total = history->smoothed + history->first_node[layer];
+    Link *first = history->links + history->first_link[layer], *end = history->links + history->first_link[layer + 1];
+    memset(total, 0, sizeof(float) * (size_t)(history->first_node[layer + 1] - history->first_node[layer]));
+    for (Link *link = first; link < end; link++) total[link->target] += link->share;
+    for (Link *link = first; link < end; link++) link->share /= total[link->target];
+}
+
+void record(History *history, const Frontier *frontier) {
+    int32_t layer = history->layers++, first = history->first_node[layer], count = frontier->heads.count;
+    int32_t links = history->first_link[layer];
+    uint16_t *parent = history->parent + first;
+    float *best = history->smoothed + first;
+    memcpy(history->state + first, frontier->heads.state, sizeof(int64_t) * (size_t)count);
+    memset(parent, 0, sizeof(uint16_t) * (size_t)count);
+    memset(best, 0, sizeof(float) * (size_t)count);
+    for (const Arc *arc = frontier->arcs; layer && arc < frontier->arcs + frontier->arc_count; arc++) {
+        int is_best = arc->share > best[arc->target];
+        if (is_best) {
+            best[arc->target] = arc->share;
+            parent[arc->target] = arc->source;
+        }
+        if (is_best || arc->share > LEAST_LINK_SHARE)
+            history->links[links++] = (Link){arc->source, arc->target, arc->share};
+    }
+    history->first_node[layer + 1] = first + count;
+    history->first_link[layer + 1] = links;
+    rescale_links(history, layer);
+}
+
+/* Carries the weights of the latest layer back, which gives each node's probability in view of all later steps. */
+void smooth(History *history, const float *weight, int32_t first_layer) {
+    const int32_t *first = history->first_node;
+    int32_t last = history->layers - 1;
+    memset(history->smoothed + first[first_layer], 0, sizeof(float) * (size_t)(first[last] - first[first_layer]));
+    memcpy(history->smoothed + first[last], weight, sizeof(float) * (size_t)(first[last + 1] - first[last]));
+    for (int32_t layer = last; layer > first_layer; layer--) {
+        float *before = history->smoothed + first[layer - 1], *after = history->smoothed + first[layer];
+        for (int32_t index = history->first_link[layer]; index < history->first_link[layer + 1]; index++) {
+            Link link = history->links[index];
+            /* Subnormal numbers are slow. */
+            if (after[link.target] > 1e-20f) before[link.source] += link.share * after[link.target];
+        }
+    }
+}
+
+/* After `smooth`, drops the unlikely nodes of the layers past `first_layer`. Every head keeps its likeliest path. */
+void thin(History *history, int32_t first_layer, int32_t recent_layer, float least_old, float least_recent,
+          int32_t *scratch, int32_t most_heads) {
+    const float KEEP = 2;
+    int32_t *first = history->first_node, *first_link = history->first_link, last = history->layers - 1;
+    for (int32_t layer = last; layer > first_layer; layer--) {
+        float least = layer == last ? 0 : layer < recent_layer ? least_old : least_recent;
+        for (int32_t node = first[layer]; node < first[layer + 1]; node++)
+            if (history->smoothed[node] >= least)
+                history->smoothed[node] = history->smoothed[first[layer - 1] + history->parent[node]] = KEEP;
+    }
+
+    int32_t *before = scratch, *now = scratch + most_heads;
+    for (int32_t node = 0; node < first[first_layer + 1] - first[first_layer]; node++) before[node] = node;
+    int32_t node = first[first_layer + 1], index = first_link[first_layer + 1];
+    for (int32_t layer = first_layer + 1; layer <= last; layer++) {
+        int32_t nodes = first[layer], links = first_link[layer];
+        for (int32_t own = 0; node < first[layer + 1]; node++, own++) {
+            now[own] = history->smoothed[node] == KEEP ? nodes - first[layer] : NONE;
+            if (now[own] == NONE) continue;
+            history->state[nodes] = history->state[node];
+            history->parent[nodes++] = (uint16_t)before[history->parent[node]];
+        }
+        for (; index < first_link[layer + 1]; index++) {
+            Link link = history->links[index];
+            if (before[link.source] != NONE && now[link.target] != NONE)
+                history->links[links++] = (Link){(uint16_t)before[link.source], (uint16_t)now[link.target], link.share};
+        }
+        first[layer + 1] = nodes;
+        first_link[layer + 1] = links;
+        rescale_links(history, layer);
+        int32_t *spare = before;
+        before = now;
+        now = spare;
+    }
+}
+
+/* The states of a head's likeliest path through the latest `layers`, oldest first. */
+void trace(const History *history, int32_t head, int32_t layers, int64_t *states) {
+    for (int32_t layer = history->layers - 1; layers--; layer--) {
+        states[layers] = history->state[history->first_node[layer] + head];
+        head = history->parent[history->first_node[layer] + head];
+    }
+}

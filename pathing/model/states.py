@@ -1,0 +1,43 @@
+"""A state is where a path is: in a cell, on its way or on a detour, or in a square off the map. See kernel.h."""
+
+import numpy as np
+
+from ..geo import Bools, Floats, Ints
+from ..kernel import lib, pointer
+from ..roads.road_map import RoadMap, square_of
+
+QUARTER_TURN_DEG = 90.0
+
+
+def on_road(cells: Ints, *, detour: bool = False) -> Ints:
+    return np.asarray(cells.astype(np.int64) << lib.MODE_BITS | lib.ON_DETOUR * detour)
+
+
+def off_map(lat: float, lon: float) -> Ints:
+    """The square of a place, with each heading."""
+    return np.asarray(square_of(lat, lon) << lib.MODE_BITS | lib.IS_OFF_MAP | np.arange(lib.HEADING_BITS + 1))
+
+
+def is_on_road(states: Ints) -> Bools:
+    return np.asarray(states & lib.IS_OFF_MAP == 0)
+
+
+def is_on_detour(states: Ints) -> Bools:
+    return np.asarray(states & (lib.IS_OFF_MAP | lib.ON_DETOUR) == lib.ON_DETOUR)
+
+
+def cells_of(states: Ints) -> Ints:
+    """-1 for those off the map."""
+    return np.where(is_on_road(states), states >> lib.MODE_BITS, -1)
+
+
+def positions(roads: RoadMap, states: Ints) -> Floats:
+    """A row of latitudes and one of longitudes."""
+    found = np.empty((2, len(states)))
+    lib.locate(roads.c, len(states), pointer(np.ascontiguousarray(states)), *map(pointer, found))
+    return found
+
+
+def headings_deg(roads: RoadMap, states: Ints) -> Floats:
+    cells = cells_of(states)
+    return np.where(cells >= 0, roads.heading_deg(cells), (states & lib.HEADING_BITS) * QUARTER_TURN_DEG)

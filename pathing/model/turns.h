@@ -1,0 +1,50 @@
+/* The choice of a turn: a prior that sums to one over the turns out of an edge, and evidence from the speeds. */
+
+#pragma once
+
+#include "../states.h"
+
+/* The column of the trait `junction`, and its values for going straight on past nothing, and past a driveway. */
+enum { JUNCTION_TRAIT = 1, PASSES_NOTHING = 0, PASSES_DRIVEWAY = 4 };
+
+static inline int passes(const Roads *roads, int32_t turn) {
+    return roads->turn_traits[(size_t)turn * TURN_TRAITS + JUNCTION_TRAIT];
+}
+
+/* Maps differ in how often they cut a road into ways and in whether they have driveways. Any evidence at such a
+   point would favour the roads that have many, so there is none. */
+static inline int has_evidence(const Roads *roads, int32_t turn) {
+    return passes(roads, turn) != PASSES_NOTHING && passes(roads, turn) != PASSES_DRIVEWAY;
+}
+
+/* The route prior's terms for a turn out of an edge, or NULL beyond its search. */
+static inline const float *route_terms_of(const Roads *roads, const Priors *priors, int32_t edge, int32_t turn) {
+    int32_t row = priors->edge_first_row[edge];
+    return row == NONE ? NULL : priors->route_terms + (size_t)(row + turn - roads->edge_first_turn[edge]) * ROUTE_TERMS;
+}
+
+/* The turns out of an edge, with their chances for a path on its way and for one on a detour, which ignores the
+   route prior. No real junction has more. */
+enum { MOST_TURNS = 16 };
+typedef struct {
+    int32_t first, count;
+    float chance[MOST_TURNS][2];
+} Choice;
+
+static inline void choose_turn(const Roads *roads, const Priors *priors, const float *table, int32_t edge,
+                               Choice *choice) {
+    float totals[2] = {0, 0};
+    choice->first = roads->edge_first_turn[edge];
+    choice->count = roads->edge_first_turn[edge + 1] - choice->first;
+    if (choice->count > MOST_TURNS) choice->count = MOST_TURNS;
+    for (int32_t index = 0; index < choice->count; index++) {
+        int32_t turn = choice->first + index;
+        const float *terms = route_terms_of(roads, priors, edge, turn);
+        float anyone = table[PRIOR_POWERS] * logf(roads->turn_habit[turn]), on_way = anyone;
+        for (int term = 0; terms && term < ROUTE_TERMS; term++) on_way += table[PRIOR_POWERS + 1 + term] * terms[term];
+        totals[0] += choice->chance[index][0] = bounded_exp(on_way);
+        totals[1] += choice->chance[index][1] = bounded_exp(anyone);
+    }
+    for (int32_t index = 0; index < choice->count; index++)
+        for (int detour = 0; detour < 2; detour++) choice->chance[index][detour] /= totals[detour];
+}

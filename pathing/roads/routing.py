@@ -1,0 +1,108 @@
+"""The nearly fastest ways from an origin, and the traffic that they carry.
+
+Travel times are searched outwards (Dijkstra), and trips to all destinations are loaded onto the ways by how
+little time each loses (Dial's method). The work has a fixed bound, whatever the size of the map.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..geo import Bools, Floats, Ints
+from ..kernel import lib, pointer
+from ..units import KMH_PER_MS
+from .layout import EdgeFlag
+from .road_map import RoadMap, expand_runs
+
+# By road class: the share of the limit that traffic averages.
+PACE = np.array([1.0, 0.95, 0.95, 0.92, 0.85, 0.7, 0.65, 0.6, 0.5], np.float32)
+KERB_TURN_S, CROSSING_TURN_S, LEAST_TURN_DEG = 6.0, 9.0, 35
+RESTRICTED_SLOWDOWN = 2.0
+# By road class: how much a metre counts as a destination, for trips across town and for local ones.
+FAR_APPEAL = np.array([30.0, 30, 20, 20, 8, 1.5, 1, 0.5, 0.2])
+LOCAL_APPEAL = np.array([1.0, 2, 3, 3, 2, 1, 1, 1, 0.4])
+# By kind of exit: the length of road that lies beyond it, as a destination.
+BEYOND_EXIT_M = np.array([1.0, 1, 200, 700, 1500])
+# By road class: the search goes on along such a road only until it has reached this many edges.
+SEARCH_LIMIT = np.array([16_000] * 5 + [9_000] * 3 + [4_500], np.int32)
+
+
+class TripKind(NamedTuple):
+    """Destinations fade over `usual_s` of travel, and a way's traffic by `haste` for each second that it loses."""
+
+    appeal: Floats
+    usual_s: float
+    haste: float
+
+
+FAR, LOCAL = TripKind(FAR_APPEAL, np.inf, 0.05), TripKind(LOCAL_APPEAL, 240, 0.02)
+EVERYDAY = TripKind(LOCAL_APPEAL, 500, 0.035)
+
+
+@lru_cache(maxsize=128)
+def turn_times_s(roads: RoadMap) -> Floats:
+    """The time to take each turn and drive the edge beyond it."""
+    edge_s = roads.edge_length_m * KMH_PER_MS / (roads.edge_limit_kmh * PACE[roads.edge_class])
+    edge_s[roads.edge_flags & EdgeFlag.RESTRICTED.value > 0] *= RESTRICTED_SLOWDOWN
+    times_s = np.asarray(edge_s[roads.turn_target] + 0.01, np.float32)
+    times_s[roads.turn_angle_deg > LEAST_TURN_DEG] += KERB_TURN_S
+    times_s[roads.turn_angle_deg < -LEAST_TURN_DEG] += CROSSING_TURN_S
+    return times_s
+
+
+class Search:
+    """The `edges` reached, soonest first, and all `turns` out of them.
+
+    `source` and `target` are places in `edges`, and `rank` gives each edge of the map its place, or -1.
+    """
+
+    def __init__(self, roads: RoadMap, origins: Ints, origin_s: Floats) -> None:
+        turn_s, most = turn_times_s(roads), int(SEARCH_LIMIT[0])
+        self.rank = np.full(len(roads.edge_class), -1, np.int32)
+        edges, time_s = np.empty(most, np.int32), np.empty(most, np.float32)
+        queue = np.empty(2 * most + len(origins), np.uint64)
+        given: tuple[NDArray[Any], ...] = (
+            origins.astype(np.int32),
+            origin_s.astype(np.float32),
+            self.rank,
+            edges,
+            time_s,
+            queue,
+        )
+        count = lib.search_routes(
+            roads.c, pointer(turn_s), pointer(SEARCH_LIMIT), len(origins), *map(pointer, given), len(queue)
+        )
+        self.edges, self.time_s, self.is_cut_short = edges[:count], time_s[:count], count == most
+        edges = self.edges.astype(np.intp)
+        self._road_class = roads.edge_class[edges].astype(np.intp)
+        last_cells = roads.edge_first_cell[edges + 1] - 1
+        self._length_m = roads.edge_length_m[edges] + BEYOND_EXIT_M.take(roads.cell_exit[last_cells])
+        self._origins = self.rank[origins]
+
+        first, end = roads.edge_first_turn[edges], roads.edge_first_turn[edges + 1]
+        self.first_turn = (end - first).cumsum() - (end - first)
+        self.source, self.turns = expand_runs(first, end)
+        self.target = self.rank.take(roads.turn_target[self.turns]).astype(np.intp)
+        was_searched = np.arange(1, count + 1) < SEARCH_LIMIT[self._road_class]
+        self.is_known: Bools = (self.target >= 0) & was_searched[self.source]
+        self.lost_s = np.maximum(time_s[self.source] + turn_s[self.turns] - self.time_s[self.target], 0)
+        self.onward = np.flatnonzero(self.is_known & (self.source < self.target))
+        self._ends = [pointer(ends[self.onward].astype(np.int32)) for ends in (self.source, self.target)]
+
+    def appeal(self, kind: TripKind) -> Floats:
+        """How much each edge counts as a destination."""
+        fading = np.exp(-np.minimum(self.time_s / kind.usual_s, 50))
+        return np.asarray(self._length_m * kind.appeal[self._road_class] * fading)
+
+    def load(self, appeal: Floats, haste: float) -> tuple[Floats, Floats]:
+        """For each edge: the ways of getting there, and its pull. Its traffic is their product."""
+        ease = pointer(np.exp(-haste * self.lost_s[self.onward]))
+        source, target = self._ends
+        ways = np.full(len(self.edges), 1e-12)
+        ways[self._origins] = 1
+        lib.accumulate(pointer(ways), len(self.onward), target, source, ease, False)
+        pull = appeal / ways
+        lib.accumulate(pointer(pull), len(self.onward), source, target, ease, True)
+        return ways, pull

@@ -1,0 +1,46 @@
+"""Whatever is done to an error's distribution, its confidence and its radii agree."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pathing import Start, Whereabouts
+from pathing.estimate.ending import error_of, settled
+from pathing.estimate.error import LADDER_M, ErrorDistribution
+from pathing.model.calibration import RUNGS, TERM_COUNT, chances_within
+from support import at
+
+METRES, CHANCES = st.floats(1, 1e6), st.floats(0, 1)
+
+
+@given(st.integers(0, 1000), METRES, CHANCES, METRES, st.floats(0, 1000), st.booleans())
+def test_confidence_and_radius_never_contradict_each_other(
+    seed, away_m, chance, moved_m, spread_m, has_moved
+):
+    random = np.random.default_rng(seed)
+    layers = ((random.normal(0, 1, (RUNGS + TERM_COUNT, RUNGS)), random.normal(0, 1, RUNGS)),)
+    raw = random.dirichlet(np.full(RUNGS, 0.2)).cumsum().clip(max=1)
+    error = ErrorDistribution(chances_within(layers, raw, random.normal(size=TERM_COUNT)), 1000)
+    error = error.mixed(ErrorDistribution.elsewhere(away_m), chance)
+    error = error.moved(moved_m, spread_m) if has_moved else error
+    assert (np.diff(error.within) >= -1e-12).all()
+    assert error.radius_m <= 250 if error.confidence > 0.9 else error.radius_m >= 250 - 1e-6
+    assert error.path_radius_m <= min(error.radius_m, 250)
+
+
+@pytest.mark.parametrize("radius_m", [15, 100, 3000])
+def test_a_distribution_has_the_radius_that_it_was_made_with(radius_m):
+    assert ErrorDistribution.around(radius_m).radius_m == pytest.approx(radius_m, rel=0.1)
+    assert len(LADDER_M) == RUNGS
+
+
+def test_a_usual_place_draws_an_ending_to_a_rival_and_the_error_follows():
+    best, rival = Start(*at(0, 0), probability=0.5), Start(*at(2000, 0), probability=0.1)
+    ending = Whereabouts((best, rival), radius_m=3000)
+    assert settled(ending, [Start(*at(9000, 0))]) is None
+    drawn = settled(ending, [Start(*at(2030, 0))], 20)
+    assert (drawn.starts[0].lat, drawn.starts[0].lon) == (rival.lat, rival.lon)
+    error = error_of(drawn, 50)
+    assert error.confidence == pytest.approx(2 / 2.9)
+    assert (error.radius_m > 1600, error.path_radius_m < 63) == (True, True)
