@@ -17,7 +17,7 @@ from data import PORTO, logs, map_file
 from pathing import RoadMap
 from pathing.logs import read_log
 
-RATE, PARKED_S = 60, 200
+RATE, PARKED_S = 150, 200
 # After so many samples of a drive, the readings stop for so long.
 GAPS_S = {100: 45, 300: 150}
 

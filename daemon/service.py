@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import time
+from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing
 
 from pathing import RoadMap, StartError, Weights
@@ -43,7 +44,9 @@ EXPIRE_EVERY_S = HOUR_S
 logger = logging.getLogger(__name__)
 
 
-async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
+async def serve(
+    config: Config, clock: Clock, stop: asyncio.Event, when_loaded: Callable[[], None] = lambda: None
+) -> None:
     """Run until `stop` is set or a replay ends; then send and store what is left."""
     access = access_to(config.mqtt)
     roads = None if config.is_totals_only else RoadMap.open(config.map_file)
@@ -64,6 +67,7 @@ async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
             await cleanup.enter_async_context(
                 serving_page(config, Site(config, roads, service.hub, service.set_start))
             )
+        when_loaded()
         await service.run(stop)
 
 

@@ -39,7 +39,7 @@ typedef struct {
 } Roads;
 
 typedef struct {
-    /* For each edge: the row of `route_terms` for its first turn, or NONE beyond the search. */
+    /* For each edge, or NULL: the row of `route_terms` for its first turn, or NONE beyond the search. */
     const int32_t *edge_first_row;
     const float *route_terms;
     /* For each turn, or NULL: how often this car took it, and how often any turn out of the same edge. */
@@ -121,8 +121,8 @@ double prune(Frontier *frontier);
 /* filter/history.c */
 void record(History *history, const Frontier *frontier);
 void smooth(History *history, const float *weight, int32_t first_layer);
-void thin(History *history, int32_t first_layer, int32_t recent_layer, float least_old, float least_recent,
-          int32_t *scratch, int32_t most_heads);
+void thin(History *history, const Roads *roads, int32_t first_layer, int32_t recent_layer, float least_old,
+          float least_recent, int32_t *scratch, int32_t most_heads);
 void trace(const History *history, int32_t head, int32_t layers, int64_t *states);
 
 /* estimate/peaks.c */

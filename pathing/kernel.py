@@ -49,6 +49,11 @@ class Struct:
                 value = ffi.from_buffer("void *", value) if value.dtype.kind == "V" else pointer(value)
             setattr(self.c, name, value)
 
+    def resize(self, name: str, count: int) -> None:
+        """In place, so no view of the array may be in use."""
+        self._arrays[name].resize(count, refcheck=False)
+        self.set(**{name: self._arrays[name]})
+
     def __getitem__(self, name: str) -> NDArray[Any]:
         return self._arrays[name]
 

@@ -95,6 +95,7 @@ def prepare(road_map: RoadMap) -> None:
     """Does now what the first tracker on a map would otherwise have to, for a caller that must never wait."""
     shipped_weights()
     turn_times_s(road_map)
+    road_map.release()
 
 
 def reader_of(tracker: Tracker) -> Reader:

@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+import gc
 import logging
 
 from ..clock import Clock
@@ -26,7 +27,8 @@ def run(args: argparse.Namespace) -> int:
     logging.getLogger("pathingd").setLevel(logging.INFO)
 
     async def until_stopped() -> None:
-        await serve(config, Clock(args.clock_rate), stop_on_signal())
+        # Collecting garbage among all that has been imported would hold up sampling.
+        await serve(config, Clock(args.clock_rate), stop_on_signal(), gc.freeze)
 
     asyncio.run(until_stopped())
     return 0

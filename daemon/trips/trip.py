@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from pathing import Estimate, Fix, Sample, Tracker, Whereabouts
 from pathing.driving import StyleMeter
-from pathing.estimate.insight import route_to
+from pathing.estimate.insight import route_to, was_busy
 from pathing.geo import haversine_m
 from pathing.units import KMH_PER_MS
 from pathing.values import FixVerdict
@@ -96,7 +96,7 @@ class Trip:
     def pause(self, with_route: bool = True) -> None:
         """Store all that a later run needs to resume or to close the trip."""
         store, trip = self._store, self.summary.trip
-        store.remember("whereabouts", stored_form(self.tracker.whereabouts()))
+        store.remember("whereabouts", stored_form(whereabouts := self.tracker.whereabouts()))
         store.remember("speed_scale", self.tracker.speed_scale)
         progress = {
             "t": self._trip_time_s(self.motion.read_at_s),
@@ -111,12 +111,12 @@ class Trip:
         store.pending.traces.setdefault(trip, Trace()).extend(self._trace)
         self._trace = Trace()
         if with_route:
-            store.pending.routes[trip] = self._final_route()
+            store.pending.routes[trip] = self._final_route(whereabouts)
         store.save_soon()
 
     def publish_paths(self) -> None:
         self._publish("candidates", candidates_message(self.tracker.candidates()))
-        self._publish("route", self._final_route())
+        self._publish("route", self._final_route(self.tracker.whereabouts()))
 
     def _trip_time_s(self, time_s: float) -> float:
         """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
@@ -125,9 +125,9 @@ class Trip:
     def _route(self) -> Message:
         return route_message(self.tracker.route(), self._earlier_route)
 
-    def _final_route(self) -> Message:
+    def _final_route(self, whereabouts: Whereabouts) -> Message:
         """The route if the trip ends here."""
-        ending = self._settle(self.tracker.whereabouts(), self.motion.speed_kmh)
+        ending = self._settle(whereabouts, self.motion.speed_kmh)
         return (
             route_message(route_to(self.tracker, ending.starts[0]), self._earlier_route)
             if ending
@@ -154,8 +154,6 @@ class Trip:
 
         if is_due("candidates"):
             self._publish("candidates", candidates_message(self.tracker.candidates()))
-        if is_due("route"):
-            self._publish("route", self._route())
         if is_due("estimate"):
             self._trace.estimates.append([self.position[name] for name in ("t", "lat", "lon", "radius_m")])
         if (
@@ -165,5 +163,10 @@ class Trip:
             and is_due("track")
         ):
             self._publish("track", self.position)
+        # One long job to a sample, so that the event loop is never held up. Only a stop cannot wait.
+        if was_busy(self.tracker) and not self.motion.has_just_stopped:
+            return
         if self.motion.has_moved and is_due("save"):
             self.pause(with_route=is_due("save route"))
+        elif is_due("route"):
+            self._publish("route", self._route())

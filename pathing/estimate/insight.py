@@ -20,6 +20,11 @@ class Outlook(NamedTuple):
     destination: tuple[float, float, float] | None
 
 
+def was_busy(tracker: Tracker) -> bool:
+    """Whether the latest sample did as much work as a sample may."""
+    return reader_of(tracker).belief.was_busy
+
+
 def best_path(tracker: Tracker) -> Path:
     reader = reader_of(tracker)
     return Path(reader.belief, reader.reading.best)

@@ -9,13 +9,15 @@ from ..model.route_prior import RoutePrior
 from ..model.start import Opening
 from ..roads.road_map import RoadMap
 
-MAX_HEADS, LEAST_SHARE = 1500, 1e-8
+MAX_HEADS, LEAST_SHARE = 1000, 3e-8
 # Room for what one step makes of each head, before pruning.
 HEADS_PER_HEAD, ARCS_PER_HEAD, SPARE_ROOM = 8, 20, 4000
 
 
-def priors_of(route: RoutePrior, habits: HabitPrior | None = None) -> Struct:
-    priors = Struct("Priors", edge_first_row=route.edge_first_row, route_terms=route.terms)
+def priors_of(route: RoutePrior | None, habits: HabitPrior | None = None) -> Struct:
+    priors = Struct("Priors")
+    if route:
+        priors.set(edge_first_row=route.edge_first_row, route_terms=route.terms)
     if habits:
         priors.set(times_taken=habits.times_taken, times_offered=habits.times_offered)
     return priors

@@ -3,7 +3,10 @@
 #include "../states.h"
 
 /* A link of less than this share is kept only if it is the best way to its target. */
-#define LEAST_LINK_SHARE 0.01f
+#define LEAST_LINK_SHARE 0.02f
+/* The latest layers are kept exact; a look-up of a layer's nodes by place has this many buckets. */
+#define UNMERGED_LAYERS 56
+#define BUCKETS 1024
 
 /* Dropping links must not make weight vanish on the way back. This overwrites the layer's `smoothed`. */
 static void rescale_links(History *history, int32_t layer) {
@@ -52,32 +55,66 @@ void smooth(History *history, const float *weight, int32_t first_layer) {
     }
 }
 
-/* After `smooth`, drops the unlikely nodes of the layers past `first_layer`. Every head keeps its likeliest path. */
-void thin(History *history, int32_t first_layer, int32_t recent_layer, float least_old, float least_recent,
-          int32_t *scratch, int32_t most_heads) {
-    const float KEEP = 2;
-    int32_t *first = history->first_node, *first_link = history->first_link, last = history->layers - 1;
-    for (int32_t layer = last; layer > first_layer; layer--) {
-        float least = layer == last ? 0 : layer < recent_layer ? least_old : least_recent;
-        for (int32_t node = first[layer]; node < first[layer + 1]; node++)
-            if (history->smoothed[node] >= least)
-                history->smoothed[node] = history->smoothed[first[layer - 1] + history->parent[node]] = KEEP;
+/* While thinning, a node's `smoothed` becomes KEEP, or minus one less the node of its layer that replaces it. */
+static const float KEEP = 2;
+
+/* Paths a cell apart run side by side for kilometres. In the past they may as well be one. */
+static int32_t kept_beside(const Roads *roads, const int64_t *states, const uint16_t *buckets, int64_t state) {
+    static const int SHIFTS[] = {0, -1, 1};
+    for (int index = 0; index < (state & IS_OFF_MAP ? 1 : 3); index++) {
+        int64_t place = (state >> MODE_BITS) + SHIFTS[index];
+        int32_t node = buckets[place & (BUCKETS - 1)] - 1;
+        if (node == NONE || states[node] >> MODE_BITS != place || (states[node] ^ state) & IS_OFF_MAP) continue;
+        if (state & IS_OFF_MAP || roads->cell_edge[place] == roads->cell_edge[cell_of(state)]) return node;
     }
+    return NONE;
+}
+
+/* Marks what is kept of the layer before this one: its likely nodes, and a parent for each node that is kept. */
+static void mark_parents(History *history, const Roads *roads, int32_t layer, float least, int may_merge) {
+    const int32_t *first = history->first_node;
+    const int64_t *states = history->state + first[layer - 1];
+    float *marks = history->smoothed + first[layer - 1];
+    uint16_t buckets[BUCKETS] = {0};
+    for (int32_t node = 0; node < first[layer] - first[layer - 1]; node++) {
+        marks[node] = marks[node] >= least ? KEEP : 0;
+        if (marks[node] == KEEP) buckets[(states[node] >> MODE_BITS) & (BUCKETS - 1)] = (uint16_t)(node + 1);
+    }
+    for (int32_t node = first[layer]; node < first[layer + 1]; node++) {
+        int32_t parent = history->parent[node];
+        if (history->smoothed[node] != KEEP || marks[parent] != 0) continue;
+        int32_t beside = may_merge ? kept_beside(roads, states, buckets, states[parent]) : NONE;
+        marks[parent] = beside == NONE ? KEEP : (float)(-1 - beside);
+        if (beside == NONE) buckets[(states[parent] >> MODE_BITS) & (BUCKETS - 1)] = (uint16_t)(parent + 1);
+    }
+}
+
+/* After `smooth`, drops the unlikely nodes of the layers past `first_layer`. Every head keeps a whole path. */
+void thin(History *history, const Roads *roads, int32_t first_layer, int32_t recent_layer, float least_old,
+          float least_recent, int32_t *scratch, int32_t most_heads) {
+    int32_t *first = history->first_node, *first_link = history->first_link, last = history->layers - 1;
+    for (int32_t node = first[last]; node < first[last + 1]; node++) history->smoothed[node] = KEEP;
+    for (int32_t layer = last; layer > first_layer + 1; layer--)
+        mark_parents(history, roads, layer, layer < recent_layer ? least_old : least_recent,
+                     layer < last - UNMERGED_LAYERS);
 
     int32_t *before = scratch, *now = scratch + most_heads;
     for (int32_t node = 0; node < first[first_layer + 1] - first[first_layer]; node++) before[node] = node;
     int32_t node = first[first_layer + 1], index = first_link[first_layer + 1];
     for (int32_t layer = first_layer + 1; layer <= last; layer++) {
-        int32_t nodes = first[layer], links = first_link[layer];
+        int32_t nodes = first[layer], links = first_link[layer], count = first[layer + 1] - node;
+        const float *marks = history->smoothed + node;
         for (int32_t own = 0; node < first[layer + 1]; node++, own++) {
             now[own] = history->smoothed[node] == KEEP ? nodes - first[layer] : NONE;
             if (now[own] == NONE) continue;
             history->state[nodes] = history->state[node];
             history->parent[nodes++] = (uint16_t)before[history->parent[node]];
         }
+        for (int32_t own = 0; own < count; own++)
+            if (marks[own] < 0) now[own] = now[(int32_t)(-1 - marks[own])];
         for (; index < first_link[layer + 1]; index++) {
             Link link = history->links[index];
-            if (before[link.source] != NONE && now[link.target] != NONE)
+            if (before[link.source] != NONE && marks[link.target] == KEEP)
                 history->links[links++] = (Link){(uint16_t)before[link.source], (uint16_t)now[link.target], link.share};
         }
         first[layer + 1] = nodes;

@@ -10,12 +10,15 @@ from ..kernel import Struct, lib, pointer, records
 from .frontier import Frontier
 
 # Every so many layers, the past is thinned to the nodes that are still likely: those with the first probability
-# in the recent layers, and the second in older ones. So a long trip keeps about one path.
-THIN_EVERY, RECENT_LAYERS = 32, 1500
-LEAST_RECENT, LEAST_OLD = 1e-3, 0.3
+# in the recent layers, and the second in older ones. So a long trip keeps only a few paths.
+THIN_EVERY, RECENT_LAYERS = 16, 1000
+LEAST_RECENT, LEAST_OLD = 5e-3, 0.1
+# Where the belief is spread thin, fewer layers count as recent: no more than hold this many nodes.
+RECENT_NODES = 80_000
 # Most thinnings reach only this far back, where nearly all the nodes are; one in so many reaches the old layers.
-SHALLOW_LAYERS, DEEP_EVERY = 160, 8
-FIRST_ROOM, GROWTH = 1 << 16, 1.5
+SHALLOW_LAYERS, DEEP_EVERY = 96, 12
+# The arrays grow and shrink in place, by so many entries at a time.
+ROOM = 1 << 14
 
 
 class History:
@@ -29,12 +32,12 @@ class History:
         self._frontier, self._step_layer = frontier, array("i")
         self._struct = Struct(
             "History",
-            first_node=np.zeros(FIRST_ROOM // 16, np.int32),
-            first_link=np.zeros(FIRST_ROOM // 16, np.int32),
-            state=np.empty(FIRST_ROOM, np.int64),
-            parent=np.empty(FIRST_ROOM, np.uint16),
-            smoothed=np.empty(FIRST_ROOM, np.float32),
-            links=records("Link", FIRST_ROOM),
+            first_node=np.zeros(ROOM // 16, np.int32),
+            first_link=np.zeros(ROOM // 16, np.int32),
+            state=np.empty(ROOM, np.int64),
+            parent=np.empty(ROOM, np.uint16),
+            smoothed=np.empty(ROOM, np.float32),
+            links=records("Link", ROOM),
         )
         self._c = self._struct.c
         self.record(is_step=True)
@@ -90,11 +93,19 @@ class History:
         )
         lib.smooth(self._c, pointer(weights / weights.sum()), first)
         scratch = pointer(np.empty(2 * most, np.int32))
-        lib.thin(self._c, first, latest - RECENT_LAYERS, LEAST_OLD, LEAST_RECENT, scratch, most)
+        recent = int(self._struct["first_node"][:latest].searchsorted(self.nodes - RECENT_NODES))
+        lib.thin(
+            self._c,
+            self._frontier.roads.c,
+            first,
+            max(recent, latest - RECENT_LAYERS),
+            LEAST_OLD,
+            LEAST_RECENT,
+            scratch,
+            most,
+        )
 
     def _make_room(self, names: tuple[str, ...], needed: int) -> None:
-        for name in names if needed > len(self._struct[names[0]]) else ():
-            old = self._struct[name]
-            new = np.empty(int(needed * GROWTH), old.dtype)
-            new[: len(old)] = old
-            self._struct.set(**{name: new})
+        if not needed <= len(self._struct[names[0]]) <= needed + 3 * ROOM:
+            for name in names:
+                self._struct.resize(name, needed + ROOM)

@@ -12,10 +12,11 @@ USABLE_HORIZON = 0.65
 
 
 class Planner:
-    def __init__(
-        self, frontier: Frontier, route: RoutePrior, habits: HabitPrior | None, goals: Goals | None
-    ) -> None:
-        self.route, self.priors = route, priors_of(route, habits)
+    """Until the first plan, only the turn prior and the habits guide the paths."""
+
+    def __init__(self, frontier: Frontier, habits: HabitPrior | None, goals: Goals | None) -> None:
+        self.route: RoutePrior | None = None
+        self.priors = priors_of(None, habits)
         self._frontier, self._habits, self._goals = frontier, habits, goals
 
     @property
@@ -24,6 +25,8 @@ class Planner:
 
     @property
     def is_outrun(self) -> bool:
+        if self.route is None:
+            return True
         cells = cells_of(self._frontier.states)
         time_s = self.route.time_s(self._frontier.roads.cell_edge[cells])
         is_beyond = (cells >= 0) & (time_s >= USABLE_HORIZON * self.route.horizon_s)

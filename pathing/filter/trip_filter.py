@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
-from functools import partial
+from operator import methodcaller
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -13,7 +13,6 @@ from ..kernel import lib, pointer
 from ..model.gap import halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
 from ..model.network import VISIT_S
-from ..model.route_prior import RoutePrior
 from ..model.start import START_ERROR_M, open_among
 from ..model.states import cells_of
 from ..model.table import BLIND_TABLE
@@ -36,11 +35,14 @@ if TYPE_CHECKING:
 LANDMARK_WAIT_S = 1.0
 # Work is counted in heads moved, so that estimates do not depend on the machine. A sample does this much at most,
 # and leaves the rest to the next ones. The others are what a step costs apart from its heads, and a route prior.
-WORK_PER_SAMPLE, STEP_WORK, PLAN_WORK = 18_000, 400, 17_000
-OUTRUN_CHECK_STEPS = 50
+WORK_PER_SAMPLE, STEP_WORK, PLAN_WORK = 14_000, 400, 14_000
+OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 32
 # With GPS, the route prior is planned again at most this often.
 LEAST_STEPS_PER_PLAN = 25
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
+
+# A job is not bound to its filter, so that a finished trip's memory is freed at once.
+Job = Callable[["TripFilter"], None]
 
 
 class Stop(NamedTuple):
@@ -66,8 +68,7 @@ class TripFilter:
         self.history = History(self.frontier)
         self._habit_prior = habits.prior_from(*self.start) if habits else None
         goals = habits.goals_from(*self.start) if habits else None
-        route = RoutePrior(roads, *opening.on_roads(), goals)
-        self.planner = Planner(self.frontier, route, self._habit_prior, goals)
+        self.planner = Planner(self.frontier, self._habit_prior, goals)
         self.odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
         self.gps = GpsAid(roads, self.odometer)
         self.diagnostics = Diagnostics(reach_m=opening.spread_m + START_ERROR_M)
@@ -77,8 +78,9 @@ class TripFilter:
         self._window = Window(self._habit_prior.pace**PACE_GAIN if self._habit_prior else 1.0)
         self._table = BLIND_TABLE
         self._age_s = whereabouts.age_s
-        self._jobs: deque[Callable[[], None]] = deque()
-        self._work = PLAN_WORK
+        self._jobs: deque[Job] = deque([methodcaller("_plan", ends_detours=False)])
+        # Opening the frontier was the first sample's share.
+        self._work, self.was_busy = WORK_PER_SAMPLE, False
 
     @property
     def steps_driven(self) -> int:
@@ -108,11 +110,11 @@ class TripFilter:
             for count, step in enumerate(driven, 1):
                 history.expect(step.time_s, before_m + count * CELL_M)
                 if ready := self._window.push(step):
-                    self._jobs.append(partial(self._step, *ready))
+                    self._jobs.append(methodcaller("_step", *ready))
         while self._jobs and self._work < WORK_PER_SAMPLE:
             self._work += STEP_WORK + len(self.frontier)
-            self._jobs.popleft()()
-        self._work = 0
+            self._jobs.popleft()(self)
+        self._work, self.was_busy = 0, self._work >= WORK_PER_SAMPLE
         self.changes += bool(driven)
 
     def take_fix(self, fix: Fix, estimate: Estimate) -> FixVerdict:
@@ -130,11 +132,11 @@ class TripFilter:
         return np.array(states)
 
     def _queue_gap(self, gap: Gap, time_s: float) -> None:
-        self._jobs.extend(partial(self._step, *ready) for ready in self._window.flush())
+        self._jobs.extend(methodcaller("_step", *ready) for ready in self._window.flush())
         self.gps.note_gap(gap.duration_s)
         if self.gps.latest:  # GPS may have seen most of the gap
             gap = gap._replace(duration_s=min(gap.duration_s, max(time_s - self.gps.latest.fix.time_s, 1)))
-            self._jobs.extend(partial(self._weigh_by_fix, anchor) for anchor in self.gps.due(math.inf))
+            self._jobs.extend(methodcaller("_weigh_by_fix", anchor) for anchor in self.gps.due(math.inf))
         self._queue_unseen(step_chances(gap), time_s - gap.duration_s, time_s, likely_distance_m(gap)[0])
 
     def _queue_unseen(self, chances: Floats, from_s: float, to_s: float, likely_m: float = 0.0) -> None:
@@ -143,8 +145,8 @@ class TripFilter:
         for count, chance in enumerate(halt_chances(chances)[:-1].tolist(), 1):
             part = min(count * CELL_M / max(likely_m, CELL_M), 1)
             self.history.expect(from_s + part * (to_s - from_s), from_m + part * (to_m - from_m))
-            self._jobs.append(partial(self._step_unseen, chance))
-        self._jobs.append(partial(self._end_unseen, 1 - float(chances.sum()), likely_m))
+            self._jobs.append(methodcaller("_step_unseen", chance))
+        self._jobs.append(methodcaller("_end_unseen", 1 - float(chances.sum()), likely_m))
 
     def _step(self, step: Step, features: Floats) -> None:
         frontier, habits = self.frontier, self._habit_prior
@@ -167,7 +169,7 @@ class TripFilter:
             self._weigh_by_fix(anchor)
         was_visit = step.waited_s >= VISIT_S
         if was_visit or (self.seen_steps % OUTRUN_CHECK_STEPS == 0 and self.planner.is_outrun):
-            self._jobs.appendleft(partial(self._plan, ends_detours=was_visit))
+            self._jobs.appendleft(methodcaller("_plan", ends_detours=was_visit))
 
     def _step_unseen(self, halt_chance: float) -> None:
         self.frontier.predict_unseen(self.planner.priors, BLIND_TABLE, halt_chance)
@@ -192,14 +194,16 @@ class TripFilter:
         # GPS shows that the car has left the planned ways.
         if self.history.steps >= self._planned_at + LEAST_STEPS_PER_PLAN and self.planner.detour_share > 0.5:
             self._planned_at = self.history.steps
-            self._jobs.appendleft(partial(self._plan, ends_detours=True))
+            self._jobs.appendleft(methodcaller("_plan", ends_detours=True))
 
     def _plan(self, *, ends_detours: bool) -> None:
         # It takes a sample's work, so it waits for the next sample if this one has done much.
         if self._work > WORK_PER_SAMPLE // 2:
-            self._jobs.appendleft(partial(self._plan, ends_detours=ends_detours))
+            self._jobs.appendleft(methodcaller("_plan", ends_detours=ends_detours))
         else:
+            self.roads.release()
             self.planner.plan_from_here()
+            self.roads.release()
             self.frontier.hold(NO_STATES, NO_WEIGHTS, ends_detours=ends_detours)
             self.frontier.prune()
             self._record(is_step=False)
@@ -208,3 +212,5 @@ class TripFilter:
     def _record(self, *, is_step: bool) -> None:
         self.history.record(is_step=is_step)
         self.changes += 1
+        if self.history.steps % RELEASE_MAP_STEPS == 0:
+            self.roads.release()

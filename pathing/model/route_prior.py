@@ -41,7 +41,7 @@ class RoutePrior:
             roads, edges[shares > LEAST_ORIGIN], -np.log(shares[shares > LEAST_ORIGIN]) / FAR.haste
         )
         source, target, turn_prior = search.source, search.target, roads.turn_habit[search.turns]
-        terms = np.empty((lib.ROUTE_TERMS, len(source)), np.float32)
+        terms = np.empty((len(source), lib.ROUTE_TERMS), np.float32).T
         for kind, share_column, pull_column in COLUMNS:
             appeal = search.appeal(kind)
             if goals:
@@ -56,7 +56,7 @@ class RoutePrior:
         terms[LOST_TIME], terms[LOG_LOST_TIME] = lost_s / 40, np.log1p(lost_s / 4) / 2
         terms[LEADS_OUTWARDS], terms[IS_FASTEST] = source < target, lost_s < 0.1
         terms *= search.is_known
-        self.terms = np.ascontiguousarray(terms.T)
+        self.terms = terms.T
         self.edge_first_row = np.full(len(search.rank), lib.NONE, np.int32)
         self.edge_first_row[search.edges] = search.first_turn
         self.horizon_s = float(search.time_s[-1]) if search.is_cut_short else math.inf

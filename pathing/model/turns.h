@@ -19,7 +19,7 @@ static inline int has_evidence(const Roads *roads, int32_t turn) {
 
 /* The route prior's terms for a turn out of an edge, or NULL beyond its search. */
 static inline const float *route_terms_of(const Roads *roads, const Priors *priors, int32_t edge, int32_t turn) {
-    int32_t row = priors->edge_first_row[edge];
+    int32_t row = priors->edge_first_row ? priors->edge_first_row[edge] : NONE;
     return row == NONE ? NULL : priors->route_terms + (size_t)(row + turn - roads->edge_first_turn[edge]) * ROUTE_TERMS;
 }
 

@@ -88,6 +88,15 @@ def read_map(path: Path) -> tuple[dict[str, Any], Arrays]:
         raise MapError(f"the map {path} is damaged; {REBUILD} again") from error
 
 
+def release_pages(array: NDArray[Any]) -> None:
+    """Hands the pages of the array's file back to the system, which caches them while it has room."""
+    owner: Any = array
+    while isinstance(owner, np.ndarray):
+        owner = owner.base
+    if isinstance(owner, memoryview) and isinstance(owner.obj, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        owner.obj.madvise(mmap.MADV_DONTNEED)
+
+
 def is_outdated(path: Path) -> bool:
     with path.open("rb") as file:
         prefix = file.read(PREFIX.size)

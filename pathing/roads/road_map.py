@@ -24,7 +24,7 @@ from .layout import (
     TURN_CONTEXT,
     TURN_VALUES,
 )
-from .mapfile import FORMAT_VERSION, Arrays, read_map
+from .mapfile import FORMAT_VERSION, Arrays, read_map, release_pages
 
 SQUARES_PER_ROW = round(360 / SQUARE_DEG)
 NAME_REACH_M = 60.0
@@ -107,6 +107,10 @@ class RoadMap:
     def c(self) -> Any:
         """The map as the kernel takes it."""
         return self._struct.c
+
+    def release(self) -> None:
+        """Else every part of the map that was ever touched would stay in this process's memory."""
+        release_pages(self.cell_edge)
 
     def with_arrays(self, arrays: Arrays) -> "RoadMap":
         return RoadMap(self._facts, arrays)

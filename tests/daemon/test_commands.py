@@ -6,7 +6,10 @@ import pytest
 from pathingd.demo.driver import write_log
 from support import CROSS_NODES, CROSS_WAYS, compiled
 
-POSITION_FIELDS = "t time lat lon heading_deg road radius_m path_radius_m confidence speed_kmh distance_m state source trip seq"
+POSITION_FIELDS = (
+    "t time lat lon heading_deg road radius_m path_radius_m confidence "
+    "speed_kmh distance_m state source trip seq"
+)
 
 
 def messages(path):

@@ -152,6 +152,8 @@ def test_driving_far_past_the_end_of_the_only_road_is_not_sure(tmp_path, tags):
 def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, monkeypatch):
     monkeypatch.setattr(routing, "SEARCH_LIMIT", np.full(9, 200, np.int32))
     tracker = Tracker(roads, trip.start())
+    for second in (-2, -1):  # the first plan is made at the second sample
+        tracker.update(Sample(second, 0))
     first = reader_of(tracker).belief.planner.route
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
     assert (first.edge_first_row >= 0).sum() == 200
