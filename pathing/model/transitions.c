@@ -231,6 +231,10 @@ void predict_unseen(Frontier *frontier, const Roads *roads, const Priors *priors
                     float halt_chance) {
     double before = moving_weight(&frontier->heads);
     move_all(frontier, roads, priors, table, 0, halt_chance);
+    /* The moves off the map add up to more than one, which this factor otherwise makes up for in the update. */
+    for (int32_t head = 0; head < frontier->heads.count; head++)
+        if ((frontier->heads.state[head] & (IS_OFF_MAP | HAS_HALTED)) == IS_OFF_MAP)
+            frontier->heads.weight[head] *= expf(table[OFF_MAP]);
     /* Nothing was observed, so moving on must neither gain nor lose weight against halting. */
     float scale = (float)(before * (1 - halt_chance) / (moving_weight(&frontier->heads) + 1e-30));
     for (int32_t head = 0; head < frontier->heads.count; head++)

@@ -220,7 +220,7 @@ class Traits:
         return np.asarray((before == after) & (before != ""))
 
     def habit_shares(self) -> Floats:
-        """The habit prior: drivers go straight on, keep to their road and prefer bigger ones."""
+        """The turn prior: drivers go straight on, keep to their road and prefer bigger ones."""
         source, target = self._turns.source, self._turns.target
         size = np.array([3.0, 2.2, 2.5, 1.7, 0.0, -2.0])[self._group]
         liking = np.exp(size[target] + 1.5 * self._is_straight + 0.5 * self._keeps_name())

@@ -175,6 +175,7 @@ def test_the_page_in_chromium(tmp_path, town_file, trip, trip_file, mosquitto, s
         async with serving(config("replay:blind.csv", 20)):
             await shows("banner", "Lost")
             await shows("road", "Position unknown")
+            await expect(page.locator("#path-radius")).to_be_visible()
         assert await page.locator("img").count() == 0
 
     async def in_browser():

@@ -68,7 +68,7 @@ def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
         speeds = np.interp(times_s, [s.time_s for s in samples], [s.speed_kmh for s in samples])
         return list(map(Sample, times_s.tolist(), speeds.round().tolist()))
 
-    assert summary(roads, trips[:6], resampled)["end_250"] >= 0.6
+    assert summary(roads, trips, resampled)["end_250"] >= 0.6
 
 
 def test_estimates_repeat_exactly_and_use_no_later_sample(roads, trip):
