@@ -163,10 +163,9 @@ class Trip:
             and is_due("track")
         ):
             self._publish("track", self.position)
-        # One long job to a sample, so that the event loop is never held up. Only a stop cannot wait.
-        if was_busy(self.tracker) and not self.motion.has_just_stopped:
-            return
+        # One long job to a sample, so that the event loop is never held up. Only a stop's route cannot wait.
+        has_time = self.motion.has_just_stopped or not was_busy(self.tracker)
         if self.motion.has_moved and is_due("save"):
-            self.pause(with_route=is_due("save route"))
-        elif is_due("route"):
+            self.pause(with_route=has_time and is_due("save route"))
+        elif has_time and is_due("route"):
             self._publish("route", self._route())

@@ -4,7 +4,7 @@
 #include "turns.h"
 
 /* A path's slip is its mean stretch over this many steps at the start, and over the second number later. */
-#define FIRST_SLIP_STEPS 60
+#define FIRST_SLIP_STEPS 45
 #define MOST_SLIP_STEPS 700
 /* A car cuts a right angle short by so much, against the roads' centre lines: towards the kerb, and away. */
 #define KERB_CUT_M 9.0f
@@ -131,7 +131,8 @@ static void move_on_road(Step *step, int32_t head, int64_t state, float weight, 
     const Roads *roads = step->roads;
     int32_t cell = cell_of(state), edge = roads->cell_edge[cell], opposite = roads->edge_opposite[edge];
     int32_t left = roads->edge_first_cell[edge + 1] - 1 - cell;
-    float cell_m = (float)roads->cell_m, length_m = cell_length_m(roads, edge), ahead_m = offset_m + cell_m * (1 + slip);
+    float cell_m = (float)roads->cell_m, length_m = cell_length_m(roads, edge);
+    float ahead_m = offset_m + cell_m * (1 + slip);
     float gain = step->slip_gain;
     advance(step, head, NONE, left, length_m, ahead_m, weight, slip);
     advance(step, head, COMPRESS, left, length_m, ahead_m - cell_m, weight * step->factor[COMPRESS], slip - gain);

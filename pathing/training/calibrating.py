@@ -25,7 +25,7 @@ from .observing import Observed, Rows
 HIDDEN_SIZE = 24
 ADAM_STEPS, ADAM_RATE, ADAM_ROWS = 3000, 0.005, 2048
 # Holds the calibration near the frontier's own word. It counts as so many drives.
-RIDGE = 1.5
+RIDGE = 0.3
 # The confidence's own rung counts for this many of the others.
 RIGHT_RUNG_WEIGHT = 6.0
 # With few drives, the start's factors stay near these.
