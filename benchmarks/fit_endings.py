@@ -46,7 +46,7 @@ def outcome(belief: Whereabouts, truth: Fix) -> tuple[float, bool]:
 def main() -> None:
     map_file(COUNTY)
     with ProcessPoolExecutor(2) as pool:
-        cars = [list(pool.map(ending, sorted(car.iterdir()))) for car in logs("chains-fit")[::2]]
+        cars = [list(pool.map(ending, sorted(car.iterdir()))) for car in logs("chains-fit")[::3]]
     trips = [
         (belief, truth, commonest([end for _, end in car if end is not truth]))
         for car in cars

@@ -10,7 +10,7 @@ from ..values import Start, Whereabouts
 from .error import RIGHT_M, ErrorDistribution
 
 # An ending this near a usual place is so many times likelier than another. benchmarks/fit_endings.py fits it.
-AT_PLACE_M, ENDS_AT_PLACE = 80.0, 60.0
+AT_PLACE_M, ENDS_AT_PLACE = 80.0, 100.0
 
 
 def settled(

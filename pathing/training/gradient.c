@@ -89,7 +89,8 @@ static void add_to_turns(const Roads *roads, const Priors *priors, const float *
             float part = amount * ((turn == taken) - choice.chance[turn - choice.first][detour]);
             const float *terms = detour ? NULL : route_terms_of(roads, priors, edge, turn);
             gradient[PRIOR_POWERS] += part * logf(roads->turn_habit[turn]);
-            for (int term = 0; terms && term < ROUTE_TERMS; term++) gradient[PRIOR_POWERS + 1 + term] += part * terms[term];
+            for (int term = 0; terms && term < ROUTE_TERMS; term++)
+                gradient[PRIOR_POWERS + 1 + term] += part * terms[term];
         }
     }
 }
