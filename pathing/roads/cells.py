@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geo import Floats, Ints, bearing_deg, signed_angle_deg
+from ..geo import Bools, Floats, Ints, bearing_deg, signed_angle_deg
 from .edge import Edge
 from .layout import CELL_M
 
@@ -52,7 +52,7 @@ class Turns:
     angle_deg: Floats
 
 
-def first_indices(counts: Ints) -> Ints:
+def first_indices(counts: Ints | Bools) -> Ints:
     """Where each group begins in a flat array, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
 
