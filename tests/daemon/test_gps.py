@@ -73,10 +73,13 @@ def test_real_gpsd_agrees_with_gpsd_py3_and_may_restart(tmp_path):
                 theirs = await asyncio.to_thread(poll, port)
                 await until(lambda: len(seen) > 30)
             await until(lambda: reader.state == "connecting")
-            ours = next(each for each in seen if each.utc.strftime("%T") == theirs.time[11:19])
+            timed = [
+                each for each in seen if each.utc
+            ]  # on a busy machine gpsd may report before it has the date
+            ours = next(each for each in timed if each.utc.strftime("%T") == theirs.time[11:19])
             assert (ours.fix.lat, ours.fix.lon) == pytest.approx(theirs.position())
             assert ours.fix.lat == pytest.approx(48 + STEP_DEG * (ours.utc.minute * 60 + ours.utc.second))
-            assert len({each.utc for each in seen}) == len(seen)
+            assert len({each.utc for each in timed}) == len(timed) >= 30
             seen.clear()
         listening.cancel()
 
