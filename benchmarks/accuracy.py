@@ -31,6 +31,8 @@ def fit() -> None:
         "fit",
         "-o",
         Path(pathing.__file__).parent / "model/weights.json",
+        "--passes",
+        8,
         "--credit",
         CREDIT,
     ]

@@ -11,7 +11,7 @@ enum Slot {
     COMPRESS, STRETCH, BEGIN_DETOUR, END_DETOUR, U_TURN,
     OFF_MAP, OFF_MAP_AHEAD, OFF_MAP_ASLANT, OFF_MAP_TURN,
     EXPECTED_FIT,                               /* of all paths together, as it usually is for these speeds */
-    LEAVE_AT_EXIT,                              /* by kind of exit */
+    LEAVE_AT_EXIT,                              /* by kind of exit; the first is straight on at a T-junction */
     LEAVE_ROAD = LEAVE_AT_EXIT + EXIT_KINDS,    /* anywhere else, by road class */
     JOIN_ROAD = LEAVE_ROAD + ROAD_CLASSES,      /* by road class */
     PRIOR_POWERS = JOIN_ROAD + ROAD_CLASSES,    /* on the turn prior, then on each term of the route prior */

@@ -9,15 +9,12 @@ import numpy as np
 
 from ..geo import Floats
 from ..kernel import lib
-from ..roads.tags import RoadClass
-from .table import JOIN_ROAD, LEAVE_ROAD, TABLE_SIZE
+from .table import LEAVE_ROAD, TABLE_SIZE
 
 # A car cannot turn round or enter a car park faster than this.
 MANOEUVRE_KMH = 12.0
 # Logs that suit fitting hold too few manoeuvres, so at that speed their chances are kept at these or more.
 U_TURN_CHANCE, LEAVE_CHANCE = 0.002, 0.001
-# Nor do they hold many missing roads, after which a car joins a street again without slowing.
-JOIN_CHANCE = 0.0025
 # Longer than any red light: the driver had business here, and may now be going anywhere.
 VISIT_S = 150.0
 # No single piece of evidence may overflow a weight or rule a path out for good.
@@ -28,7 +25,6 @@ Layer = tuple[Floats, Floats]
 
 def _floors() -> Floats:
     floors = np.full((3, TABLE_SIZE), LEAST_LOG_FACTOR, np.float32)
-    floors[0, JOIN_ROAD][RoadClass.TRUNK :] = math.log(JOIN_CHANCE)
     floors[1:, LEAVE_ROAD] = math.log(LEAVE_CHANCE)
     floors[1:, lib.U_TURN] = math.log(U_TURN_CHANCE), 0
     return floors

@@ -24,8 +24,8 @@ def _blind_table() -> Floats:
     table[[lib.COMPRESS, lib.STRETCH]] = -3.8
     table[[lib.BEGIN_DETOUR, lib.END_DETOUR, lib.U_TURN]] = -4.5, -3, -10
     table[[lib.OFF_MAP, lib.OFF_MAP_AHEAD, lib.OFF_MAP_ASLANT, lib.OFF_MAP_TURN]] = -0.25, -2.2, -3.8, -3.5
-    table[LEAVE_AT_EXIT] = -9, -2, -3, -1.5, 0
-    table[LEAVE_ROAD], table[JOIN_ROAD] = -9, -6
+    table[LEAVE_AT_EXIT] = -4, -2, -3, -1.5, 0
+    table[LEAVE_ROAD], table[JOIN_ROAD] = -9, -4
     table[PRIOR_POWERS][:2] = 1, 0.8
     return table
 

@@ -17,6 +17,7 @@
    bounds what one trip can teach. */
 #define PRIOR_TRIPS 2.0f
 #define LEAST_TURN_CHANCE 0.03f
+#define STRAIGHT_ON_DEG 45
 #define CACHED_CHOICES 61
 
 typedef struct {
@@ -74,8 +75,12 @@ static int64_t square_at(const Roads *roads, int32_t cell) {
     return row * squares_per_row(roads) + column % squares_per_row(roads);
 }
 
+static int quarter_turns_of(const Roads *roads, int32_t cell) {
+    return (roads->cell_heading[cell] + HEADING_STEPS / 8) / (HEADING_STEPS / 4) & HEADING_BITS;
+}
+
 static void leave_map(Step *step, const Arc *arc, int32_t cell, int quarter_turns, float weight, float slip) {
-    int heading = (step->roads->cell_heading[cell] + HEADING_STEPS / 8) / (HEADING_STEPS / 4) + quarter_turns;
+    int heading = quarter_turns_of(step->roads, cell) + quarter_turns;
     int64_t state = square_at(step->roads, cell) << MODE_BITS | IS_OFF_MAP | (heading & HEADING_BITS);
     add_arc(step->frontier, arc, state, weight, slip, 0);
 }
@@ -126,6 +131,12 @@ static inline __attribute__((always_inline)) void advance(Step *step, int32_t he
     }
 }
 
+static int leads_straight_on(const Roads *roads, int32_t edge) {
+    for (int32_t turn = roads->edge_first_turn[edge]; turn < roads->edge_first_turn[edge + 1]; turn++)
+        if (fabsf(roads->turn_angle_deg[turn]) < STRAIGHT_ON_DEG) return 1;
+    return 0;
+}
+
 /* A path keeps pace with the odometer, or compresses or stretches by a cell; a few turn back or leave the map. */
 static void move_on_road(Step *step, int32_t head, int64_t state, float weight, float slip, float offset_m) {
     const Roads *roads = step->roads;
@@ -143,14 +154,16 @@ static void move_on_road(Step *step, int32_t head, int64_t state, float weight, 
         int64_t across = roads->edge_first_cell[opposite + 1] - 1 - (cell - roads->edge_first_cell[edge]);
         add_arc(step->frontier, arc, across << MODE_BITS | ON_DETOUR, weight * step->factor[U_TURN], slip, 0);
     }
-    int exit = roads->cell_exit[cell];
-    arc->move_slot = (int8_t)(exit ? LEAVE_AT_EXIT + exit : LEAVE_ROAD + roads->edge_class[edge]);
-    /* Away from an exit, cells lead off to the left and to the right in turn, which halves the arcs. */
+    /* Where a road ends at another, the map may lack the way straight on. */
+    int exit = roads->cell_exit[cell], is_ahead = exit || (!left && !leads_straight_on(roads, edge));
+    arc->move_slot = (int8_t)(is_ahead ? LEAVE_AT_EXIT + exit : LEAVE_ROAD + roads->edge_class[edge]);
+    /* Other cells lead off to the left and to the right in turn, which halves the arcs. */
     if (weight * step->factor[arc->move_slot] > step->least)
-        leave_map(step, arc, cell, exit ? 0 : 1 + 2 * (cell & 1), weight * step->factor[arc->move_slot], slip);
+        leave_map(step, arc, cell, is_ahead ? 0 : 1 + 2 * (cell & 1), weight * step->factor[arc->move_slot], slip);
 }
 
-static void join_roads(Step *step, Arc *arc, int64_t square, float weight, float slip) {
+/* A path joins no road by turning right round. */
+static void join_roads(Step *step, Arc *arc, int64_t square, int heading, float weight, float slip) {
     const Roads *roads = step->roads;
     int32_t low = 0, high = roads->squares;
     while (low < high) {
@@ -161,6 +174,7 @@ static void join_roads(Step *step, Arc *arc, int64_t square, float weight, float
     if (low == roads->squares || roads->square_key[low] != square) return;
     for (int32_t index = roads->square_first[low]; index < roads->square_first[low + 1]; index++) {
         int64_t cell = roads->square_cells[index];
+        if (quarter_turns_of(roads, (int32_t)cell) == (heading ^ 2)) continue;
         arc->move_slot = (int8_t)(JOIN_ROAD + roads->edge_class[roads->cell_edge[cell]]);
         float joining = weight * step->factor[arc->move_slot];
         if (joining > step->least) add_arc(step->frontier, arc, cell << MODE_BITS | ON_DETOUR, joining, slip, 0);
@@ -188,7 +202,7 @@ static void move_off_map(Step *step, Arc *arc, int64_t state, float weight, floa
             add_arc(step->frontier, arc, square << MODE_BITS | IS_OFF_MAP | aside, weight * step->factor[OFF_MAP_TURN],
                     slip, 0);
     }
-    if (weight * step->most_join > step->least) join_roads(step, arc, square, weight, slip);
+    if (weight * step->most_join > step->least) join_roads(step, arc, square, heading, weight, slip);
 }
 
 static void move_all(Frontier *frontier, const Roads *roads, const Priors *priors, const float *table,

@@ -11,7 +11,7 @@ from ..model.table import TABLE_SIZE
 from .examples import MAX_EXAMPLE_STEPS, Example
 
 # A narrower frontier than the live one fits as well, and much faster.
-FIT_HEADS, FIT_LEAST_SHARE = 180, 1e-5
+FIT_HEADS, FIT_LEAST_SHARE = 180, 1e-6
 
 
 class Tape:

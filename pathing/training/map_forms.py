@@ -25,8 +25,8 @@ WRONG_RANKS = np.array(
     [RoadClass.PRIMARY, *[RoadClass.SECONDARY, RoadClass.TERTIARY] * 2, *[RoadClass.RESIDENTIAL] * 3]
 )
 STREET_PROMOTION = 0.3
-# The shares of the examples that are seen on the map as it is, and as format 1 would hold it.
-WHOLE_SHARE, FORMAT_1_SHARE = 0.35, 0.04
+# The shares of the examples that are seen on the map as it is, as format 1 would hold it, patchy, and flawed.
+SHARES = (0.32, 0.04, 0.17, 0.47)
 
 
 class Flaws(NamedTuple):
@@ -48,6 +48,8 @@ FLAWS = (
     Flaws(1, 1, 1, 0.3, 0.5, 0.015),
     Flaws(0.3, 0.2, 0.1, 0.3, 0.5),
 )
+# Real drives meet too few missing roads to teach how a car finds the map again. The calibration never sees these.
+PATCHY = Flaws(0.3, 0.2, 0.1, 0.3, 0.5, 0.045)
 MOST_FORMS = 16
 
 
@@ -176,17 +178,16 @@ class MapForms:
         self.format_1 = roads.with_arrays(
             {key: each for key, each in roads.arrays.items() if "context" not in key}
         )
-        self.flawed = [
-            _Mapper(roads, random).flawed(flaws, traffic)
-            for flaws in FLAWS * max(min(count, MOST_FORMS) // len(FLAWS), 1)
-        ]
+        repeats = max(min(count, MOST_FORMS) // len(FLAWS), 1)
+        self.flawed, self._patchy = (
+            [_Mapper(roads, random).flawed(flaws, traffic) for flaws in kinds * repeats]
+            for kinds in (FLAWS, (PATCHY,))
+        )
 
     @property
     def every(self) -> list[RoadMap]:
         return [self.whole, self.format_1, *self.flawed]
 
     def draw(self, random: np.random.Generator) -> RoadMap:
-        chance, flawed = random.random(), self.flawed[random.integers(len(self.flawed))]
-        return (
-            self.format_1 if chance < FORMAT_1_SHARE else self.whole if chance > 1 - WHOLE_SHARE else flawed
-        )
+        forms = ([self.whole], [self.format_1], self._patchy, self.flawed)[random.choice(len(SHARES), p=SHARES)]
+        return forms[random.integers(len(forms))]
