@@ -16,7 +16,7 @@ import numpy as np
 from data import CHECK_SETS, FIT_SETS, TOWN, logs, map_file, open_map
 
 import pathing
-from pathing import Tracker
+from pathing import Vehicle
 from pathing.geo import ground_length_m
 from pathing.logs import read_log
 from pathing.replay import follow, replay
@@ -47,9 +47,9 @@ def fit() -> None:
 def score(source: str, path: Path) -> tuple[DriveScore, DriveScore, float]:
     """Live, in hindsight, and the length of the revised line for each metre driven."""
     log = read_log(path)
-    tracker = Tracker(open_map(source), log.start())
-    live = list(replay(tracker, log.samples))
-    revised = tracker.hindsight(live)
+    trip = Vehicle(open_map(source), log.start()).begin()
+    live = list(replay(trip, log.samples))
+    revised = trip.hindsight(live)
     line_m = ground_length_m(*np.array([(each.lat, each.lon) for each in revised]).T).sum()
     return score_drive(live, log.fixes), score_drive(revised, log.fixes), line_m / live[-1].distance_m
 
@@ -67,8 +67,8 @@ def score_outage(path: Path) -> DriveScore | None:
     samples, fixes = (
         [each for each in rows if each.time_s <= OUTAGE_S[1]] for rows in (log.samples, log.fixes)
     )
-    tracker = Tracker(open_map(TOWN), log.start())
-    estimates = list(replay(tracker, samples, [fix for fix in fixes if fix.time_s <= OUTAGE_S[0]]))
+    vehicle = Vehicle(open_map(TOWN), log.start())
+    estimates = list(replay(vehicle, samples, [fix for fix in fixes if fix.time_s <= OUTAGE_S[0]]))
     hidden = [fix for fix in fixes if fix.time_s >= OUTAGE_S[0]]
     return score_drive(estimates, hidden) if len(hidden) > 1 else None
 

@@ -15,7 +15,7 @@ from pathing import Habits, Tracker
 from pathing.geo import haversine_m
 from pathing.habits.memory import Memory
 from pathing.habits.places import RADIUS_M, Ending, Place, find_places
-from pathing.habits.remembering import remember
+from pathing.habits.remembering import remember_by_gps
 from pathing.logs import read_log
 from pathing.replay import replay
 from pathing.reports.scoring import DriveScore, score_drive, summarise
@@ -27,8 +27,7 @@ NEW_BELOW, NEAR_M = 0.5, 40.0
 
 @cache
 def memories(car: Path) -> list[Memory]:
-    roads = open_map(TOWN)
-    return [remember(log, roads, log.start(), None) for log in map(read_log, sorted(car.glob("history/*")))]
+    return list(filter(None, map(remember_by_gps, map(read_log, sorted(car.glob("history/*"))))))
 
 
 @cache

@@ -14,7 +14,8 @@ from pathing import RoadMap
 from pathing.logs import read_log
 from pathing.paper.engine import PaperRun
 from pathing.paper.settings import Settings
-from pathing.reports.scoring import RIGHT_M, error_at_fixes
+from pathing.reports.scoring import error_at_fixes
+from pathing.values import RIGHT_M
 
 CHOICES = {
     "ratio_power": (0.0, 0.5, 1.0),

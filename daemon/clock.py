@@ -21,6 +21,10 @@ class Clock:
         """Monotonic times can be compared, also between processes, if they have the same origin."""
         return f"{BOOT_ID.read_text().strip()} x{self._rate}" if BOOT_ID.exists() else None
 
+    def since_boot_s(self) -> float:
+        """On the clock that NetworkManager stamps with."""
+        return time.clock_gettime(time.CLOCK_BOOTTIME)
+
     def utc_now(self) -> datetime:
         return datetime.now(UTC)
 

@@ -22,7 +22,8 @@ from .mqtt.connection import explain, new_client
 from .obd.adapter import Adapter
 from .store.database import Database
 from .store.folder import STORE_NAME, owning
-from .trips.starts import NO_START, check_points
+from .trips.stored import configured_vehicle, snapshot_among
+from .trips.tracked import NO_START
 
 READINGS, UNKNOWN_READINGS = 12, 5
 ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0
@@ -42,7 +43,7 @@ def _map(config: Config) -> Finding:
         return Finding("map", "skip", "the totals mode needs none")
     try:
         roads = RoadMap.open(config.map_file)
-        check_points(config, roads)
+        configured_vehicle(config, roads, None)
         if config.engine.weights:
             Weights.load(config.engine.weights)
     except PathingError as error:
@@ -59,7 +60,7 @@ def _is_daemon_running(config: Config) -> bool:
 
 
 def _store(config: Config) -> Finding:
-    folder, facts = config.state_dir, {}
+    folder, snapshot = config.state_dir, None
     existing = next(each for each in (folder, *folder.parents) if os.path.isdir(each))  # noqa: PTH112
     if not os.access(existing, os.R_OK | os.W_OK):
         return Finding("store", "FAIL", f"cannot write to {existing}; run this as the service's user")
@@ -68,10 +69,10 @@ def _store(config: Config) -> Finding:
     try:
         if (folder / STORE_NAME).exists():
             with closing(Database.for_reading(folder)) as database:
-                facts = database.facts()
-    except StoreError as error:
+                snapshot = snapshot_among(database.facts())
+    except PathingError as error:
         return Finding("store", "FAIL", str(error))
-    if not (config.is_totals_only or config.start or facts.get("whereabouts") or config.gps.mode != "off"):
+    if not (config.is_totals_only or config.start or snapshot or config.gps.mode != "off"):
         return Finding("store", "warn", NO_START)
     return Finding("store", "ok", f"{folder}, with {free_mb} MB free")
 
@@ -133,6 +134,18 @@ async def _gps(config: Config, clock: Clock) -> Finding:
     )
 
 
+async def _wifi(config: Config, clock: Clock) -> Finding:
+    from .wifi import WifiWatcher
+
+    watcher = WifiWatcher(config.places, clock)
+    found = await watcher.look_once()
+    if watcher.problem:
+        return Finding("wifi", "FAIL", watcher.problem)
+    return Finding(
+        "wifi", "ok", f"NetworkManager answers, and {'a' if found else 'no'} place's network is in reach"
+    )
+
+
 async def _broker(config: Config, is_running: bool) -> Finding:
     try:
         access = access_to(config.mqtt)
@@ -164,4 +177,6 @@ async def examine(config: Config, clock: Clock) -> AsyncIterator[Finding]:
         for finding in await _car(config, clock):
             yield finding
     yield await _gps(config, clock)
+    if not config.is_totals_only and any(place.wifi for place in config.places.values()):
+        yield await _wifi(config, clock)
     yield await _broker(config, is_running)

@@ -26,3 +26,7 @@ def missing_extra(extra: str, package: str) -> str:
     return (
         f"this needs {package}; run: {shlex.quote(sys.executable)} -m pip install 'elastic-pathing[{extra}]'"
     )
+
+
+class CommandError(PathingError):
+    """A command from a subscriber cannot be obeyed."""

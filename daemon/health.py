@@ -2,15 +2,16 @@
 
 import logging
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
+from typing import Protocol
 
 from .gps import GpsReader
 from .messages import Message
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
 from .store.writer import StoreWriter
-from .trips.habit_updater import HabitUpdater
 from .trips.journey import Journey
 
 # Changes of state are published at once; these pace the figures.
@@ -26,6 +27,10 @@ FIX_PROBLEMS = {
 logger = logging.getLogger(__name__)
 
 
+class Part(Protocol):
+    problem: str | None
+
+
 @dataclass
 class Health:
     adapter: Adapter
@@ -33,7 +38,7 @@ class Health:
     publisher: Publisher
     store: StoreWriter
     journey: Journey
-    habit_updater: HabitUpdater
+    others: Sequence[Part | None]
     # For each recent reading: its time, and the seconds of work that it took.
     _recent: deque[tuple[float, float]] = field(default_factory=deque)
     _told: Message = field(default_factory=dict)
@@ -49,7 +54,7 @@ class Health:
         problems = [
             self.adapter.problem,
             *journey.problems,
-            self.habit_updater.problem,
+            *(part.problem for part in self.others if part),
             self.gps and self.gps.problem,
             objection,
             self.publisher.problem,

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from pathing import Candidate, Estimate, Route, Tracker
+from pathing import Candidate, Endpoint, Estimate, Landmark, RoadMap, Route, Tracker
+from pathing.estimate.ending import error_of
 from pathing.estimate.insight import rival_paths
-from pathing.estimate.route import JUMP_M
 from pathing.geo import haversine_m
+from pathing.model.mixture import Mixture
 
 Message = dict[str, Any]
 Publish = Callable[[str, Message], None]
 # About ten centimetres.
 DEGREE_DECIMALS = 6
 DRAWN_RIVALS = 8
+# A parked position that moves less keeps its road and heading.
+SAME_ROAD_M = 40.0
 
 
 def iso_time(utc: datetime) -> str:
@@ -49,6 +52,39 @@ def position_message(estimate: Estimate, trip: str | None, seq: int, utc: dateti
     }
 
 
+def parked_message(
+    belief: Mixture, earlier: Message | None, roads: RoadMap, utc: datetime | None = None
+) -> Message:
+    """`earlier` is the position that it carries on, whose time it keeps unless `utc` is given."""
+    best, error = belief.components[0], error_of(belief)
+    estimate = Estimate(
+        time_s=0,
+        lat=best.lat,
+        lon=best.lon,
+        heading_deg=best.heading_deg or 0,
+        road=roads.road_near(best.lat, best.lon),
+        radius_m=error.radius_m,
+        path_radius_m=error.path_radius_m,
+        confidence=error.confidence,
+        speed_kmh=None,
+        distance_m=0,
+        state="parked",
+    )
+    message = position_message(estimate, None, 0, utc)
+    if earlier is None:
+        return message
+    kept = ["t", "distance_m", "source", "trip", "seq", *["time"] * (utc is None)]
+    if haversine_m(earlier["lat"], earlier["lon"], best.lat, best.lon) <= SAME_ROAD_M:
+        kept += ["heading_deg", "road", *earlier.keys() & {"error_m"}]
+    return message | {name: earlier[name] for name in kept}
+
+
+def endpoint_fields(point: Endpoint, roads: RoadMap) -> Message:
+    doubt = doubt_fields(point.radius_m, None, point.confidence)
+    place = {"lat": point.lat, "lon": point.lon, "road": roads.road_near(point.lat, point.lon)}
+    return place | {name: doubt[name] for name in ("radius_m", "confidence")}
+
+
 def _coordinates(lat: float, lon: float) -> list[float]:
     return [round(lon, DEGREE_DECIMALS), round(lat, DEGREE_DECIMALS)]
 
@@ -79,31 +115,31 @@ def _line(route: Route) -> list[list[float]]:
     return list(np.array(route.points)[:, ::-1].round(DEGREE_DECIMALS).tolist())
 
 
-def _joined(before: Message, later: Message) -> Message:
-    """Two parts of a route. One that was stored by the first release has no times, and then the whole has none."""
-    first, second = (each["geometry"]["coordinates"] for each in (before, later))
-    has_jump = haversine_m(*first[-1][::-1], *second[0][::-1]) > JUMP_M
-    off_map = [[-1, 0]] * bool(has_jump) + later["properties"]["off_map"]
-    off_map = before["properties"].get("off_map", []) + [
-        [len(first) + end for end in ends] for ends in off_map
-    ]
-    times = {"t": before["properties"]["t"] + later["properties"]["t"]} if "t" in before["properties"] else {}
-    return feature("LineString", first + second, kind="route", off_map=off_map, **times)
-
-
-def route_message(route: Route, earlier: Message | None = None) -> Message:
-    """`earlier` is the same trip's route up to a restart."""
+def route_message(route: Route) -> Message:
     repeats = 2 if len(route.points) == 1 else 1  # a line needs two points
-    times_s, off_map = np.round(route.times_s, 1).tolist() * repeats, list(map(list, route.off_map))
-    features = [feature("LineString", _line(route) * repeats, kind="route", off_map=off_map, t=times_s)]
-    if earlier:
-        before, *marks = earlier["features"]
-        features = [_joined(before, features[0]), *marks]
+    times = {"t": np.round(route.times_s, 1).tolist() * repeats} if route.times_s else {}
+    off_map = list(map(list, route.off_map))
+    features = [feature("LineString", _line(route) * repeats, kind="route", off_map=off_map, **times)]
     for mark in route.landmarks:
         features.append(
             feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
         )
     return {"type": "FeatureCollection", "features": features}
+
+
+def route_from(message: Message) -> Route:
+    """The first release stored neither times nor stretches off the map."""
+    (line, facts), *marks = (
+        (each["geometry"]["coordinates"], each["properties"]) for each in message["features"]
+    )
+    return Route(
+        points=tuple((lat, lon) for lon, lat in line),
+        landmarks=tuple(
+            Landmark(kind=mark["kind"], lat=lat, lon=lon, time_s=mark["t"]) for (lon, lat), mark in marks
+        ),
+        times_s=tuple(facts.get("t", ())),
+        off_map=tuple((first, last) for first, last in facts.get("off_map", ())),
+    )
 
 
 def rivals_message(tracker: Tracker) -> list[Message]:

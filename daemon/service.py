@@ -4,15 +4,16 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, aclosing
+from contextlib import AsyncExitStack, aclosing, suppress
 
-from pathing import RoadMap, StartError, Weights
+from pathing import PathingError, RoadMap, Weights
 from pathing.roads.mapfile import OUTDATED
 from pathing.units import DAY_S, HOUR_S
 
 from .clock import Clock
-from .commands import parse_start
+from .commands import parse_fix, parse_start
 from .config import Config
+from .errors import CommandError
 from .gps import GpsReader
 from .health import Health
 from .messages import Message, rivals_message
@@ -24,8 +25,8 @@ from .notify import notify, watchdog_period_s
 from .obd.adapter import Adapter
 from .store.folder import owning
 from .store.writer import StoreWriter
-from .trips.habit_updater import HabitUpdater
-from .trips.journey import Journey
+from .trips.journey import Journey, Silence
+from .trips.reviewer import Reviewer
 from .trips.totals import TotalsJourney
 from .trips.tracked import TrackedJourney
 from .wall_time import WallTime
@@ -86,14 +87,21 @@ class Service:
         self._feed = Feed(config, self._publisher, adapter.clock, was_forgotten)
         self._wall_time = WallTime(adapter.clock)
         self._gps = None if config.gps.mode == "off" else GpsReader(config.gps, adapter.clock)
+        self._wifi = None
+        if roads and any(place.wifi for place in config.places.values()):
+            from .wifi import WifiWatcher  # D-Bus is loaded only if used
+
+            self._wifi = WifiWatcher(config.places, clock)
         utc = self._wall_time.utc_now
-        self._habit_updater = HabitUpdater(config, roads, store)
+        self._reviewer = Reviewer(config, roads, store, self._publish)
         self._journey: Journey = (
-            TrackedJourney(config, roads, weights, self._habit_updater, self._publish, store, utc)
+            TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, utc)
             if roads
             else TotalsJourney(config.trips.end_after_s, self._publish, store, utc)
         )
-        self._health = Health(adapter, self._gps, self._publisher, store, self._journey, self._habit_updater)
+        self._health = Health(
+            adapter, self._gps, self._publisher, store, self._journey, [self._reviewer, self._wifi]
+        )
         self._sampled_s = clock.monotonic()
 
     async def run(self, stop: asyncio.Event) -> None:
@@ -101,10 +109,11 @@ class Service:
         jobs = [
             self._follow_car(stop),
             self._follow_gps(),
+            self._follow_wifi(),
             self._fill_pauses(),
             self._feed_watchdog(),
             self._expire_trips(),
-            self._habit_updater.run(),
+            self._reviewer.run(),
         ]
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._store.run())
@@ -136,14 +145,29 @@ class Service:
         async with aclosing(self._adapter.samples()) as samples:
             async for sample in samples:
                 self._sampled_s, before_s = self._clock.monotonic(), time.perf_counter()
-                is_surely_off = sample.speed_kmh is None and self._adapter.is_sure_of_silence
-                self._journey.take(sample, is_surely_off=is_surely_off)
+                self._journey.take(
+                    sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
+                )
                 if sample.speed_kmh is not None:
                     self._health.note_reading(sample.time_s, time.perf_counter() - before_s)
                 self._report_health()
         self._journey.end_trip()
-        await self._habit_updater.caught_up()
+        await self._reviewer.caught_up()
         stop.set()
+
+    def _silence(self) -> Silence:
+        if self._adapter.car == "unknown":
+            return Silence.LINK_LOST
+        return Silence.CAR_OFF if self._adapter.is_sure_of_silence else Silence.UNEXPLAINED
+
+    async def _follow_wifi(self) -> None:
+        if self._wifi is None:
+            return
+        async with aclosing(self._wifi.reports()) as reports:
+            async for report in reports:
+                with suppress(CommandError):  # there will be another in a moment
+                    now_s = self._adapter.clock.monotonic()
+                    self._journey.take_sighting(report.sighting(now_s), now_s)
 
     async def _follow_gps(self) -> None:
         if self._gps is None:
@@ -178,7 +202,8 @@ class Service:
         while days := self._config.privacy.keep_days:
             if trips := await self._store.expire(self._clock.utc_now().timestamp() - days * DAY_S):
                 self._publisher.outbox.drop_trips(trips)
-                self._habit_updater.drop_habits()
+                self._reviewer.drop_habits()
+                self._journey.forget(trips)
             await self._clock.sleep(EXPIRE_EVERY_S)
 
     def _report_health(self) -> None:
@@ -188,18 +213,22 @@ class Service:
                 self._store.save_soon()
 
     def _obey(self, name: str, payload: bytes, is_retained: bool) -> None:
-        refusal = None
-        if is_retained:
-            refusal = "it is retained, so it would come again at every start; clear it, and send it without"
-        elif name == "wake":
-            self._adapter.wake()
-        elif name == "start":
-            try:
+        refusal, now_s = None, self._adapter.clock.monotonic()
+        try:
+            if is_retained:
+                raise CommandError(
+                    "it is retained, so it would come again at every start; clear it, and send it without"
+                )
+            if name == "wake":
+                self._adapter.wake()
+            elif name == "start":
                 self.set_start(payload)
-            except StartError as error:
-                refusal = str(error)
-        else:
-            refusal = "there is no such command; use set/start or set/wake"
+            elif name == "fix":
+                self._journey.take_sighting(parse_fix(payload, now_s, self._wall_time.utc_now()), now_s)
+            else:
+                raise CommandError("there is no such command; use set/start, set/fix or set/wake")
+        except PathingError as error:
+            refusal = str(error)
         if refusal:
             logger.warning("refused set/%.40s: %s", ascii(name)[1:-1], refusal)
         self._publish("reply", {"command": f"set/{name}", "ok": not refusal, "error": refusal})

@@ -3,17 +3,32 @@
 The names below are the library's whole promised interface.
 """
 
-from .errors import HabitsError, LogError, MapError, PathingError, StartError, WeightsError
+from .errors import HabitsError, LogError, MapError, PathingError, StartError, VehicleError, WeightsError
 from .habits.habits import Habits
 from .habits.store import load_habits
 from .model.weights import Weights
 from .roads import Area, RoadMap, build_map
 from .tracker import Tracker
-from .values import Candidate, Estimate, Fix, FixVerdict, Landmark, Route, Sample, Start, Whereabouts
+from .values import (
+    Candidate,
+    Endpoint,
+    Estimate,
+    Fix,
+    FixVerdict,
+    Landmark,
+    PastTrip,
+    Route,
+    Sample,
+    Sighting,
+    Start,
+    Whereabouts,
+)
+from .vehicle import Vehicle
 
 __all__ = [
     "Area",
     "Candidate",
+    "Endpoint",
     "Estimate",
     "Fix",
     "FixVerdict",
@@ -22,13 +37,17 @@ __all__ = [
     "Landmark",
     "LogError",
     "MapError",
+    "PastTrip",
     "PathingError",
     "RoadMap",
     "Route",
     "Sample",
+    "Sighting",
     "Start",
     "StartError",
     "Tracker",
+    "Vehicle",
+    "VehicleError",
     "Weights",
     "WeightsError",
     "Whereabouts",

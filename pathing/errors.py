@@ -23,3 +23,7 @@ class WeightsError(PathingError):
 
 class HabitsError(PathingError):
     """What was learnt about a car is missing, damaged or from a newer version."""
+
+
+class VehicleError(PathingError):
+    """A stored vehicle is missing, damaged or from a newer version."""

@@ -19,8 +19,10 @@ enum Slot {
 };
 
 /* A state is a cell, or a square of the map's grid, shifted left by MODE_BITS, plus these flags.
-   Off the map, the two lowest bits are the heading, in quarter turns clockwise from north. */
+   Off the map, the two lowest bits are the heading, in quarter turns clockwise from north.
+   The bits from ORIGIN_SHIFT up number the origin: which of several possible starts the path set out from. */
 enum { ON_DETOUR = 1, HEADING_BITS = 3, IS_OFF_MAP = 4, HAS_HALTED = 8, MODE_BITS = 4 };
+enum { ORIGIN_SHIFT = 48, ORIGINS = 64 };
 
 enum { NONE = -1, LANES = 8 };
 
@@ -38,6 +40,7 @@ typedef struct {
     int32_t cell_slots[CELL_TRAITS + CELL_CONTEXT], turn_slots[TURN_TRAITS + TURN_CONTEXT];
 } Roads;
 
+/* The functions below take an array of these, with one for each origin in use. */
 typedef struct {
     /* For each edge, or NULL: the row of `route_terms` for its first turn, or NONE beyond the search. */
     const int32_t *edge_first_row;
@@ -89,6 +92,16 @@ typedef struct {
     Link *links;
 } History;
 
+/* A weight for every cell of a part of the map, and one for all that lies outside it. */
+enum { ENTRY_CELLS = 4 };
+typedef struct {
+    int32_t edges, live_cells;
+    const float *edge_prior;    /* of each of its cells; over all cells it sums to one */
+    float *weight, *entering;   /* the second has ENTRY_CELLS for each edge */
+    uint8_t *is_live;
+    double outside, total;
+} Grid;
+
 /* What training keeps of a forward pass for the backward one. */
 typedef struct {
     int32_t *first_head, *first_arc;
@@ -117,6 +130,10 @@ void weigh_by_speed(Frontier *frontier, const Roads *roads, const float *table);
 /* filter/frontier.c */
 void hold(Frontier *frontier, int32_t seeds, const int64_t *state, const float *weight, int32_t ends_detours);
 double prune(Frontier *frontier);
+
+/* filter/grid.c */
+double step_grid(Grid *grid, const Roads *part, const float *table, float outside_factor, float reentering);
+int32_t take_heaviest(Grid *grid, const Roads *part, float least_share, int32_t most, int32_t *cells, float *shares);
 
 /* filter/history.c */
 void record(History *history, const Frontier *frontier);

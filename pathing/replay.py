@@ -1,18 +1,27 @@
 """Runs an engine over a whole log."""
 
 from collections.abc import Iterator, Sequence
+from typing import Protocol
 
 from .model.weights import Weights
 from .paper.engine import PaperRun
 from .paper.settings import Settings
 from .roads import RoadMap
 from .tracker import Tracker
-from .values import Estimate, Fix, Route, Sample, Start
+from .values import Estimate, Fix, FixVerdict, Route, Sample, Start
 
 ENGINES = ("frontier", "paper")
 
 
-def replay(tracker: Tracker, samples: Sequence[Sample], fixes: Sequence[Fix] = ()) -> Iterator[Estimate]:
+class Follower(Protocol):
+    """A tracker or a vehicle."""
+
+    def update(self, sample: Sample) -> Estimate: ...
+
+    def correct(self, fix: Fix) -> FixVerdict: ...
+
+
+def replay(tracker: Follower, samples: Sequence[Sample], fixes: Sequence[Fix] = ()) -> Iterator[Estimate]:
     """One estimate for each sample, which knows the fixes up to its time."""
     offered = 0
     for sample in samples:

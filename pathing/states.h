@@ -18,12 +18,13 @@ static inline float at_most(float value, float limit) { return value < limit ? v
 static inline float at_least(float value, float limit) { return value > limit ? value : limit; }
 static inline float bounded_exp(float x) { return expf(at_least(at_most(x, MOST_LOG_FACTOR), -MOST_LOG_FACTOR)); }
 
-static inline int32_t cell_of(int64_t state) { return (int32_t)(state >> MODE_BITS); }
+static inline int64_t without_origin(int64_t state) { return state & (((int64_t)1 << ORIGIN_SHIFT) - 1); }
+static inline int32_t cell_of(int64_t state) { return (int32_t)(without_origin(state) >> MODE_BITS); }
 static inline int64_t squares_per_row(const Roads *roads) { return (int64_t)(360 / roads->square_deg + 0.5); }
 
 static inline void position_of(const Roads *roads, int64_t state, double *lat, double *lon) {
     if (state & IS_OFF_MAP) {
-        int64_t square = state >> MODE_BITS, row = squares_per_row(roads);
+        int64_t square = without_origin(state) >> MODE_BITS, row = squares_per_row(roads);
         *lat = (square / row + 0.5) * roads->square_deg - 90;
         *lon = (square % row + 0.5) * roads->square_deg - 180;
     } else {
@@ -55,3 +56,15 @@ static inline double signed_angle_deg(double angle) {
     FOR_SLOTS(roads, cell, cell_traits, CELL_TRAITS, cell_context, CELL_CONTEXT, cell_slots, action)
 #define FOR_TURN_SLOTS(roads, turn, action) \
     FOR_SLOTS(roads, turn, turn_traits, TURN_TRAITS, turn_context, TURN_CONTEXT, turn_slots, action)
+
+/* The likelihood of a step's speeds in a cell. */
+static inline float cell_factor(const Roads *roads, const float *table, int32_t cell) {
+    float sums[4] = {0}; /* apart, so that the additions need not wait for each other */
+    FOR_CELL_SLOTS(roads, cell, sums[trait % 4] += table[slot]);
+    return bounded_exp((sums[0] + sums[1]) + (sums[2] + sums[3]));
+}
+
+static inline float cell_length_m(const Roads *roads, int32_t edge) {
+    int32_t cells = roads->edge_first_cell[edge + 1] - roads->edge_first_cell[edge];
+    return at_least(roads->edge_length_m[edge] / (float)cells, 0.1f);
+}

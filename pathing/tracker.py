@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 from .errors import HabitsError, PathingError
 from .estimate.hindsight import Hindsight
 from .estimate.reading import Reader
-from .estimate.rivals import candidates, whereabouts
+from .estimate.rivals import candidates, ending
 from .estimate.route import Path
 from .filter.trip_filter import TripFilter
+from .model.start import Departure, departure_of
 from .model.weights import Weights, shipped_weights
 from .roads.road_map import RoadMap
 from .roads.routing import turn_times_s
@@ -32,7 +33,7 @@ class Tracker:
     def __init__(
         self,
         road_map: RoadMap,
-        start: Start | Whereabouts,
+        start: Start | Whereabouts | Departure,
         *,
         weights: Weights | None = None,
         habits: "Habits | None" = None,
@@ -44,8 +45,8 @@ class Tracker:
             )
         if habits and not habits.suits(road_map):
             raise HabitsError("the habits were loaded for another map; give load_habits this one")
-        starts = Whereabouts((start,)) if isinstance(start, Start) else start
-        self._belief = TripFilter(road_map, starts, weights or shipped_weights(), habits, speed_scale)
+        departure = start if isinstance(start, Departure) else departure_of(road_map, start)
+        self._belief = TripFilter(road_map, departure, weights or shipped_weights(), habits, speed_scale)
         self._reader = Reader(self._belief)
         self._sample = Sample(0.0, None)
 
@@ -73,7 +74,7 @@ class Tracker:
 
     def whereabouts(self) -> Whereabouts:
         """All that is known of the car's place, to start the next trip from."""
-        return whereabouts(self._reader, self._estimate())
+        return ending(self._reader, self._estimate()).whereabouts()
 
     def candidates(self, most: int = 5) -> list[Candidate]:
         """Distinct places where the car may be, the estimate's own first."""
@@ -81,7 +82,7 @@ class Tracker:
 
     def route(self) -> Route:
         """The best path from the start to the estimate in view of all samples, with the stops and turns that pin it."""
-        return Path(self._belief, self._reader.reading.best).route()
+        return Path.best(self._reader).route()
 
     def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:
         """Estimates that this tracker gave, revised with all that it has taken since. They lie along `route`."""

@@ -7,6 +7,8 @@ State = Literal["tracking", "uncertain", "lost", "parked"]
 LandmarkKind = Literal["stop", "turn"]
 # Only a good fix is used. An unproven one comes after an outage and needs a few more to back it.
 FixVerdict = Literal["good", "unproven", "jump", "frozen", "mismatch"]
+# A confidence is the chance of being within this distance.
+RIGHT_M = 250.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +26,20 @@ class Fix:
     time_s: float
     lat: float
     lon: float
+
+
+@dataclass(frozen=True, slots=True)
+class Sighting:
+    """Word from outside of where the car was at a time on the samples' clock, such as a phone's position.
+
+    `probability` is the chance that it is of the car at all: a phone may be somewhere else with its owner.
+    """
+
+    time_s: float
+    lat: float
+    lon: float
+    accuracy_m: float
+    probability: float = field(default=0.95, kw_only=True)
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,3 +119,22 @@ class Route:
     landmarks: tuple[Landmark, ...]
     times_s: tuple[float, ...] = ()
     off_map: tuple[tuple[int, int], ...] = ()
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Endpoint:
+    """Where a trip began or ended. The radius and the confidence are as in `Estimate`."""
+
+    lat: float
+    lon: float
+    radius_m: float
+    confidence: float
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class PastTrip:
+    """A finished trip, in view of all that has happened since. Its start is None if nothing is known of it."""
+
+    name: str
+    start: Endpoint | None
+    end: Endpoint

@@ -83,6 +83,14 @@ def spawn():
 
 
 @pytest.fixture
+def bus(spawn, tmp_path_factory, monkeypatch):
+    """A private D-Bus that stands for the system's."""
+    address = f"--address=unix:path={tmp_path_factory.mktemp('d')}/bus"
+    daemon = spawn("dbus-daemon", "--session", "--nofork", "--print-address", address)
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.stdout.readline().strip())
+
+
+@pytest.fixture
 def mosquitto(spawn, tmp_path):
     """Starts Debian's broker on a port of loopback and waits until it listens."""
 

@@ -26,6 +26,17 @@ from support import REPOSITORY
 
 # The other members of these classes serve the project itself.
 ONLY = {"RoadMap": ["open", "describe"], "Weights": ["load", "save"], "Habits": []}
+ONLY["Vehicle"] = [
+    "update",
+    "correct",
+    "observe",
+    "set_position",
+    "park",
+    "whereabouts",
+    "route",
+    "past_trips",
+]
+ONLY["Vehicle"] += ["save", "load"]
 
 
 def commands(parser=None, name="pathingd"):
@@ -49,7 +60,7 @@ def library():
             if inspect.isfunction(thing := getattr(module, short)):
                 yield from arguments(name, thing)
             elif inspect.isclass(thing) and not issubclass(thing, Exception):
-                if short not in ONLY:
+                if short not in ONLY or short == "Vehicle":
                     yield from arguments(name, thing)
                 fields = (
                     [each.name for each in dataclasses.fields(thing)]
@@ -158,5 +169,16 @@ def test_nothing_heavy_is_loaded_until_it_is_used(modules, also):
     listing = subprocess.check_output(
         [sys.executable, "-c", f"import {modules}, sys; print(*sys.modules)"], text=True
     )
-    heavy = {"osmium", "osmnx", "networkx", "jax", "matplotlib", "bleak", "amqtt", "aiohttp", "obd"}
+    heavy = {
+        "osmium",
+        "osmnx",
+        "networkx",
+        "jax",
+        "matplotlib",
+        "bleak",
+        "amqtt",
+        "aiohttp",
+        "obd",
+        "dbus_fast",
+    }
     assert not (heavy | also) & set(listing.split())

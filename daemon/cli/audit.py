@@ -1,9 +1,11 @@
 """`pathingd audit`."""
 
 import argparse
+from functools import partial
 
-from pathing import LogError
+from pathing import LogError, Vehicle
 from pathing.files import write_text
+from pathing.replay import replay
 from pathing.text import counted
 
 from .common import Commands, add_command, add_out
@@ -27,9 +29,10 @@ def audit(args: argparse.Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     trips, audited = Trips(args), []
     for trip in trips:
-        with trips.following(trip) as start:
-            audited.append(audit_trip(trip.name, trip.log, start, roads, weights))
-            trips.ended(audited[-1].whereabouts)
+        with trips.attempting(trip):
+            vehicle = trips.vehicle_for(trip, partial(Vehicle, roads, weights=weights, learns=False))
+            audited.append(audit_trip(trip.name, trip.log, vehicle.departure(), roads, weights))
+            list(replay(vehicle, trip.log.samples))
     if not audited:
         raise LogError("no log could be followed, so there is no report")
     write_text(args.out / "audit.html", audit_page(audited, trips.left_out, roads), private=True)

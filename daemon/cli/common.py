@@ -16,6 +16,7 @@ from pathing.text import printable
 from ..errors import UsageError, missing_extra
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
+ANYWHERE = "anywhere"
 
 
 def described(summary: str, example: str) -> dict[str, Any]:
@@ -80,6 +81,17 @@ def start_argument(text: str) -> Start:
     ):
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not LAT,LON or LAT,LON,HEADING in degrees")
     return Start(*numbers)
+
+
+def start_or_anywhere(text: str) -> Start | str:
+    return ANYWHERE if text.strip().lower() == ANYWHERE else start_argument(text)
+
+
+def place_argument(text: str) -> Start:
+    name, _, position = text.rpartition("=")
+    if not name.strip():
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not NAME=LAT,LON")
+    return start_argument(position)
 
 
 def positive_number(text: str) -> float:

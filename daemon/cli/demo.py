@@ -25,7 +25,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--log", type=Path, metavar="FILE", help="a real drive; needs --map")
     parser.add_argument("--map", type=Path, metavar="FILE", help="compiled or OpenStreetMap; needs --log")
-    add_start(parser)
+    add_start(parser, may_search=False)
     add_log_options(parser)
 
 

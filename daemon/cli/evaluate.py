@@ -30,7 +30,7 @@ def evaluate(args: argparse.Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
     engines, trips, drives = [args.engine] if args.engine else ENGINES, Trips(args), []
     for trip in trips:
-        with trips.following(trip):
+        with trips.attempting(trip):
             drives.append(evaluate_drive(trip.name, trip.log, roads, engines, weights))
     if not drives:
         raise LogError("no log could be scored, so there is no report")

@@ -2,13 +2,22 @@
 
 import argparse
 import hashlib
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
 from pathlib import Path
 
+from pathing import RoadMap, Start, Vehicle, Weights
+from pathing.habits.memory import Memory
+from pathing.habits.remembering import began_s, remember_by_gps
 from pathing.habits.store import HabitStore
+from pathing.logs import Log
+from pathing.replay import replay
 from pathing.text import counted
 
 from .common import Commands, add_command, complain
-from .logged_trips import Trips
+from .logged_trips import LoggedTrip, Trips
 from .logs import add_logs_and_map, add_start, open_map_and_weights
 
 
@@ -20,19 +29,41 @@ def register(commands: Commands) -> None:
     parser.add_argument("--state", type=Path, required=True, metavar="DIR", help="where the habits are kept")
 
 
-def learn(args: argparse.Namespace) -> int:
-    from pathing.habits.remembering import remember
+def _name(log: Log) -> str:
+    """By its content, so that learning it again changes nothing."""
+    speeds = repr([each.speed_kmh and round(each.speed_kmh) for each in log.samples])
+    return hashlib.sha256(speeds.encode()).hexdigest()[:12]
 
+
+def _memories(
+    trips: Trips, of_one_log: Iterable[LoggedTrip], roads: RoadMap, weights: Weights | None
+) -> dict[str, Memory]:
+    memories, logs, vehicle = dict[str, Memory](), dict[str, Log](), None
+    for trip in of_one_log:
+        with trips.attempting(trip):
+            vehicle, name = trips.vehicle_for(trip, partial(Vehicle, roads, weights=weights)), _name(trip.log)
+            if memory := remember_by_gps(trip.log):
+                memories[name] = memory
+                vehicle.note_trip_to(Start(*memory.end))
+            else:
+                logs[name] = trip.log
+                vehicle.begin(name)
+                list(replay(vehicle, trip.log.samples))
+    if vehicle and vehicle.learner:
+        vehicle.park()
+        vehicle.learn()
+        for name, memory in vehicle.learner.memories.items():
+            memories[name] = replace(memory, began_s=began_s(logs[name]))
+    return memories
+
+
+def learn(args: argparse.Namespace) -> int:
     roads, weights = open_map_and_weights(args.map, args.weights)
     habit_store, trips, learnt, unsure = HabitStore(args.state), Trips(args), 0, 0
     habit_store.memories()  # refuses those of a newer version before any is replaced
-    for trip in trips:
-        with trips.following(trip) as start:
-            memory = remember(trip.log, roads, start, weights)
-            # Named by its content, so that learning it again changes nothing.
-            speeds = repr([each.speed_kmh and round(each.speed_kmh) for each in trip.log.samples])
-            habit_store.add(hashlib.sha256(speeds.encode()).hexdigest()[:12], memory)
-            trips.ended(memory.whereabouts())
+    for _, of_one_log in groupby(trips, lambda trip: trip.path):
+        for name, memory in _memories(trips, of_one_log, roads, weights).items():
+            habit_store.add(name, memory)
             learnt, unsure = learnt + bool(len(memory.steps)), unsure + (not len(memory.steps))
     habit_store.refresh_cache(roads)
     for problem in dict.fromkeys(habit_store.problems):

@@ -9,7 +9,7 @@ from pathing import RoadMap, Weights
 from pathing.logs import Log, LogOptions, read_log
 from pathing.logs.vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
-from .common import complain, start_argument
+from .common import complain, start_argument, start_or_anywhere
 
 
 def add_log_options(parser: argparse.ArgumentParser) -> None:
@@ -38,12 +38,12 @@ def add_logs_and_map(parser: argparse.ArgumentParser, *, required: bool = True) 
     add_log_options(parser)
 
 
-def add_start(parser: argparse.ArgumentParser) -> None:
+def add_start(parser: argparse.ArgumentParser, *, may_search: bool = True) -> None:
     parser.add_argument(
         "--start",
-        type=start_argument,
+        type=start_or_anywhere if may_search else start_argument,
         metavar="LAT,LON[,HEADING]",
-        help="of each log; default: its first fix",
+        help="of each log; default: its first fix" + ". With `anywhere`, the map is searched" * may_search,
     )
 
 

@@ -3,9 +3,10 @@
 import argparse
 import json
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
-from pathing import LogError, RoadMap, Tracker, Weights
+from pathing import LogError, RoadMap, Vehicle, Weights
 from pathing.files import write_text
 from pathing.habits.places import LEAST_VISITS, RADIUS_M, Ending, find_places
 from pathing.habits.store import HabitStore, load_habits
@@ -65,11 +66,12 @@ def _tracked_endings(
     """From speed alone, as in the paper."""
     habits, endings = load_habits(state_dir, roads) if state_dir else None, []
     for trip in trips:
-        with trips.following(trip) as start:
-            tracker = Tracker(roads, start, weights=weights, habits=habits)
-            *_, last = replay(tracker, trip.log.samples)
+        with trips.attempting(trip):
+            vehicle = trips.vehicle_for(
+                trip, partial(Vehicle, roads, weights=weights, habits=habits, learns=False)
+            )
+            *_, last = replay(vehicle, trip.log.samples)
             endings.append(Ending(last.lat, last.lon, last.confidence))
-            trips.ended(tracker.whereabouts())
     return endings
 
 

@@ -3,21 +3,23 @@
 import argparse
 import json
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
+from functools import partial
 from itertools import chain, groupby
 from pathlib import Path
 
-from pathing import Estimate, Sample, Start, Tracker, Whereabouts, load_habits
+from pathing import Estimate, Start, Vehicle, load_habits
+from pathing.estimate.retrace import revised_estimates
 from pathing.files import replacing
+from pathing.filter.journal import Revised
 from pathing.logs import log_name
-from pathing.logs.log import TRIP_GAP_S
 from pathing.replay import ENGINES, follow, replay
 from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError
 from ..messages import position_message
-from .common import Commands, add_command, add_out
+from .common import ANYWHERE, Commands, add_command, add_out, place_argument
 from .logged_trips import LoggedTrip, Trips
 from .logs import add_logs_and_map, add_start, log_files, open_map_and_weights
 
@@ -27,6 +29,14 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
     add_logs_and_map(parser)
     add_start(parser)
+    parser.add_argument(
+        "--place",
+        type=place_argument,
+        action="append",
+        default=[],
+        metavar="NAME=LAT,LON",
+        help="where the car is often parked; may be repeated",
+    )
     add_out(parser, "DIR", "gets a .jsonl file for each log")
     parser.add_argument(
         "--gps",
@@ -36,7 +46,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
     parser.add_argument(
-        "--hindsight", action="store_true", help="revise each position with the rest of its trip"
+        "--hindsight", action="store_true", help="revise each position with all that its log holds"
     )
     parser.add_argument("--state", type=Path, metavar="DIR", help="use the habits learnt there")
 
@@ -57,8 +67,12 @@ def _lines(trip: LoggedTrip, estimates: list[Estimate], with_errors: bool) -> It
 
 
 def _check(args: argparse.Namespace) -> None:
-    if args.engine == "paper" and (args.gps == "assist" or args.state):
-        raise UsageError("the paper's search takes no GPS and no habits; leave out --engine paper")
+    if args.engine == "paper" and (
+        args.gps == "assist" or args.state or args.place or args.start == ANYWHERE
+    ):
+        raise UsageError(
+            "the paper's search needs a start, and takes no GPS, habits or places; leave out --engine paper"
+        )
     for name, count in Counter(map(log_name, log_files(args.logs))).most_common(1):
         if count > 1:
             raise UsageError(
@@ -70,29 +84,43 @@ def track(args: argparse.Namespace) -> int:
     _check(args)
     roads, weights = open_map_and_weights(args.map, args.weights)
     habits, trips = args.state and load_habits(args.state, roads), Trips(args)
+    new_vehicle = partial(Vehicle, roads, places=args.place, weights=weights, habits=habits)
+    new_vehicle(None)  # a place that is off the map is reported once, and not for each log
     args.out.mkdir(parents=True, exist_ok=True)
 
-    def lines_of(trip: LoggedTrip) -> Iterator[bytes]:
-        with trips.following(trip) as start:
-            if args.engine == "paper":
-                estimates, _ = follow(
-                    roads, start if isinstance(start, Start) else start.starts[0], trip.log.samples, "paper"
-                )
-                trips.ended(Whereabouts((Start(estimates[-1].lat, estimates[-1].lon),)))
-            else:
-                tracker = Tracker(roads, start, weights=weights, habits=habits)
-                estimates = list(
-                    replay(tracker, trip.log.samples, trip.log.fixes if args.gps == "assist" else ())
-                )
+    def estimates_of(trip: LoggedTrip, vehicle: Vehicle) -> list[Estimate]:
+        if args.engine == "paper":
+            estimates, _ = follow(roads, vehicle.whereabouts().starts[0], trip.log.samples, "paper")
+            vehicle.note_trip_to(Start(estimates[-1].lat, estimates[-1].lon))
+            return estimates
+        followed = vehicle.begin(trip.name)
+        estimates = list(replay(vehicle, trip.log.samples, trip.log.fixes if args.gps == "assist" else ()))
+        return followed.hindsight(estimates) if args.hindsight else estimates
+
+    def tracked(of_one_log: Iterable[LoggedTrip]) -> Iterator[tuple[LoggedTrip, list[Estimate]]]:
+        """In hindsight, the trips are held back, since later ones may revise them."""
+        held: dict[str, tuple[LoggedTrip, list[Estimate]]] = {}
+        legs: dict[str, list[Revised]] = {}
+        for trip in of_one_log:
+            with trips.attempting(trip):
+                vehicle = trips.vehicle_for(trip, new_vehicle)
+                held[trip.name] = trip, estimates_of(trip, vehicle)
                 if args.hindsight:
-                    estimates = tracker.hindsight(estimates)
-                # If the readings stop at speed, the car went on unseen.
-                tracker.update(Sample(estimates[-1].time_s + TRIP_GAP_S, None))
-                trips.ended(tracker.whereabouts())
-            yield from _lines(trip, estimates, args.gps == "truth")
+                    vehicle.park()
+                    legs |= vehicle.revised()
+                else:
+                    yield held.pop(trip.name)
+        for name, (trip, estimates) in held.items():
+            is_alone = len(held) == 1 or name not in legs
+            yield (
+                trip,
+                estimates
+                if is_alone
+                else revised_estimates(roads, weights, trip.log.samples, legs[name], estimates),
+            )
 
     for path, of_one_log in groupby(trips, lambda trip: trip.path):
-        lines = chain.from_iterable(map(lines_of, of_one_log))
+        lines = chain.from_iterable(_lines(*each, args.gps == "truth") for each in tracked(of_one_log))
         if first := next(lines, None):
             with replacing(args.out / f"{log_name(path)}.jsonl") as file:
                 file.writelines(chain([first], lines))

@@ -2,13 +2,14 @@
 
 from .fields import is_loopback
 from .loading import config_from, load_config, valid_keys
-from .sections import AdapterConfig, Config, GpsConfig, MqttConfig, Point, WebConfig
+from .sections import AdapterConfig, Config, GpsConfig, MqttConfig, Place, Point, WebConfig
 
 __all__ = [
     "AdapterConfig",
     "Config",
     "GpsConfig",
     "MqttConfig",
+    "Place",
     "Point",
     "WebConfig",
     "config_from",

@@ -12,6 +12,7 @@ from .broker_address import BrokerAddress, parse_broker
 
 # The name is repeated in every message's topic.
 MAX_NAME_LENGTH = 64
+MAX_SSID_BYTES = 32
 UNKNOWN_HOME = "begins with an unknown home folder; write the path in full"
 
 
@@ -69,6 +70,13 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _ssid(value: object) -> str:
+    """Spaces at its ends are part of it."""
+    if not (isinstance(value, str) and 0 < len(value.encode()) <= MAX_SSID_BYTES):
+        raise ValueError(f"must be the network's name in quotation marks, of up to {MAX_SSID_BYTES} bytes")
+    return value
+
+
 def _uuid(value: object) -> str:
     if not re.fullmatch(
         r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid := plain_text(value).lower()
@@ -86,4 +94,7 @@ Uuid = Annotated[str, BeforeValidator(_uuid)]
 FilePath = Annotated[Path, BeforeValidator(_path)]
 Number = Annotated[float, BeforeValidator(_not_a_switch)]
 WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
+Latitude = Annotated[Number, Field(ge=-90, le=90)]
+Longitude = Annotated[Number, Field(ge=-180, le=180)]
+Ssid = Annotated[str, BeforeValidator(_ssid)]
 Port = Annotated[WholeNumber, Field(ge=1, le=65535)]

@@ -40,7 +40,7 @@ def _explain(error: ValidationError) -> str:
     first = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
     key = ".".join(map(str, first["loc"][: 3 if first["loc"][:1] == ("places",) else 2]))
     if key.startswith("places") and first["type"] in ("extra_forbidden", "model_type", "dict_type"):
-        return f"{key}: under [places], write each as NAME = {{ lat = 48.1, lon = 11.2 }}"
+        return f"{key}: under [places], write each as NAME = {{ lat = 48.1, lon = 11.2 }}, or with wifi too"
     if first["type"] == "extra_forbidden":
         return f"unknown key {reprlib.repr(key)}; did you mean {_nearest_key(key)!r}?"
     if first["type"] == "missing":

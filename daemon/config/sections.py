@@ -15,9 +15,12 @@ from .fields import (
     BrokerUrl,
     FilePath,
     Host,
+    Latitude,
+    Longitude,
     Name,
     Number,
     Port,
+    Ssid,
     Text,
     Uuid,
     WholeNumber,
@@ -37,12 +40,16 @@ class MapConfig(Section):
 
 
 class Point(Section):
-    lat: Number = Field(ge=-90, le=90)
-    lon: Number = Field(ge=-180, le=180)
+    lat: Latitude
+    lon: Longitude
     heading: Number | None = Field(default=None, ge=0, le=360)
 
-    def start(self, probability: float = 1.0) -> Start:
-        return Start(self.lat, self.lon, self.heading, probability=probability)
+    def start(self) -> Start:
+        return Start(self.lat, self.lon, self.heading)
+
+
+class Place(Point):
+    wifi: Ssid | None = None
 
 
 class AdapterConfig(Section):
@@ -139,7 +146,7 @@ class Config(Section):
     state_dir: FilePath = Field(default="state", validate_default=True)
     map: MapConfig | None = None
     start: Point | None = None
-    places: dict[Text, Point] = Field(default={}, max_length=MAX_PLACES)
+    places: dict[Text, Place] = Field(default={}, max_length=MAX_PLACES)
     adapter: AdapterConfig
     engine: EngineConfig = EngineConfig()
     trips: TripsConfig = TripsConfig()
@@ -159,6 +166,13 @@ class Config(Section):
         if self.map is None:
             raise UsageError("the config names no map; add [map] with its file, as config.example.toml shows")
         return self.map.file
+
+    @model_validator(mode="after")
+    def _networks_differ(self) -> Self:
+        networks = [place.wifi for place in self.places.values() if place.wifi]
+        if len(set(networks)) < len(networks):
+            raise ValueError("two places have the same wifi, which then tells neither; remove it from both")
+        return self
 
     @model_validator(mode="after")
     def _totals_need_no_position(self) -> Self:

@@ -13,7 +13,7 @@ from .publisher import Publisher
 RETAINED = {"position", "health", "routine"}
 # These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
 # Any other topic keeps only its latest message.
-DURABLE, ORDERED = {"trip", "track", "place"}, {"position", "reply"}
+DURABLE, ORDERED = {"trip", "track", "place", "revision"}, {"position", "reply"}
 # Home Assistant and OwnTracks record every message, so they get fewer.
 HOME_ASSISTANT_PERIOD_S, OWNTRACKS_PERIOD_S = 2.0, 10.0
 

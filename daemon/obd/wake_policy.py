@@ -5,11 +5,11 @@ Requests keep a parked car awake, drain its battery and can set off its alarm.
 
 import math
 
+from pathing.model.parking import PARKING_KMH
+
 # After the last answer or a hint, the car is asked for this long: one whose voltage fell as it stood
 # is switched off, any other may be a hybrid at a red light, and one that was moving has a fault.
 SWITCHED_OFF_S, STANDING_S, MOVING_S, HINT_S = 6.0, 45.0, 180.0, 10.0
-# A car that falls silent above this speed may still be driving.
-PARKING_KMH = 10.0
 # The alternator lifts the voltage by about a volt, and the starter pulls it down by more.
 RISE_V, DIP_V = 0.4, 1.0
 # Without a telling voltage, the pause between single requests is this share of the time asleep.

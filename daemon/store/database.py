@@ -110,6 +110,8 @@ class Database:
     @classmethod
     def _check(cls, path: Path) -> None:
         """Read-only, since closing a writer would fold the journal into a file that must stay as it is."""
+        if not path.stat().st_size:
+            raise sqlite3.DatabaseError("it is empty")
         with closing(cls(path, "mode=ro")) as database:
             if path.stat().st_size <= MAX_CHECKED_BYTES and database._number("PRAGMA quick_check(1)") != "ok":
                 raise sqlite3.DatabaseError("its check failed")
@@ -143,9 +145,9 @@ class Database:
         with _explaining(self.path):
             return [Queued(*row) for row in self._sql.execute("SELECT * FROM outbox ORDER BY number")]
 
-    def summaries(self) -> list[Message]:
+    def summaries(self, latest: int = -1) -> list[Message]:
         """Oldest first."""
-        return self._values("SELECT summary FROM trips ORDER BY number")
+        return self._values("SELECT summary FROM trips ORDER BY number DESC LIMIT ?", latest)[::-1]
 
     def route(self, trip: str) -> Message | None:
         return next(iter(self._values("SELECT route FROM routes WHERE trip = ?", trip)), None)
@@ -175,6 +177,13 @@ class Database:
                 "INSERT INTO traces VALUES (?, ?)",
                 rows({trip: asdict(each) for trip, each in batch.traces.items()}),
             )
+            for revision in batch.revisions:
+                summary = dict(revision)
+                if route := summary.pop("route"):
+                    sql.execute(
+                        "UPDATE routes SET route = ? WHERE trip = ?", (_packed(route), summary["trip"])
+                    )
+                sql.execute("UPDATE trips SET summary = ? WHERE id = ?", (_packed(summary), summary["trip"]))
             sql.executemany("DELETE FROM outbox WHERE number = ?", [(number,) for number in batch.unqueued])
             sql.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", batch.queued.values())
             self._shrink_to(max_bytes - 2 * JOURNAL_PAGES * PAGE_BYTES)

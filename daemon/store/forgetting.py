@@ -9,7 +9,7 @@ from pathing.habits.store import HabitStore
 from .database import Database
 from .folder import STORE_NAME
 
-LAST_TRIP_FACTS = ("position", "whereabouts", "trip", "place", "totals")
+LAST_TRIP_FACTS = ("position", "vehicle", "whereabouts", "trip", "place", "totals")
 
 
 def known_trips(state_dir: Path, database: Database) -> dict[str, float | None]:
@@ -33,7 +33,8 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
     facts, latest = database.facts(), {each["trip"] for each in database.summaries()[-1:]}
     takes_position = everything or bool(latest & trips) or (facts.get("position") or {}).get("trip") in trips
     HabitStore(state_dir).erase(trips)
-    names = list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale"]
+    names = list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal"]
+    names *= everything or bool(trips)
     database.erase(None if everything else trips, names, mark_forgotten=takes_position)
     if everything:
         for path in state_dir.glob(f"{STORE_NAME}.damaged-*"):
@@ -46,5 +47,5 @@ def erase_older(state_dir: Path, database: Database, before_s: float, spared: st
     trips = begun_between(known_trips(state_dir, database), -math.inf, before_s) - {spared}
     if trips:
         HabitStore(state_dir).erase(trips)
-        database.erase(trips, [], mark_forgotten=False)
+        database.erase(trips, ["journal"], mark_forgotten=False)
     return trips

@@ -36,11 +36,15 @@ class Batch:
     summaries: dict[str, Message] = field(default_factory=dict)
     routes: dict[str, Message] = field(default_factory=dict)
     traces: dict[str, Trace] = field(default_factory=dict)
+    # Summaries with their routes, of trips that may have been erased since.
+    revisions: list[Message] = field(default_factory=list)
     queued: dict[int, Queued] = field(default_factory=dict)
     unqueued: set[int] = field(default_factory=set)
 
     def __bool__(self) -> bool:
-        return any((self.facts, self.summaries, self.routes, self.traces, self.queued, self.unqueued))
+        return any(
+            (self.facts, self.summaries, self.routes, self.traces, self.revisions, self.queued, self.unqueued)
+        )
 
     def extend(self, later: "Batch") -> None:
         self.facts |= later.facts
@@ -48,6 +52,7 @@ class Batch:
         self.routes |= later.routes
         for trip, trace in later.traces.items():
             self.traces.setdefault(trip, Trace()).extend(trace)
+        self.revisions += later.revisions
         self.queued |= later.queued
         for number in later.unqueued:
             self.unqueue(number)

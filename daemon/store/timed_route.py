@@ -3,6 +3,7 @@
 import numpy as np
 
 from pathing.geo import ground_length_m, haversine_m, signed_angle_deg
+from pathing.sensors.odometer import progress_m
 from pathing.units import KMH_PER_MS
 
 from ..messages import DEGREE_DECIMALS, Message
@@ -10,8 +11,6 @@ from .records import Trace
 
 # A live estimate goes on from the route's end if it is no further than the car has driven, and this much.
 SAME_PATH_M = 50.0
-# Lets time pass along the route where the odometer stood still.
-METRES_PER_S = 1e-3
 
 
 def revised_estimates(trace: Trace, route: Message | None) -> list[list[float]]:
@@ -21,7 +20,7 @@ def revised_estimates(trace: Trace, route: Message | None) -> list[list[float]]:
         return [row[:3] for row in trace.estimates]
     line, (read_s, speed_kmh) = route["features"][0], np.array(readings).T
     odometer_m = np.append(0, np.cumsum(np.diff(read_s) * (speed_kmh[1:] + speed_kmh[:-1]) / 2 / KMH_PER_MS))
-    odometer_m += METRES_PER_S * read_s
+    odometer_m = progress_m(odometer_m, read_s)
     lon, lat = np.array(line["geometry"]["coordinates"]).T
     if "t" in line["properties"]:
         point_m = np.interp(line["properties"]["t"], read_s, odometer_m)

@@ -37,6 +37,8 @@ class StoreWriter:
                 self._load(self._open())
             except DamagedStoreError as error:
                 self._set_aside(error)
+                self.remember("damaged", True)
+                self.save_soon()
         except NewerStoreError:
             raise
         except (StoreError, OSError) as error:

@@ -4,10 +4,23 @@ What has to do with a position defaults to there being none.
 """
 
 from abc import ABC, abstractmethod
+from enum import Enum, auto
 
-from pathing import Fix, FixVerdict, Sample, Start, StartError, Tracker
+from pathing import Fix, FixVerdict, Sample, Sighting, Start, StartError, Tracker
 
+from ..errors import CommandError
 from ..messages import Message
+
+NO_POSITION = "the totals mode has no position to set"
+
+
+class Silence(Enum):
+    """Why a sample has no speed."""
+
+    UNEXPLAINED = auto()
+    # The adapter works and the car is silent, so it is not on its way.
+    CAR_OFF = auto()
+    LINK_LOST = auto()
 
 
 class Journey(ABC):
@@ -35,14 +48,20 @@ class Journey(ABC):
         """Pick up what the last run left."""
 
     @abstractmethod
-    def take(self, sample: Sample, *, is_surely_off: bool = False) -> None:
-        """`is_surely_off`: the adapter works and the car is silent, so it is not on its way."""
+    def take(self, sample: Sample, silence: Silence = Silence.UNEXPLAINED) -> None: ...
 
     def take_fix(self, fix: Fix) -> None:
         return
 
+    def take_sighting(self, sighting: Sighting, now_s: float) -> None:
+        raise CommandError(NO_POSITION)
+
     def set_start(self, start: Start, now_s: float) -> None:
-        raise StartError("the totals mode has no position to set")
+        raise StartError(NO_POSITION)
+
+    def forget(self, trips: set[str]) -> None:
+        """They have been erased from the store."""
+        return
 
     @abstractmethod
     def end_trip(self) -> None: ...

@@ -32,6 +32,7 @@ class Summary(Totals):
     top_speed_kmh: float = 0.0
     start: Message | None = None
     end: Message | None = None
+    revision: int = 0
 
     def note(self, position: Message) -> None:
         self.end = {name: position[name] for name in PLACE_FIELDS}

@@ -9,13 +9,10 @@ from pathing.sensors.odometer import Odometer
 
 from ..messages import Publish
 from ..store.writer import StoreWriter
-from .journey import Journey
+from .journey import Journey, Silence
 from .motion import SAVE_PERIOD_S, Motion
-from .parking import doubt_stored
+from .stored import save_snapshot, snapshot_among
 from .summary import Totals
-
-# The chance that a trip which nobody follows ends where it began.
-RETURNS_UNSEEN = 0.1
 
 
 class TotalsTrip:
@@ -49,7 +46,7 @@ class TotalsJourney(Journey):
     def wake_up(self, now_s: float, clock_origin: str | None) -> None:
         self.end_trip()
 
-    def take(self, sample: Sample, *, is_surely_off: bool = False) -> None:
+    def take(self, sample: Sample, silence: Silence = Silence.UNEXPLAINED) -> None:
         if self.trip is None and sample.speed_kmh is not None:
             self.trip = TotalsTrip(sample.time_s)
         if trip := self.trip:
@@ -75,7 +72,7 @@ class TotalsJourney(Journey):
     def _leave_stored_position(self) -> None:
         """One that the other mode left must not be trusted when that mode is turned on again."""
         store = self._store
-        if store.facts.get("position") and "whereabouts" in store.facts:
-            doubt_stored(store, RETURNS_UNSEEN)
-            for name in ("position", "place", "trip"):
+        if store.facts.get("position") and (snapshot := snapshot_among(store.facts)):
+            save_snapshot(store, snapshot.after_unfollowed_trip())
+            for name in ("position", "place", "trip", "journal"):
                 store.remember(name, None)

@@ -1,36 +1,37 @@
-"""A journey that is followed on the map: where each trip starts, and when it is over.
+"""A journey that is followed on the map. It tells the vehicle what happened, and publishes and stores its belief.
 
 Only the times of the samples drive this. The wall clock labels messages, and can only show that a cut was long.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
-from pathing import Fix, RoadMap, Sample, Start, StartError, Tracker, Weights, Whereabouts
-from pathing.estimate.ending import settled
+from pathing import Fix, RoadMap, Sample, Sighting, Start, StartError, Tracker, Weights
+from pathing.model.parking import PARKING_KMH
+from pathing.model.start import open_at, require_searchable
 from pathing.tracker import prepare
 
 from ..config import Config
-from ..messages import Message, Publish, position_message
-from ..obd.wake_policy import PARKING_KMH
+from ..errors import CommandError
+from ..messages import Message, Publish, parked_message, route_from
 from ..store.writer import StoreWriter
-from .habit_updater import HabitUpdater
-from .journey import Journey
-from .parking import doubt_stored, position_at, restored, stored_form
+from .journey import Journey, Silence
+from .lifecycle import TRANSITIONS, Action, Event, Phase
+from .reviewer import Reviewer
 from .routine import Routine
-from .starts import NO_START, check_points, possible_starts, usual_places
-from .summary import Summary
+from .stored import Progress, configured_vehicle, restore, save_journal, save_snapshot
 from .trip import UNSAVED_SEQS, Trip
 
 # A trip that was broken off goes on if the car answers within this time.
 RESUME_WITHIN_S = 180.0
-# After a reboot, nothing tells how long the power was off. These are the chances that it was only for the boot,
-# and that a car which lost it at speed was parked right there.
-LONG_CUT_S, SHORT_CUT_IF_MOVING, SHORT_CUT_IF_STANDING, STAYED_AT_CUT = 600.0, 0.92, 0.5, 0.1
+# A wall clock that has gone on by this much shows that a power cut was long.
+LONG_CUT_S = 600.0
 FRESH_FIX_S = 5.0
-# Only places this sure draw an ending to them, or a repeated mistake would confirm itself.
-PROVEN_PLACE_CONFIDENCE = 0.95
+# An older sighting is of use only if the car has been parked since; this much earlier counts as that.
+STALE_SIGHTING_S, PARKING_S = 600.0, 60.0
+NO_START = "there is no start, so the car is lost until a drive shows where it is; publish one on set/start"
 
 
 class TrackedJourney(Journey):
@@ -39,24 +40,40 @@ class TrackedJourney(Journey):
         config: Config,
         roads: RoadMap,
         weights: Weights | None,
-        habit_updater: HabitUpdater,
+        reviewer: Reviewer,
         publish: Publish,
         store: StoreWriter,
         utc: Callable[[], datetime],
     ) -> None:
+        self.vehicle = configured_vehicle(config, roads, weights)
+        restore(self.vehicle, store.facts)
+        self.phase = Phase.INTERRUPTED if self.vehicle.interrupted else Phase.PARKED
         self.trip: Trip | None = None
-        self._config, self._roads, self._weights = config, roads, weights
+        self._config, self._reviewer = config, reviewer
         self._publish, self._store, self._utc = publish, store, utc
-        self._habit_updater = habit_updater
         self._routine = Routine(config.places, publish, store)
+        self._actions = {
+            Action.BEGIN: self._begin,
+            Action.ANNOUNCE: lambda: self._open_trip.announce(),
+            Action.DISCARD: self._discard,
+            Action.FINISH: self._finish,
+            Action.SUSPEND: self._suspend,
+            Action.RESUME: self._resume,
+            Action.CLOSE: self._close,
+        }
+        self._sample = Sample(0.0, None)
         self._fix: Fix | None = None
-        self._start_failure: str | None = None
-        # When the car was last known to be where it is stored, on the samples' clock.
-        self._seen_s = 0.0
+        # On the samples' clock: when the car was last known to be where it is stored, and when its last trip began.
+        self._seen_s = self._began_s = 0.0
         self._clock_origin: str | None = None
-        self._is_cut_untimed = False
-        check_points(config, roads)
+        self._is_cut_untimed = self._was_lost = False
+        self._no_start = NO_START
         prepare(roads)
+        if not self.vehicle.now.components:
+            try:
+                require_searchable(roads)
+            except StartError as error:
+                self._no_start = f"{error}; publish it on set/start, or add [start] to the config"
 
     @property
     def is_under_way(self) -> bool:
@@ -64,7 +81,7 @@ class TrackedJourney(Journey):
 
     @property
     def tracker(self) -> Tracker | None:
-        return self.trip.tracker if self.trip else None
+        return self.vehicle.trip.tracker if self.vehicle.trip else None
 
     @property
     def moving_position(self) -> Message | None:
@@ -73,146 +90,188 @@ class TrackedJourney(Journey):
 
     @property
     def problems(self) -> list[str]:
-        if self.trip:
-            return []
-        if self._start_failure:
-            return [self._start_failure]
-        return [] if self._config.start or "whereabouts" in self._store.facts else [NO_START]
+        is_found = self.trip and self.trip.position.get("state") == "tracking"
+        return [] if self.vehicle.now.components or is_found else [self._no_start]
 
     def wake_up(self, now_s: float, clock_origin: str | None) -> None:
         facts = self._store.facts
-        self._seen_s = now_s - self._config.trips.boot_s
-        if broken_off := facts.get("trip"):
+        self._seen_s, self._clock_origin = now_s - self._config.trips.boot_s, clock_origin
+        if progress := Progress.among(facts):
             is_same_boot = clock_origin is not None and clock_origin == facts.get("clock_origin")
-            if is_same_boot and broken_off["read_at_s"] <= now_s:
-                self._seen_s = broken_off["read_at_s"]
-            elif broken_off["speed_kmh"] <= PARKING_KMH:  # the ignition was switched off
-                self._close_stored()
-            elif (
-                self._utc() - datetime.fromisoformat(facts["position"]["time"])
-            ).total_seconds() > LONG_CUT_S:
-                self._abandon_stored()  # a Pi's clock may be behind, but hardly ahead
+            if is_same_boot and progress.read_at_s <= now_s:
+                self._seen_s = progress.read_at_s
+            # The ignition was switched off; or the cut was long, as a Pi's clock may be behind but hardly ahead.
+            elif progress.speed_kmh <= PARKING_KMH or self._since_position_s() > LONG_CUT_S:
+                self._fire(Event.END)
             else:
                 self._is_cut_untimed = True
         elif position := facts.get("position"):
             self._publish("position", position)
             self._routine.note(position, None)
-        self._clock_origin = clock_origin
 
-    def take(self, sample: Sample, *, is_surely_off: bool = False) -> None:
-        now_s = sample.time_s
-        if self.trip is None:
-            if self._store.facts.get("trip") and now_s - self._seen_s > RESUME_WITHIN_S:
-                self._abandon_stored()
-            if sample.speed_kmh is not None:
-                self._begin(now_s, sample.speed_kmh)
+    def take(self, sample: Sample, silence: Silence = Silence.UNEXPLAINED) -> None:
+        self._sample, now_s = sample, sample.time_s
+        if self.phase is Phase.INTERRUPTED and now_s - self._seen_s > RESUME_WITHIN_S:
+            self._fire(Event.END)
+        if sample.speed_kmh is not None and self._can_begin(now_s):
+            self._fire(Event.READING)
         if trip := self.trip:
-            trip.take(sample, self._utc())
-            self._routine.note(trip.position, trip.tracker)
+            trip.take(sample, self._utc(), is_link_lost=silence is Silence.LINK_LOST)
+            if trip.motion.has_moved:
+                self._fire(Event.MOVEMENT)
+            trip.do_slower_jobs()
+            self._routine.note(trip.position, self.tracker)
             if trip.motion.is_over(self._config.trips.end_after_s):
-                self.end_trip()
-                self._seen_s = now_s
-        if is_surely_off and not self._store.facts.get("trip"):
-            self._seen_s = now_s
+                self._fire(Event.END)
+                self._was_lost = trip.motion.is_link_lost
+                self._seen_s = trip.motion.read_at_s if self._was_lost else now_s
+                self.vehicle.is_watched = True
+        if self.phase is Phase.PARKED and silence is Silence.CAR_OFF:
+            self._seen_s, self._was_lost = now_s, False
+        elif self.phase is Phase.PARKED and silence is Silence.LINK_LOST:
+            self.vehicle.lose_sight()
 
     def take_fix(self, fix: Fix) -> None:
         self._fix = fix
         if self.trip:
             self.fix_verdict = self.trip.take_fix(fix, assists=self._config.gps.mode == "assist")
 
+    def take_sighting(self, sighting: Sighting, now_s: float) -> None:
+        age_s = now_s - sighting.time_s
+        if self.phase is Phase.INTERRUPTED:
+            raise CommandError("a trip was broken off, and may yet go on; send it again in three minutes")
+        predates_parking = self.trip or age_s > self._since_position_s() + PARKING_S
+        if predates_parking and (
+            age_s > STALE_SIGHTING_S or not (self.trip or len(self.vehicle.last_readings))
+        ):
+            raise CommandError("the car has been driven since its time; send a newer one")
+        if self.vehicle.observe(replace(sighting, time_s=sighting.time_s - self._began_s)):
+            self._note_change(self._store.facts.get("position"), sighting.time_s)
+
     def set_start(self, start: Start, now_s: float) -> None:
-        tracker = self._new_tracker(Whereabouts((start,)))
-        self._start_failure, self._seen_s = None, now_s
-        if self.trip:
-            self.trip.restart_from(tracker)
-        else:
-            self._close_stored()
-            estimate = replace(tracker.update(Sample(0, None)), state="parked")
-            self._park(position_message(estimate, None, 0, self._utc()))
-        self._store.remember("whereabouts", stored_form(Whereabouts((start,))) | {"is_given": True})
+        open_at(self.vehicle.roads, start)
+        if self.phase is Phase.INTERRUPTED:
+            self._fire(Event.END)
+        self.vehicle.set_position(start)
+        self._note_change(None, now_s)
+
+    def forget(self, trips: set[str]) -> None:
+        self.vehicle.forget(trips)
+        self.vehicle.habits = None
+        save_journal(self._store, self.vehicle)
         self._store.save_soon()
 
     def end_trip(self) -> None:
-        if trip := self.trip:
-            self.trip = self.fix_verdict = None
-            trip.publish_paths()
-            if trip.motion.has_moved:
-                trip.pause()
-                self._close_stored()
-            else:
-                self._park(trip.position | {"seq": trip.position["seq"] + 1})
+        if self.trip:
+            self._fire(Event.END)
 
     def shut_down(self) -> None:
         """A trip at speed stays open, for the next run to resume."""
-        if self.trip and self.trip.motion.is_moving:
-            self.trip.publish_paths()
-            self.trip.pause()
-        else:
-            self.end_trip()
+        if self.trip:
+            self._fire(Event.BREAK if self.trip.motion.is_moving else Event.END)
 
-    def _new_tracker(self, whereabouts: Whereabouts) -> Tracker:
-        # With GPS as an aid the scale is learnt live, which is fresher than the habits' own.
-        speed_scale = self._store.facts.get("speed_scale") if self._config.gps.mode == "assist" else None
-        return Tracker(
-            self._roads,
-            whereabouts,
-            weights=self._weights,
-            habits=self._habit_updater.habits,
-            speed_scale=speed_scale,
+    def _fire(self, event: Event) -> None:
+        if transition := TRANSITIONS.get((self.phase, event)):
+            action, phase = transition
+            self._actions[action]()
+            self.phase = phase
+
+    @property
+    def _open_trip(self) -> Trip:
+        assert self.trip
+        return self.trip
+
+    def _since_position_s(self) -> float:
+        position = self._store.facts.get("position")
+        return (
+            (self._utc() - datetime.fromisoformat(position["time"])).total_seconds() if position else math.inf
         )
 
-    def _begin(self, now_s: float, speed_kmh: float) -> None:
-        if self._is_cut_untimed and self._store.facts.get("trip"):
-            doubt_stored(self._store, SHORT_CUT_IF_MOVING if speed_kmh else SHORT_CUT_IF_STANDING)
-        self._is_cut_untimed = False
+    def _fresh_fix(self, now_s: float) -> Fix | None:
+        return self._fix if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S else None
+
+    def _can_begin(self, now_s: float) -> bool:
+        return bool(self.vehicle.now.components or self._no_start == NO_START or self._fresh_fix(now_s))
+
+    def _start_vehicle(self, trip: Trip, earlier_route: Message | None = None) -> None:
+        vehicle, config, now_s = self.vehicle, self._config, self._sample.time_s
         self._store.remember("clock_origin", self._clock_origin)
-        age_s = min(now_s - self._seen_s, RESUME_WITHIN_S) if self._config.trips.boot_s else 0
-        fix = self._fix if self._fix and now_s - self._fix.time_s <= FRESH_FIX_S else None
-        for whereabouts in possible_starts(
-            self._config, self._store.facts, self._habit_updater.habits, fix, age_s
-        ):
-            try:
-                tracker = self._new_tracker(whereabouts)
-                self.trip = Trip(tracker, now_s, self._utc(), self._publish, self._store, self._settled)
-            except StartError as error:
-                self._start_failure = f"{error}, or publish a start on set/start"
-                continue
-            if broken_off := self._store.facts.get("trip"):
-                route = self._store.stored_route
-                self.trip.resume(broken_off, route, now_s - self._seen_s)
-            return
+        vehicle.habits = self._reviewer.habits
+        # With GPS as an aid the scale is learnt live, which is fresher than the habits' own.
+        vehicle.speed_scale = self._store.facts.get("speed_scale") if config.gps.mode == "assist" else None
+        unseen_s = min(now_s - self._seen_s, RESUME_WITHIN_S)
+        may_be_late = bool(config.trips.boot_s or self._was_lost or vehicle.interrupted)
+        # As truth, GPS gives the start only where there would be none without it.
+        uses_fix = config.gps.mode == "assist" or not vehicle.now.components
+        vehicle.begin(
+            trip.summary.trip,
+            unseen_s=unseen_s if may_be_late else 0,
+            fix=self._fresh_fix(now_s) if uses_fix else None,
+            earlier_route=route_from(earlier_route) if earlier_route else None,
+        )
+        self.trip, self._began_s, self._was_lost = trip, trip.began_s, False
 
-    def _settled(self, ending: Whereabouts, speed_kmh: float) -> Whereabouts | None:
-        """Where the car is if its trip ends here. None if that tells nothing new."""
-        places = usual_places(self._config, self._habit_updater.habits, PROVEN_PLACE_CONFIDENCE)
-        return settled(ending, places) if speed_kmh <= PARKING_KMH else None
+    def _new_trip(self) -> Trip:
+        return Trip(self.vehicle, self._sample.time_s, self._utc(), self._publish, self._store)
 
-    def _abandon_stored(self) -> None:
-        """End a trip that was broken off long ago. If that was at speed, the car did not stay there."""
-        facts = self._store.facts
-        if facts["trip"]["speed_kmh"] > PARKING_KMH:
-            ending = doubt_stored(self._store, STAYED_AT_CUT)
-            self._store.remember("position", position_at(ending, facts["position"], self._roads))
-        self._close_stored()
+    def _begin(self) -> None:
+        self._start_vehicle(self._new_trip())
 
-    def _close_stored(self) -> None:
-        """End the trip that is open in the store."""
-        store = self._store
-        if not (stored := store.facts.get("trip")):
-            return
-        position, summary = store.facts["position"], Summary(**stored["summary"])
-        if ending := self._settled(restored(store.facts["whereabouts"]), stored["speed_kmh"]):
-            store.remember("whereabouts", stored_form(ending))
-            position = position_at(ending, position, self._roads)
+    def _resume(self) -> None:
+        trip, progress = self._new_trip(), Progress.among(self._store.facts)
+        assert progress
+        trip.resume(progress, self._sample.time_s - self._seen_s)
+        if self._is_cut_untimed:
+            self.vehicle.note_untimed_cut(self._sample.speed_kmh or 0)
+        self._start_vehicle(trip, self._store.stored_route)
+
+    def _suspend(self) -> None:
+        self._open_trip.publish_paths(self._open_trip.save(with_route=True))
+
+    def _discard(self) -> None:
+        trip = self._open_trip
+        trip.publish_paths()
+        self.trip = self.fix_verdict = None
+        self.vehicle.park()
+        position = trip.position | {"seq": trip.position["seq"] + 1}
+        self._park(position | {"state": "parked", "speed_kmh": None})
+
+    def _finish(self) -> None:
+        self._suspend()
+        self.trip = self.fix_verdict = None
+        self._close()
+
+    def _close(self) -> None:
+        store, vehicle, progress = self._store, self.vehicle, Progress.among(self._store.facts)
+        assert progress
+        vehicle.park()
+        position, summary = (
+            parked_message(vehicle.now, store.facts["position"], vehicle.roads),
+            progress.summary,
+        )
         summary.close(position)
         store.pending.summaries[summary.trip] = summary.message()
         store.remember("trip", None)
+        save_snapshot(store, vehicle.snapshot())
+        save_journal(store, vehicle)
         self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
         self._publish("trip", {"event": "end"} | summary.message())
-        self._habit_updater.note_trip_end()
+        self._reviewer.note_news()
+
+    def _note_change(self, position: Message | None, seen_s: float) -> None:
+        """Word from outside has changed the belief. `position` is the parked one that it carries on, if any."""
+        vehicle = self.vehicle
+        if trip := self.trip:
+            trip.note_new_position()
+            return
+        self._seen_s, self._was_lost = max(self._seen_s, seen_s), False
+        save_snapshot(self._store, vehicle.snapshot())
+        earlier = position and position | {"seq": position["seq"] + 1}
+        self._park(parked_message(vehicle.now, earlier, vehicle.roads, self._utc()))
+        if vehicle.journal:
+            self._reviewer.note_news()
 
     def _park(self, position: Message) -> None:
-        position = position | {"state": "parked", "speed_kmh": None}
         self._store.remember("position", position)
         self._store.save_soon()
         self._publish("position", position)

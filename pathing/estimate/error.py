@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 
 from ..geo import Floats
-from ..values import State
+from ..values import RIGHT_M, State
 
 LADDER_M = np.array(
     [8.0, 15, 25, 40, 63, 100, 160, 250, 400, 630, 1000, 1600, 2500, 4000, 6300, 10_000, 16_000]
 )
-# The confidence is the chance of being within this distance, and the radius holds with this chance.
-RIGHT_M, RADIUS_CHANCE = 250.0, 0.9
+# The radius holds with this chance.
+RADIUS_CHANCE = 0.9
 RIGHT_RUNG = int(LADDER_M.searchsorted(RIGHT_M))
 TRACKING_CONFIDENCE, LOST_CONFIDENCE = 0.7, 0.15
 # The middles of five equally likely parts of a normal distribution.

@@ -7,16 +7,16 @@ import numpy as np
 
 from ..geo import Floats, haversine_m
 from ..model.calibration import TERM_COUNT, chances_within
-from ..values import Estimate
-from .error import RIGHT_M, ErrorDistribution
+from ..roads.layout import CELL_M
+from ..sensors.odometer import progress_m
+from ..values import RIGHT_M, Estimate
+from .error import ErrorDistribution
 from .peaks import Plane
 from .reading import Reader
 from .route import Path
 
 # Whether the live estimate later came to agree with the path is judged over so many steps.
 LATER_STEPS = (40, 200, 600)
-# Tells apart the steps of a gap in which the odometer stood still.
-METRES_PER_S = 1e-3
 
 
 class Hindsight:
@@ -24,7 +24,7 @@ class Hindsight:
 
     def __init__(self, reader: Reader) -> None:
         self._reader, belief = reader, reader.belief
-        path = self.path = Path(belief, reader.reading.best)
+        path = self.path = Path.best(reader)
         raw = [
             Plane(belief.roads, states, weights, origin).weight_within()
             for (states, weights), origin in zip(
@@ -34,7 +34,7 @@ class Hindsight:
         steps = np.arange(len(path.states))
         self.raw = np.array(raw).take(steps, axis=0, mode="clip")
 
-        log = np.array(reader.log).reshape(-1, 4 + TERM_COUNT)
+        log = np.array(reader.log).reshape(-1, 3 + TERM_COUNT)
         log = log[np.maximum(log[:, 0].searchsorted(steps, side="right") - 1, 0)]
         agrees = haversine_m(log[:, 1], log[:, 2], path.lat, path.lon) <= RIGHT_M
         sums = np.zeros((len(steps) + 1, 2))
@@ -42,7 +42,7 @@ class Hindsight:
         ends = [np.minimum(steps + later, len(steps)) for later in LATER_STEPS]
         self.terms = np.column_stack(
             [
-                log[np.minimum(steps + LATER_STEPS[0], steps[-1]), 4:],
+                log[np.minimum(steps + LATER_STEPS[0], steps[-1]), 3:],
                 *(2 * (sums[end] - sums[:-1]) / (end - steps)[:, None] for end in ends),
                 np.maximum.accumulate((log[:, 3] * agrees)[::-1])[::-1],
                 np.full(len(steps), log[-1, 3]),
@@ -54,8 +54,8 @@ class Hindsight:
         """Where along the path each was made: by the odometer, or by the clock where there was no reading."""
         history, count = self._reader.belief.history, len(self.path.states)
         time_s, distance_m = np.array([(each.time_s, each.distance_m) for each in estimates]).T
-        along = np.array(history.distance_m[:count] or [0.0]) + METRES_PER_S * self.path.time_s
-        by_odometer = np.interp(distance_m + METRES_PER_S * time_s, along, np.arange(count))
+        along = progress_m(np.array(history.distance_m[:count] or [0.0]), self.path.time_s)
+        by_odometer = np.interp(progress_m(distance_m, time_s), along, np.arange(count))
         by_clock = np.interp(time_s, self.path.time_s, np.arange(count))
         steps = np.where([each.speed_kmh is None for each in estimates], by_clock, by_odometer)
         return np.nan_to_num(steps)
@@ -75,14 +75,18 @@ class Hindsight:
             if live.source == "gps" or live.time_s > path.time_s[-1]:
                 revised.append(live)
                 continue
-            error = reader.doubted(ErrorDistribution(within[step], limit_m), live.distance_m)
+            error = ErrorDistribution(within[step], limit_m)
+            if step in path.unfollowed:
+                error = ErrorDistribution.elsewhere(max(live.radius_m, len(path.unfollowed) * CELL_M))
+            elif step >= belief.elsewhere.since_step:
+                error = reader.doubted(error, live.distance_m)
             revised.append(
                 replace(
                     live,
                     lat=lat,
                     lon=lon,
                     heading_deg=float(path.heading_deg[step]),
-                    road=belief.roads.road_at(path.cells[step]) if path.on_road[step] else None,
+                    road=belief.roads.road_at(path.cells[step]) if path.cells[step] >= 0 else None,
                     radius_m=error.radius_m,
                     path_radius_m=error.path_radius_m,
                     confidence=error.confidence,

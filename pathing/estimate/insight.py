@@ -2,11 +2,9 @@
 
 from typing import NamedTuple
 
-from ..geo import haversine_m
-from ..model.states import cells_of, positions
+from ..model.states import cells_of
 from ..tracker import Tracker, reader_of
-from ..values import Route, Start
-from .error import RIGHT_M
+from ..values import Route
 from .route import Path
 
 LEAST_ROUTINE_TRIPS = 5
@@ -25,23 +23,6 @@ def was_busy(tracker: Tracker) -> bool:
     return reader_of(tracker).belief.was_busy
 
 
-def best_path(tracker: Tracker) -> Path:
-    reader = reader_of(tracker)
-    return Path(reader.belief, reader.reading.best)
-
-
-def route_to(tracker: Tracker, ending: Start) -> Route:
-    """The best route of those that end near a place."""
-    belief, reading = reader_of(tracker).belief, reader_of(tracker).reading
-    is_near = (
-        haversine_m(ending.lat, ending.lon, *positions(belief.roads, belief.frontier.states)) <= RIGHT_M / 2
-    )
-    is_best = is_near[reading.best] or not is_near.any()
-    return Path(
-        belief, reading.best if is_best else reading.plane.densest(reading.plane.weights * is_near)
-    ).route()
-
-
 def outlook_of(tracker: Tracker) -> Outlook | None:
     """None until the car has a routine."""
     belief = reader_of(tracker).belief
@@ -51,7 +32,7 @@ def outlook_of(tracker: Tracker) -> Outlook | None:
     edges, weights = belief.roads.cell_edge[cells], belief.frontier.weights * (cells >= 0)
     return Outlook(
         belief.familiar_steps / max(belief.seen_steps, 1),
-        belief.habits.destination(belief.start, edges, weights),
+        belief.habits.destination([each[:2] for each in belief.start.components[:1]], edges, weights),
     )
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from ..geo import Floats, Ints
 from ..kernel import lib, pointer
 from ..roads.road_map import RoadMap
-from .error import LADDER_M, RIGHT_M
+from ..values import RIGHT_M
+from .error import LADDER_M
 
 LEAST_RIVAL = 0.005
-# Heads in one square of this side are one start for the next trip.
-GROUP_M = 32.0
+# Heads of one origin in one square of this side are a group, and one start for the next trip.
+GROUP_M = 64.0
 _LADDER = pointer(LADDER_M)
 
 
@@ -59,9 +60,9 @@ class Plane:
             head = self.densest(weights)
         return peaks
 
-    def groups(self, best: int, most: int) -> list[Peak]:
-        """The heaviest head of each of the heaviest squares, with the square's weight. The best comes first."""
-        squares = self._east // GROUP_M * np.float64(1e6) + self._north // GROUP_M
+    def groups(self, best: int, most: int, origins: Ints) -> list[Peak]:
+        """The heaviest head of each of the heaviest groups, with the group's weight. The best comes first."""
+        squares = (self._east // GROUP_M * np.float64(1e6) + self._north // GROUP_M) * lib.ORIGINS + origins
         order = np.argsort(-self.weights, kind="stable")
         order = np.append(best, order[order != best])
         _, first, group = np.unique(squares[order], return_index=True, return_inverse=True)

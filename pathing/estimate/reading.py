@@ -8,14 +8,17 @@ import numpy as np
 
 from ..filter.trip_filter import TripFilter
 from ..geo import Floats, Ints, haversine_m
-from ..model.calibration import chances_within, start_log_odds
+from ..model.calibration import chances_within
 from ..model.gap import likely_distance_m
+from ..model.parking import after_lost_link
 from ..model.states import cells_of, headings_deg, is_on_road, positions
-from ..roads.layout import CELL_CONTEXT, CELL_M
+from ..roads.context import surroundings
+from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.odometer import GAP_S, STANDING_KMH, Gap
-from ..values import Estimate, Sample
-from .error import RIGHT_M, RIGHT_RUNG, ErrorDistribution
+from ..values import RIGHT_M, Estimate, Sample
+from .doubt import doubt_of, doubt_terms
+from .error import RIGHT_RUNG, ErrorDistribution
 from .peaks import Plane
 
 # The chance that a fix which passed every check is false, and that one which is being refused is true.
@@ -26,7 +29,6 @@ SAME_ROAD_M = 40.0
 SCATTER = 1.3
 # The running means of the terms reach back over this many steps.
 MEMORY_STEPS = 250
-DENSITY, SIGNS = (list(CELL_CONTEXT).index(name) for name in ("density", "signs_mapped"))
 
 
 class Place(NamedTuple):
@@ -53,7 +55,10 @@ class Way:
 
 
 class Reading(NamedTuple):
-    """What the frontier says, until it changes. `raw` and `terms` are what the calibration was given."""
+    """What the frontier says, until it changes. `raw` and `terms` are what the calibration was given.
+
+    `error` holds only if the car is not elsewhere, and `doubt` is the chance that it is.
+    """
 
     plane: Plane
     best: int
@@ -61,10 +66,11 @@ class Reading(NamedTuple):
     raw: Floats
     terms: Floats
     error: ErrorDistribution
+    doubt: float
 
 
 class Reader:
-    """`log` has a row for each reading: its step, lat and lon, the weight near there, and the terms."""
+    """`log` has a row for each reading: its step, lat and lon, and the terms. The first is the weight near there."""
 
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log = belief, array("f")
@@ -83,35 +89,25 @@ class Reader:
         way, raw = self.way_of(best), plane.weight_within(best)
         terms = self._terms(best, float(raw[RIGHT_RUNG]))
         within = chances_within(belief.weights.calibration.live, raw, terms)
-        error = self.doubted(
-            ErrorDistribution(within, 2 * belief.diagnostics.reach_m), belief.odometer.distance_m
-        )
-        self.reading = Reading(plane, best, way, raw, terms, error)
-        self.log.extend((belief.steps_driven, *way.at(0)[:2], raw[RIGHT_RUNG], *terms.tolist()))
+        error = ErrorDistribution(within, 2 * belief.diagnostics.reach_m)
+        doubt = doubt_of(doubt_terms(belief, best, error.confidence)) if belief.elsewhere.chance else 0.0
+        self.reading = Reading(plane, best, way, raw, terms, error, float(doubt))
+        self._error = self.doubted(error, belief.odometer.distance_m)
+        self.log.extend((belief.steps_driven, *way.at(0)[:2], *terms.tolist()))
 
     def way_of(self, head: int) -> Way:
         belief = self.belief
-        return Way(belief.roads, belief.way_on(head, belief.steps_behind - belief.steps_overdue + 1))
+        return Way(belief.roads, belief.way_on(head, belief.steps_held + 1))
 
     def doubted(self, error: ErrorDistribution, driven_m: float) -> ErrorDistribution:
-        """Adds what no path stands for: a start elsewhere, and a gap too long to follow."""
-        belief, diagnostics = self.belief, self.belief.diagnostics
-        if belief.known < 1:
-            evidence = start_log_odds(
-                belief.weights.calibration.start, diagnostics.total_fit, diagnostics.steps
-            )
-            wrong = (1 - belief.known) / (1 - belief.known + belief.known * math.exp(evidence))
-            error = error.mixed(
-                ErrorDistribution.elsewhere(belief.whereabouts.radius_m + SCATTER * driven_m), wrong
-            )
-        if diagnostics.unfollowed:
-            error = error.mixed(
-                ErrorDistribution.elsewhere(SCATTER * diagnostics.reach_m), diagnostics.unfollowed
-            )
-        return error
+        """Adds what no path stands for."""
+        if not self.reading.doubt:
+            return error
+        radius_m = self.belief.elsewhere.radius_m + SCATTER * driven_m
+        return error.mixed(ErrorDistribution.elsewhere(radius_m), self.reading.doubt)
 
     def estimate(self, sample: Sample) -> Estimate:
-        belief, error = self.belief, self.reading.error
+        belief, error = self.belief, self._error
         odometer, gps = belief.odometer, belief.gps
         place, known_s = self.reading.way.at(odometer.into_step_m), odometer.read_at_s
         if gps.latest and (carried := gps.carried_forward()):
@@ -129,6 +125,9 @@ class Reader:
         silent_s = 0.0 if known_s is None else sample.time_s - known_s
         if GAP_S < silent_s < math.inf and odometer.speed_kmh >= STANDING_KMH:
             error = error.moved(*likely_distance_m(Gap(silent_s, odometer.speed_kmh, odometer.speed_kmh)))
+        elif silent_s and belief.unseen_s:
+            chance, reach_m = after_lost_link(min(belief.unseen_s, silent_s))
+            error = error.mixed(error.moved(reach_m / 2, reach_m / 3), chance)
         return Estimate(
             time_s=sample.time_s,
             **place._asdict(),
@@ -154,8 +153,8 @@ class Reader:
         shortfall = math.log1p(now.shortfall)
         density, signs = self._means[4:].tolist()
         if cell >= 0 and belief.roads.has_context:
-            context = belief.roads.arrays["cell_context"][cell]
-            density, signs = (int(context[DENSITY]) - 1) // 2 / 3, float((int(context[SIGNS]) - 1) // 27 == 2)
+            junctions, signs = surroundings(belief.roads, cell)
+            density = junctions / 3
         latest = np.array([sure, math.sqrt(off_map), detour, shortfall, density, signs])
         share = min((now.steps - self._steps + 1e-9) / min(now.steps + 1e-9, MEMORY_STEPS), 1)
         self._means += share * (latest - self._means)

@@ -1,11 +1,12 @@
 """The other places where the car may be. They share what the calibrated confidence leaves."""
 
-from ..values import Candidate, Estimate, Start, Whereabouts
-from .error import RIGHT_M
+from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
+from ..model.parking import PARKED_ERROR_M, RIVALS_SHARE
+from ..model.states import origins_of
+from ..values import RIGHT_M, Candidate, Estimate
 from .reading import Reader
 
-# When the estimate is wrong, the car is at one of the frontier's heaviest rivals about this often.
-MAX_STARTS, RIVALS_SHARE = 32, 0.5
+MAX_STARTS = 28
 
 
 def candidates(reader: Reader, estimate: Estimate, most: int) -> list[Candidate]:
@@ -27,20 +28,24 @@ def candidates(reader: Reader, estimate: Estimate, most: int) -> list[Candidate]
     ]
 
 
-def whereabouts(reader: Reader, estimate: Estimate) -> Whereabouts:
-    confidence, belief = estimate.confidence, reader.belief
+def ending(reader: Reader, estimate: Estimate) -> Mixture:
+    """The belief about where the car is now, with each path's origin."""
+    confidence, belief = max(estimate.confidence, LEAST_PROBABILITY), reader.belief
+    plane, best, origins = reader.reading.plane, reader.reading.best, origins_of(belief.frontier.states)
     if belief.gps.carried_forward():
-        here = Start(estimate.lat, estimate.lon, estimate.heading_deg, probability=max(confidence, 1e-6))
-        return Whereabouts((here,), radius_m=estimate.radius_m)
-    plane, best = reader.reading.plane, reader.reading.best
-    groups, is_near = plane.groups(best, MAX_STARTS), (plane.distances_m(best) <= RIGHT_M).tolist()
-    far, near = (sum(weight for head, weight in groups if is_near[head] == side) for side in (False, True))
-    scales = (RIVALS_SHARE * (1 - confidence) / max(far, 1e-3), max(confidence, 1e-6) / near)
-    starts = (
-        Start(
-            *reader.way_of(head).at(belief.odometer.into_step_m)[:3],
-            probability=weight * scales[is_near[head]],
+        here = Component(
+            estimate.lat, estimate.lon, confidence, estimate.heading_deg, origin=int(origins[best])
         )
-        for head, weight in groups
-    )
-    return Whereabouts(tuple(starts), radius_m=estimate.radius_m)
+        return Mixture((here.rounded(),), round(estimate.radius_m))
+    groups, is_near = plane.groups(best, MAX_STARTS, origins), (plane.distances_m(best) <= RIGHT_M).tolist()
+    far, near = (sum(weight for head, weight in groups if is_near[head] == side) for side in (False, True))
+    # Whatever else is doubted, such as a silence, holds for the rivals as for the best.
+    wrong = confidence * (1 / max(reader.reading.error.confidence, 1e-9) - 1)
+    scales = (RIVALS_SHARE * min(wrong, 1 - confidence) / max(far, 1e-3), confidence / near)
+    components = []
+    for head, weight in groups:
+        lat, lon, heading_deg, _ = reader.way_of(head).at(belief.odometer.into_step_m)
+        probability = weight * scales[is_near[head]]
+        components.append(Component(lat, lon, probability, heading_deg, PARKED_ERROR_M, int(origins[head])))
+    kept = components[:1] + [each for each in components[1:] if each.probability >= LEAST_PROBABILITY]
+    return Mixture(tuple(each.rounded() for each in kept), round(estimate.radius_m))

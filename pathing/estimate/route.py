@@ -1,12 +1,16 @@
 """The likeliest path to a head as a timed line, revised with all that came later, and its landmarks."""
 
+from typing import Self
+
 import numpy as np
 
 from ..filter.trip_filter import TripFilter
-from ..geo import Bools, Floats, Ints, ground_length_m, signed_angle_deg
-from ..model.states import cells_of, headings_deg, positions
+from ..geo import Bools, Floats, Ints, ground_length_m, haversine_m, signed_angle_deg
+from ..kernel import lib
+from ..model.states import FOUND, cells_of, headings_deg, origins_of, positions
 from ..roads.layout import CELL_M
-from ..values import Landmark, LandmarkKind, Route
+from ..values import RIGHT_M, Landmark, LandmarkKind, Route
+from .reading import Reader
 
 LANDMARK_TURN_DEG = 45
 # A path that moves further than this in one step was put right by GPS, and followed no road.
@@ -17,33 +21,58 @@ POINT_EVERY_DEG, POINT_EVERY_STEPS, MOST_POINTS = 3.0, 16, 1500
 
 
 class Path:
-    """For each step up to the car's: its cell or -1, its position, heading, and whether it follows a road.
+    """For each step up to the car's: its cell or -1 where it follows no road, its position and its heading.
 
-    With `most_steps`, it begins at the step `first`.
+    With `most_steps`, it begins at the step `first`. `unfollowed` has the steps at which no path was with the car.
     """
 
     def __init__(self, belief: TripFilter, head: int, most_steps: int | None = None) -> None:
         self._belief, history = belief, belief.history
         past = history.path(head, most_steps)
-        states = np.concatenate([past, belief.way_on(head, belief.steps_behind - belief.steps_overdue)[1:]])
+        states = self.states = np.concatenate([past, belief.way_on(head, belief.steps_held)[1:]])
         self.first = history.steps + 1 - len(past)
-        self.states, self.cells, self.heading_deg = (
-            states,
-            cells_of(states),
-            headings_deg(belief.roads, states),
-        )
+        self.cells, self.heading_deg = cells_of(states), headings_deg(belief.roads, states)
         self.lat, self.lon = positions(belief.roads, states)
-        self.on_road: Bools = self.cells >= 0
-        if not self.on_road.all():
+        self.unfollowed = self._unfollowed()
+        if self.unfollowed:
+            self.cells[self.unfollowed] = -1
+            self._keep_only(np.delete(np.arange(len(states)), self.unfollowed))
+        if (states & lib.IS_OFF_MAP).any():
             self._join_squares()
         self.time_s = np.array(history.time_s[self.first : self.first + len(states)] or [0.0])
+
+    @classmethod
+    def best(cls, reader: Reader) -> Self:
+        return cls(reader.belief, reader.reading.best)
+
+    @classmethod
+    def to(cls, reader: Reader, lat: float, lon: float) -> Self:
+        """The best of those that end near a place, if any does."""
+        belief, reading = reader.belief, reader.reading
+        is_near = haversine_m(lat, lon, *positions(belief.roads, belief.frontier.states)) <= RIGHT_M / 2
+        if is_near[reading.best] or not is_near.any():
+            return cls.best(reader)
+        return cls(belief, reading.plane.densest(reading.plane.weights * is_near))
+
+    def _unfollowed(self) -> range:
+        """A path that was found has the past of another, which holds only until the car went astray from it."""
+        origins = origins_of(self.states)
+        if origins[-1] != FOUND:
+            return range(0)
+        is_break = (origins[:-1] != FOUND) | (ground_length_m(self.lat, self.lon) > RIGHT_M)
+        since = self._belief.elsewhere.since_step
+        return range(
+            max(since + bool(since) - self.first, 0), int(np.flatnonzero(is_break).max(initial=-1)) + 1
+        )
+
+    def _keep_only(self, known: Ints) -> None:
+        self.lat, self.lon = self.at(np.arange(len(self.lat)), known)
 
     def _join_squares(self) -> None:
         """Off the map a path hops from square to square; a car drives evenly through their middles."""
         moves = np.flatnonzero((np.diff(self.lat) != 0) | (np.diff(self.lon) != 0)) + 1
         middles = (np.append(0, moves) + np.append(moves, len(self.lat)) - 1) // 2
-        known = np.union1d(middles, np.flatnonzero(self.on_road))
-        self.lat, self.lon = self.at(np.arange(len(self.lat)), known)
+        self._keep_only(np.union1d(middles, np.flatnonzero(self.cells >= 0)))
 
     def at(self, steps: Floats | Ints, known: Ints | None = None) -> tuple[Floats, Floats]:
         """Positions at and between steps."""
@@ -55,7 +84,9 @@ class Path:
         return np.interp(time_s, self.time_s, np.arange(len(self.time_s))).round().astype(int)
 
     def route(self, *, with_landmarks: bool = True) -> Route:
-        is_off = ~(self.on_road[1:] & self.on_road[:-1]) | (ground_length_m(self.lat, self.lon) > JUMP_M)
+        is_off = (np.minimum(self.cells[1:], self.cells[:-1]) < 0) | (
+            ground_length_m(self.lat, self.lon) > JUMP_M
+        )
         borders = np.flatnonzero(np.diff(is_off, prepend=False, append=False))
         turned_deg = np.abs(signed_angle_deg(np.diff(self.heading_deg)))
         measure = (
@@ -82,5 +113,28 @@ class Path:
 
         turns = np.flatnonzero((turned_deg > LANDMARK_TURN_DEG) & ~is_off) + 1
         landmarks = [landmark("turn", step, float(self.time_s[step])) for step in turns.tolist()]
-        landmarks += [landmark("stop", *stop) for stop in self._belief.stops]
+        landmarks += [
+            landmark("stop", *stop) for stop in self._belief.stops if stop.step not in self.unfollowed
+        ]
         return tuple(sorted(landmarks, key=lambda mark: mark.time_s))
+
+
+def joined(earlier: Route | None, later: Route) -> Route:
+    """Two parts of one trip's route. The first release stored no times, and then the whole has none."""
+    if earlier is None:
+        return later
+    count, has_jump = len(earlier.points), haversine_m(*earlier.points[-1], *later.points[0]) > JUMP_M
+    off_map = ((-1, 0),) * bool(has_jump) + later.off_map
+    return Route(
+        points=earlier.points + later.points,
+        landmarks=earlier.landmarks + later.landmarks,
+        times_s=earlier.times_s and earlier.times_s + later.times_s,
+        off_map=earlier.off_map + tuple((count + first, count + last) for first, last in off_map),
+    )
+
+
+def ending_at(route: Route, lat: float, lon: float) -> Route:
+    """A route that ends far from where the car is known to have stopped goes on there, off the map."""
+    if haversine_m(*route.points[-1], lat, lon) <= RIGHT_M:
+        return route
+    return joined(route, Route(points=((lat, lon),), landmarks=(), times_s=route.times_s[-1:]))

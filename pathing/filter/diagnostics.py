@@ -16,7 +16,6 @@ class Diagnostics:
 
     A step's fit is the log of how much better than usual the paths explained its speeds, and `shortfall` is the
     cumulative sum (CUSUM) of poor fits.
-    `unfollowed` is the chance that the car went further in a gap than the paths were extended.
     """
 
     reach_m: float
@@ -28,7 +27,6 @@ class Diagnostics:
     trip_fit: float = 0.0
     total_fit: float = 0.0
     shortfall: float = 0.0
-    unfollowed: float = 0.0
 
     def note_step(self, fit: float, step: Step) -> None:
         self.reach_m += CELL_M
@@ -40,11 +38,6 @@ class Diagnostics:
         self.trip_fit += (fit - self.trip_fit) / TRIP_STEPS
         self.total_fit += fit
         self.shortfall = max(self.shortfall - fit - SHORTFALL_FORGIVEN, 0)
-
-    def note_unfollowed(self, chance: float, distance_m: float) -> None:
-        if chance > 1e-6:
-            self.unfollowed += chance * (1 - self.unfollowed)
-            self.reach_m += distance_m
 
     def after_fix(self, error_m: float) -> "Diagnostics":
         return Diagnostics(error_m, self.pace_kmh, self.speed_kmh)

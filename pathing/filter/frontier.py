@@ -1,5 +1,7 @@
 """The frontier: every path that still fits, all of them equally old."""
 
+from typing import Any
+
 import numpy as np
 
 from ..geo import Floats, Ints
@@ -76,13 +78,13 @@ class Frontier:
         """After a step they sum to one."""
         return self._column("weight")
 
-    def predict(self, priors: Struct, table: Floats, steps_driven: int) -> None:
-        """Extend every path by one step."""
-        lib.predict(self.c, self.roads.c, priors.c, pointer(table), steps_driven)
+    def predict(self, priors: Any, table: Floats, steps_driven: int) -> None:
+        """Extend every path by one step. `priors` is the kernel's array of them."""
+        lib.predict(self.c, self.roads.c, priors, pointer(table), steps_driven)
 
-    def predict_unseen(self, priors: Struct, table: Floats, halt_chance: float) -> None:
+    def predict_unseen(self, priors: Any, table: Floats, halt_chance: float) -> None:
         """Extend the paths by one of an unknown number of steps; with this chance, there were no more."""
-        lib.predict_unseen(self.c, self.roads.c, priors.c, pointer(table), halt_chance)
+        lib.predict_unseen(self.c, self.roads.c, priors, pointer(table), halt_chance)
 
     def hold(self, seeds: Ints, weights: Floats, *, ends_detours: bool = False) -> None:
         """Leave the paths where they are, and add new ones."""

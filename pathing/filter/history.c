@@ -65,7 +65,7 @@ static int32_t kept_beside(const Roads *roads, const int64_t *states, const uint
         int64_t place = (state >> MODE_BITS) + SHIFTS[index];
         int32_t node = buckets[place & (BUCKETS - 1)] - 1;
         if (node == NONE || states[node] >> MODE_BITS != place || (states[node] ^ state) & IS_OFF_MAP) continue;
-        if (state & IS_OFF_MAP || roads->cell_edge[place] == roads->cell_edge[cell_of(state)]) return node;
+        if (state & IS_OFF_MAP || roads->cell_edge[cell_of(states[node])] == roads->cell_edge[cell_of(state)]) return node;
     }
     return NONE;
 }

@@ -1,40 +1,69 @@
-"""Keeps the priors of a trip, and plans the route prior again when it no longer suits."""
+"""Keeps the priors of a trip. Each likely origin has a route prior, which is planned again when it no longer suits."""
+
+from collections.abc import Callable
 
 import numpy as np
 
+from ..geo import Floats
+from ..kernel import Struct, ffi, lib
 from ..model.habit_prior import HabitPrior
 from ..model.route_prior import Goals, RoutePrior
-from ..model.states import cells_of, is_on_detour
+from ..model.states import cells_of, is_on_detour, origins_of
 from .frontier import Frontier, priors_of
 
 # Near its horizon a prior has too few destinations left to mean anything.
 USABLE_HORIZON = 0.65
+# Only so many origins have a route prior, and each with this share of the weight at least.
+MOST_PLANS, LEAST_PLANNED_SHARE = 4, 0.01
 
 
 class Planner:
-    """Until the first plan, only the turn prior and the habits guide the paths."""
+    """Until its plan, only the turn prior and the habits guide an origin's paths. `priors` is for the kernel."""
 
-    def __init__(self, frontier: Frontier, habits: HabitPrior | None, goals: Goals | None) -> None:
-        self.route: RoutePrior | None = None
-        self.priors = priors_of(None, habits)
-        self._frontier, self._habits, self._goals = frontier, habits, goals
+    def __init__(
+        self, frontier: Frontier, habits: HabitPrior | None, goals_of: Callable[[int], Goals | None]
+    ) -> None:
+        self.routes: dict[int, RoutePrior] = {}
+        self._frontier, self._habits, self._goals_of = frontier, habits, goals_of
+        self._unplanned = priors_of(None, habits)
+        self.priors = ffi.new("Priors[]", [self._unplanned.c[0]] * lib.ORIGINS)
+        self._planned: dict[int, Struct] = {}
 
     @property
     def detour_share(self) -> float:
         return float(self._frontier.weights @ is_on_detour(self._frontier.states))
 
     @property
-    def is_outrun(self) -> bool:
-        if self.route is None:
-            return True
-        cells = cells_of(self._frontier.states)
-        time_s = self.route.time_s(self._frontier.roads.cell_edge[cells])
-        is_beyond = (cells >= 0) & (time_s >= USABLE_HORIZON * self.route.horizon_s)
-        return bool(self._frontier.weights @ is_beyond > 0.5)
+    def origin_shares(self) -> Floats:
+        return np.asarray(
+            np.bincount(origins_of(self._frontier.states), self._frontier.weights, lib.ORIGINS), float
+        )
 
-    def plan_from_here(self) -> None:
-        cells = cells_of(self._frontier.states)
-        if len(on_road := np.flatnonzero(cells >= 0)):
-            frontier = self._frontier
-            self.route = RoutePrior(frontier.roads, cells[on_road], frontier.weights[on_road], self._goals)
-            self.priors = priors_of(self.route, self._habits)
+    def likely_origins(self) -> list[int]:
+        """The plans of all others are dropped."""
+        shares = self.origin_shares
+        heaviest = np.argsort(-shares, kind="stable")[:MOST_PLANS].tolist()
+        for origin in [each for each in self.routes if each not in heaviest or not shares[each]]:
+            self.drop(origin)
+        return [origin for origin in heaviest if shares[origin] >= LEAST_PLANNED_SHARE]
+
+    def is_outrun(self, origin: int) -> bool:
+        if (route := self.routes.get(origin)) is None:
+            return True
+        frontier = self._frontier
+        cells, weights = cells_of(frontier.states), frontier.weights * (origins_of(frontier.states) == origin)
+        is_beyond = route.time_s(frontier.roads.cell_edge[cells]) >= USABLE_HORIZON * route.horizon_s
+        return bool(weights @ ((cells >= 0) & is_beyond) > weights.sum() / 2)
+
+    def plan_from_here(self, origin: int) -> None:
+        frontier = self._frontier
+        cells = cells_of(frontier.states)
+        if len(own := np.flatnonzero((cells >= 0) & (origins_of(frontier.states) == origin))):
+            route = RoutePrior(frontier.roads, cells[own], frontier.weights[own], self._goals_of(origin))
+            self.routes[origin], self._planned[origin] = route, priors_of(route, self._habits)
+            self.priors[origin] = self._planned[origin].c[0]
+
+    def drop(self, origin: int) -> None:
+        self.priors[origin] = self._unplanned.c[0]
+        self.routes.pop(origin, None)
+        self._planned.pop(origin, None)

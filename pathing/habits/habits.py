@@ -1,13 +1,15 @@
 """One car's trips laid over one map, and what follows from them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..geo import Floats, Ints, haversine_m
 from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
+from ..model.parking import UsualPlace
 from ..model.route_prior import Goals
 from ..roads.mapfile import Arrays
 from ..roads.road_map import RoadMap
@@ -15,7 +17,7 @@ from ..roads.tags import RoadClass
 from ..sensors.fix_check import SCALE_RANGE
 from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
 from .overlay import Overlay, overlay
-from .places import RADIUS_M, Ending, Place, find_places
+from .places import RADIUS_M, Ending, usual_endings
 
 # These were tuned on the commuters that are not cars of town-check.
 # A trip counts once if it began this near to today's, and for a share if elsewhere or the other way round.
@@ -31,9 +33,19 @@ SCALE_PRIOR_TRIPS, GOAL_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 5.0, 1.0
 # The share of the limit that the usual driver exceeds on a quarter of a main road.
 USUAL_PACE, PACE_PRIOR_STEPS = 1.11, 1500
 
+Points = Sequence[tuple[float, float]]
+_overlays = WeakKeyDictionary[Memory, dict[RoadMap, list[Overlay]]]()
+
 
 def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
     return np.concatenate([np.empty(0, int), *(part.ravel() for part in parts)])
+
+
+def _laid_over(roads: RoadMap, memory: Memory) -> list[Overlay]:
+    """Forwards and backwards. It is kept, since each new trip has all the others worked through again."""
+    if roads not in (known := _overlays.setdefault(memory, {})):
+        known[roads] = [overlay(roads, memory.steps[::way, : LON + 1]) for way in (1, -1)]
+    return known[roads]
 
 
 def _last_edge(roads: RoadMap, laid: Overlay) -> int:
@@ -78,8 +90,9 @@ def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
 class Habits:
     """Comes from `load_habits` and goes to a `Tracker`; its members are not promised."""
 
-    def __init__(self, roads: RoadMap, arrays: Arrays) -> None:
-        self._roads, self.arrays = roads, arrays
+    def __init__(self, roads: RoadMap, arrays: Arrays, memories: Callable[[], Sequence[Memory]]) -> None:
+        """`memories` gives those that the arrays were worked out from, for learning more."""
+        self._roads, self.arrays, self.memories = roads, arrays, memories
         self.speed_scale = float(arrays["speed_scale"])
 
     @classmethod
@@ -88,7 +101,7 @@ class Habits:
         scales = [memory.speed_scale for memory in learnt if memory.speed_scale]
         scale = float(np.median(scales or [1])) ** (len(scales) / (len(scales) + SCALE_PRIOR_TRIPS))
         scale = float(np.clip(scale, *SCALE_RANGE))
-        forth, back = ([overlay(roads, each.steps[::way, : LON + 1]) for each in learnt] for way in (1, -1))
+        forth, back = ([_laid_over(roads, each)[way] for each in learnt] for way in (0, 1))
         passed = _joined(laid.cells for laid in forth)
         speed_kmh = _joined(
             each.steps[laid.steps, MEAN_KMH] for each, laid in zip(learnt, forth, strict=True)
@@ -99,7 +112,7 @@ class Habits:
         passes = np.bincount(row, ~np.isnan(stretches), rows)
         stretch = np.bincount(row, np.nan_to_num(stretches), rows) / (passes + LENGTH_PRIOR_PASSES)
         ends = np.array([(*each.start, *each.end) for each in learnt]).reshape(-1, 4)
-        places = find_places([Ending(*each.end, each.confidence) for each in memories])
+        endings = [Ending(*each.end, each.confidence) for each in memories]
         arrays = {
             "cells": np.append(cells, len(roads.cell_edge)),
             "speed_factors": _speed_factors(row, bins, rows).astype("f4"),
@@ -109,11 +122,11 @@ class Habits:
             "last_edge": np.array([_last_edge(roads, laid) for laid in forth + back], int),
             "turns": _joined(laid.turns for laid in forth + back),
             "turn_trip": np.arange(2 * len(learnt)).repeat([len(laid.turns) for laid in forth + back]),
-            "places": np.array(places).reshape(-1, 4),
+            "usual_places": np.array(usual_endings(endings)).reshape(-1, 4),
             "speed_scale": np.array(scale),
             "pace": np.array(_pace(roads, passed, speed_kmh * scale)),
         }
-        return cls(roads, arrays)
+        return cls(roads, arrays, lambda: memories)
 
     def suits(self, roads: RoadMap) -> bool:
         return np.array_equal(roads.edge_first_cell, self._roads.edge_first_cell)
@@ -123,22 +136,20 @@ class Habits:
         return len(self.arrays["ends"]) // 2
 
     @property
-    def places(self) -> list[Place]:
+    def usual_places(self) -> list[UsualPlace]:
         return [
-            Place(lat, lon, int(visits), weight)
-            for lat, lon, visits, weight in self.arrays["places"].tolist()
+            UsualPlace(lat, lon, visits, credibility, is_learnt=True)
+            for lat, lon, visits, credibility in self.arrays["usual_places"].tolist()
         ]
 
-    def destination(
-        self, start: tuple[float, float], edges: Ints, shares: Floats
-    ) -> tuple[float, float, float] | None:
+    def destination(self, starts: Points, edges: Ints, shares: Floats) -> tuple[float, float, float] | None:
         """Where the trips that drove these edges ended, as (lat, lon, probability). Each edge has its share."""
         arrays = self.arrays
         share_by_edge = np.bincount(edges, shares, len(self._roads.edge_class))
         here = np.bincount(
             arrays["turn_trip"], share_by_edge[self._roads.turn_target[arrays["turns"]]], 2 * self.trips
         )
-        weights = np.minimum(here, 1) * self._trip_weights(*start)
+        weights = np.minimum(here, 1) * self._trip_weights(starts)
         likely = np.flatnonzero(weights > 0.02)
         if not len(likely):
             return None
@@ -148,18 +159,21 @@ class Habits:
         support = (apart_m[best] <= RADIUS_M) @ weights[likely]
         return float(lat[best]), float(lon[best]), float(support / (weights.sum() + NEW_DESTINATION_TRIPS))
 
-    def _trip_weights(self, lat: float, lon: float) -> Floats:
-        ends = self.arrays["ends"]
-        nearness = np.exp(-((haversine_m(lat, lon, ends[:, 0], ends[:, 1]) / SAME_START_M) ** 2))
+    def _trip_weights(self, starts: Points) -> Floats:
+        """Of each earlier trip, for one that began at any of these."""
+        ends, (lat, lon) = self.arrays["ends"], np.reshape(starts, (-1, 2)).T[:, :, None]
+        nearness = np.exp(-((haversine_m(lat, lon, ends[:, 0], ends[:, 1]) / SAME_START_M) ** 2)).max(
+            axis=0, initial=0
+        )
         return np.asarray((ELSEWHERE + (1 - ELSEWHERE) * nearness) * np.repeat([1, WAY_BACK], len(ends) // 2))
 
-    def goals_from(self, lat: float, lon: float) -> Goals:
-        edges, weights = self.arrays["last_edge"], self._trip_weights(lat, lon)
+    def goals_from(self, starts: Points) -> Goals:
+        edges, weights = self.arrays["last_edge"], self._trip_weights(starts)
         return Goals(edges[edges >= 0], weights[edges >= 0] / (weights.sum() + GOAL_PRIOR_TRIPS))
 
-    def prior_from(self, lat: float, lon: float) -> HabitPrior:
+    def prior_from(self, starts: Points) -> HabitPrior:
         arrays, first_turn = self.arrays, self._roads.edge_first_turn
-        turns, weights = arrays["turns"], self._trip_weights(lat, lon)[arrays["turn_trip"]]
+        turns, weights = arrays["turns"], self._trip_weights(starts)[arrays["turn_trip"]]
         taken = np.bincount(turns, weights, first_turn[-1]).astype("f4")
         by_edge = np.bincount(first_turn.searchsorted(turns, side="right") - 1, weights, len(first_turn) - 1)
         offered = by_edge.astype("f4").repeat(np.diff(first_turn))

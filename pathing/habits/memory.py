@@ -6,21 +6,22 @@ import zipfile
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import HabitsError
 from ..files import replacing
 from ..geo import Floats
-from ..values import Start, Whereabouts
 
 FORMAT_VERSION = 1
+# Most of a year for a commuter. Older habits may no longer hold.
+MAX_MEMORIES = 600
 # The columns of `steps`. The position is NaN where it is unknown.
 LAT, LON, MEAN_KMH, LOWEST_KMH = range(4)
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Memory:
     """A trip that was not known well enough to learn from has no steps, but its end still counts a little."""
 
@@ -32,16 +33,20 @@ class Memory:
     # Seconds since 1970, if known.
     began_s: float | None = None
 
-    def whereabouts(self) -> Whereabouts:
-        return Whereabouts((Start(*self.end, probability=max(self.confidence, 0.01)),))
-
-    def save(self, path: Path) -> None:
-        facts = {
+    def facts(self) -> dict[str, Any]:
+        return {
             name: getattr(self, name) for name in ("start", "end", "confidence", "speed_scale", "began_s")
         }
+
+    @classmethod
+    def from_facts(cls, facts: dict[str, Any], steps: Floats) -> Self:
+        ends: dict[str, Any] = {end: tuple(facts[end]) for end in ("start", "end")}
+        return cls(steps=steps.astype(float).reshape(-1, 4), **facts | ends)
+
+    def save(self, path: Path) -> None:
         data = io.BytesIO()
         np.savez_compressed(
-            data, facts=json.dumps({"version": FORMAT_VERSION} | facts), steps=self.steps.astype("<f4")
+            data, facts=json.dumps({"version": FORMAT_VERSION} | self.facts()), steps=self.steps.astype("<f4")
         )
         with replacing(path, private=True) as file:
             file.write(data.getvalue())
@@ -53,8 +58,7 @@ class Memory:
                 facts = json.loads(str(arrays["facts"]))
                 if facts.pop("version") > FORMAT_VERSION:
                     raise HabitsError(f"{path} is from a newer version; upgrade elastic-pathing")
-                facts |= {end: tuple(facts[end]) for end in ("start", "end")}
-                return cls(steps=arrays["steps"].astype(float).reshape(-1, 4), **facts)
+                return cls.from_facts(facts, arrays["steps"])
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise DamagedMemoryError(f"{path} is damaged; delete it, and learn that trip again") from error
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geo import haversine_m
+from ..model.parking import AT_PLACE_M, MOST_PLACES
 
 # As in the paper.
 RADIUS_M, LEAST_VISITS = 500.0, 5
@@ -13,6 +14,8 @@ RADIUS_M, LEAST_VISITS = 500.0, 5
 LEAST_MEAN_CONFIDENCE = 0.5
 # A place is put on the ending that has the most others this near, since a mean may lie on no road.
 SAME_SPOT_M = 60.0
+# Speed alone never makes an ending this sure, so GPS, a sighting or the owner has shown it.
+WITNESSED = 0.999
 
 
 class Ending(NamedTuple):
@@ -52,3 +55,21 @@ def find_places(
         spot = members[(1 / (1 + (apart_m / SAME_SPOT_M) ** 2) @ weight[members]).argmax()]
         places.append(Place(float(lat[spot]), float(lon[spot]), len(members), float(weight[members].sum())))
         is_free[members] = False
+
+
+def usual_endings(endings: Sequence[Ending]) -> list[tuple[float, float, float, float]]:
+    """For the tracker, which gains from a single visit: rows of lat, lon, visits and credibility.
+
+    The same drive fails in the same way, so more visits make a place more usual but no more credible.
+    """
+    lat, lon, confidence = np.array(endings).reshape(-1, 3).T
+    apart_m = haversine_m(lat[:, None], lon[:, None], lat, lon)
+    nearness, free = 1 / (1 + (apart_m / SAME_SPOT_M) ** 2), confidence.copy()
+    found: list[tuple[float, float, float, float]] = []
+    while len(found) < MOST_PLACES and free.any():
+        spot = ((nearness @ free) * (free > 0)).argmax()
+        own = free * (apart_m[spot] <= 2 * AT_PLACE_M)
+        credibility = own.max() if own.max() >= WITNESSED else own @ own / own.sum()
+        found.append((float(lat[spot]), float(lon[spot]), float(own.sum()), float(credibility)))
+        free -= own
+    return found

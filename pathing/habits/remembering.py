@@ -1,22 +1,28 @@
-"""Makes a memory of a finished trip: from its GPS, or from the tracker if that was sure."""
+"""Makes a memory of a finished trip: from its GPS, or by retracing it between two ends that are sure."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ..estimate.insight import best_path
-from ..geo import Floats, ground_length_m
+from ..estimate.ending import endpoint_of
+from ..estimate.retrace import retrace
+from ..filter.journal import Revised, unaided
+from ..geo import Floats, ground_length_m, haversine_m
 from ..logs import Log
 from ..model.weights import Weights
-from ..replay import replay
 from ..roads import RoadMap
 from ..roads.layout import CELL_M
 from ..sensors.odometer import steps_of
-from ..tracker import Tracker
 from ..true_path import MAX_FIX_GAP_STEPS, place_steps
-from ..values import Start, Whereabouts
+from ..values import RIGHT_M
 from .memory import Memory
+from .places import WITNESSED
 
 # A route that is driven daily fails the same way daily, so a rare mistake would soon be learnt.
-SURE_CONFIDENCE = 0.95
+# These are the least confidences of its end, and of its start and each step.
+SURE_CONFIDENCE, SURE_STEP_CONFIDENCE = 0.95, 0.9
+NO_STEPS = np.empty((0, 4))
 # A trip with GPS needs this share of its way known, and its end.
 LEAST_KNOWN_SHARE = 0.5
 # Loggers stamp a fix when it arrives, which can be seconds after it was taken.
@@ -52,30 +58,65 @@ def _speed_scale(places: Floats) -> float | None:
     )
 
 
-def remember(log: Log, roads: RoadMap, start: Start | Whereabouts, weights: Weights | None) -> Memory:
-    """The tracker here knows no habits, so that a habit can never be its own proof."""
-    steps = steps_of(log.samples)
-    began_s = log.began.timestamp() + log.samples[0].time_s if log.began else None
-    if len(log.fixes) > 1 and len(steps):
-        places = _by_gps(log, steps[:, -1])
-        is_known = ~np.isnan(places[:, 0])
-        if is_known.mean() >= LEAST_KNOWN_SHARE and is_known[-MAX_FIX_GAP_STEPS:].any():
-            first, last = ((fix.lat, fix.lon) for fix in (log.fixes[0], log.fixes[-1]))
-            return Memory(first, last, 1.0, np.hstack([places, steps[:, :2]]), _speed_scale(places), began_s)
+def began_s(log: Log) -> float | None:
+    return log.began.timestamp() + log.samples[0].time_s if log.began else None
 
-    tracker = Tracker(roads, start, weights=weights)
-    estimates = list(replay(tracker, log.samples))
-    first, last = ((each.lat, each.lon) for each in (estimates[0], estimates[-1]))
-    if estimates[-1].confidence < SURE_CONFIDENCE:
-        return Memory(first, last, estimates[-1].confidence, np.empty((0, 4)), None, began_s)
-    path = best_path(tracker)
-    places = np.where(path.on_road[:, None], np.column_stack([path.lat, path.lon]), np.nan)
-    places = places[path.steps_at(steps[:, -1])]
-    return Memory(
-        first,
-        last,
-        estimates[-1].confidence,
-        np.hstack([places, steps[:, :2]]),
-        _speed_scale(places),
-        began_s,
-    )
+
+def _with_speeds(places: Floats, steps: Floats) -> Floats:
+    """As precise as it is stored, so that a memory teaches the same before and after."""
+    return np.hstack([places, steps[:, :2]]).astype("f4").astype(float)
+
+
+def remember_by_gps(log: Log) -> Memory | None:
+    """None if GPS saw too little of the trip."""
+    if len(log.fixes) < 2 or not len(steps := steps_of(log.samples)):
+        return None
+    places = _by_gps(log, steps[:, -1])
+    is_known = ~np.isnan(places[:, 0])
+    if is_known.mean() < LEAST_KNOWN_SHARE or not is_known[-MAX_FIX_GAP_STEPS:].any():
+        return None
+    first, last = ((fix.lat, fix.lon) for fix in (log.fixes[0], log.fixes[-1]))
+    return Memory(first, last, 1.0, _with_speeds(places, steps), _speed_scale(places), began_s(log))
+
+
+def _retraced_steps(log: Log, legs: Sequence[Revised], roads: RoadMap, weights: Weights | None) -> Floats:
+    steps = steps_of(log.samples)
+    rows = [
+        (each.time_s, each.lat, each.lon, leg.has_arrived and each.confidence >= SURE_STEP_CONFIDENCE)
+        for leg in retrace(roads, weights, log.samples, legs)
+        for each in leg.estimates
+    ]
+    if not (rows and len(steps)):
+        return NO_STEPS
+    time_s, *columns = np.array(rows).T
+    lat, lon, sure = (np.interp(steps[:, -1], time_s, column, 0, 0) for column in columns)
+    places = np.where(sure[:, None] == 1, np.column_stack([lat, lon]), np.nan)
+    return _with_speeds(places, steps) if sure.mean() >= LEAST_KNOWN_SHARE else NO_STEPS
+
+
+def _grade(confidence: float) -> tuple[int, bool, bool]:
+    """A change within one grade is not worth a new memory."""
+    return round(10 * confidence), confidence >= SURE_CONFIDENCE, confidence >= WITNESSED
+
+
+def remember(
+    log: Log, legs: Sequence[Revised], roads: RoadMap, weights: Weights | None, earlier: Memory | None = None
+) -> Memory:
+    """`earlier` is what was made of the same trip before. It is given back if nothing has changed since."""
+    if memory := remember_by_gps(log):
+        return earlier or memory
+    end = endpoint_of(unaided(legs[-1].end))
+    start = endpoint_of(legs[0].start) if legs[0].start.components else replace(end, confidence=0)
+    memory = Memory((start.lat, start.lon), (end.lat, end.lon), end.confidence, NO_STEPS, None, began_s(log))
+    is_sure = end.confidence >= SURE_CONFIDENCE and start.confidence >= SURE_STEP_CONFIDENCE
+    if (
+        earlier
+        and np.max([haversine_m(*earlier.start, *memory.start), haversine_m(*earlier.end, *memory.end)])
+        <= RIGHT_M
+    ):
+        if _grade(earlier.confidence) == _grade(end.confidence):
+            return earlier
+        if is_sure and len(earlier.steps):
+            return replace(earlier, confidence=end.confidence)
+    steps = _retraced_steps(log, legs, roads, weights) if is_sure else NO_STEPS
+    return replace(memory, steps=steps, speed_scale=_speed_scale(steps[:, :2]))

@@ -9,12 +9,10 @@ from ..errors import HabitsError, MapError
 from ..roads import RoadMap
 from ..roads.mapfile import read_map, write_map
 from .habits import Habits
-from .memory import DamagedMemoryError, Memory
+from .memory import MAX_MEMORIES, DamagedMemoryError, Memory
 
-# Most of a year for a commuter. Older habits may no longer hold.
-MAX_MEMORIES = 600
 # Raised whenever the arrays are worked out differently.
-CACHE_VERSION = 1
+CACHE_VERSION = 2
 
 
 class HabitStore:
@@ -26,19 +24,23 @@ class HabitStore:
     def names(self) -> list[str]:
         return sorted(path.stem for path in self._folder.glob("[!.]*.npz"))
 
-    def memories(self) -> dict[str, Memory]:
+    def memory(self, name: str) -> Memory | None:
         """A damaged one is left where it is, and noted in `problems`."""
-        memories = {}
-        for name in self.names():
-            try:
-                memories[name] = Memory.load(self._folder / f"{name}.npz")
-            except DamagedMemoryError as error:
-                self.problems.append(str(error))
-        return memories
+        try:
+            return Memory.load(self._folder / f"{name}.npz")
+        except DamagedMemoryError as error:
+            self.problems.append(str(error))
+        except FileNotFoundError:
+            pass
+        return None
+
+    def memories(self) -> dict[str, Memory]:
+        return {name: memory for name in self.names() if (memory := self.memory(name))}
 
     def add(self, name: str, memory: Memory) -> None:
         for folder in (self._folder.parent, self._folder):
             folder.mkdir(0o700, parents=True, exist_ok=True)
+        self._cache.unlink(missing_ok=True)  # its key has the names alone, and this one may be known
         memory.save(self._folder / f"{name}.npz")
         for path in sorted(self._folder.glob("*.npz"), key=lambda path: path.stat().st_mtime)[:-MAX_MEMORIES]:
             path.unlink()
@@ -57,7 +59,7 @@ class HabitStore:
         with suppress(MapError):
             key, arrays = read_map(self._cache)
             if key == self._key(roads):
-                return Habits(roads, arrays)
+                return Habits(roads, arrays, lambda: list(self.memories().values()))
         return None
 
     def refresh_cache(self, roads: RoadMap) -> None:

@@ -1,6 +1,7 @@
 """The route prior: people drive nearly the fastest way to wherever they are going."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,8 @@ LEAST_ORIGIN = 0.01
 COLUMNS = ((FAR, 0, 4), (LOCAL, 1, 5), (EVERYDAY, 6, 7))
 LOST_TIME, LOG_LOST_TIME, LEADS_OUTWARDS, IS_FASTEST = 2, 3, 8, 9
 MOST_LOST_S = 120
+# A place is reached by the nearest road within the first distance, or by one that is only the second further.
+GOAL_REACH_M, SAME_GOAL_M = 300.0, 40.0
 
 
 class Goals(NamedTuple):
@@ -25,6 +28,10 @@ class Goals(NamedTuple):
 
     edges: Ints
     shares: Floats
+
+    @classmethod
+    def joined(cls, parts: "Sequence[Goals]") -> "Goals | None":
+        return cls(*map(np.concatenate, zip(*parts, strict=True))) if parts else None
 
 
 class RoutePrior:
@@ -65,3 +72,15 @@ class RoutePrior:
     def time_s(self, edges: Ints) -> Floats:
         """The time to the end of each of these edges, which is infinite beyond the search."""
         return np.asarray(self._time_s[self._rank[edges]])
+
+
+def goals_at(roads: RoadMap, places: Sequence[tuple[float, float]], share: float) -> Goals | None:
+    """The roads nearest to these places, which have this share in all."""
+    parts = []
+    for place in places:
+        cells, away_m = roads.cells_near(*place, GOAL_REACH_M)
+        if len(
+            edges := np.unique(roads.cell_edge[cells[away_m <= away_m.min(initial=np.inf) + SAME_GOAL_M]])
+        ):
+            parts.append(Goals(edges, np.full(len(edges), share / len(places) / len(edges))))
+    return Goals.joined(parts)

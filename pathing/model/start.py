@@ -1,24 +1,31 @@
-"""Spreads a start over the cells around it."""
+"""Spreads the places where a trip may start over the cells around them."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ..errors import StartError
-from ..geo import Floats, Ints, haversine_m
+from ..geo import Floats, Ints
+from ..roads.region import LEAST_COVERAGE, whole_map
 from ..roads.road_map import RoadMap
 from ..values import Start, Whereabouts
-from .states import cells_of, off_map, on_road
+from .mixture import START_ERROR_M, Component, Mixture
+from .route_prior import Goals
+from .states import FOUND, cells_of, from_origin, off_map, on_road
 
 MAX_START_DISTANCE_M = 2000.0
-# A first fix is usually this good, and one time in fifty much worse.
-START_ERROR_M, POOR_START_ERROR_M, POOR_START_WEIGHT = 12.0, 45.0, 0.003
+# One first fix in fifty is much worse than usual.
+POOR_START_ERROR_M, POOR_START_WEIGHT = 45.0, 0.003
 HEADING_SHARPNESS = 4.0
 # A start this far from any road is as likely to be off the map as on it, and even one beside a road may be.
 OFF_MAP_START_M, LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS = 35.0, 0.01, 100.0
 START_DETOUR_SHARE = 0.03
 SPREAD_SHARE = 0.97
+# Starts within this distance of a heavier one are one origin, and share a route prior.
+ORIGIN_M = 300.0
+TOO_LARGE = "the map is too large to search for the car; give a start, or build a map of a smaller area"
 
 
 class Opening(NamedTuple):
@@ -28,15 +35,29 @@ class Opening(NamedTuple):
     spread_m: float
 
     def on_roads(self) -> tuple[Ints, Floats]:
-        """Its cells and their weights. There is always one."""
+        """Its cells and their weights."""
         cells = cells_of(self.states)
         return cells[cells >= 0], self.weights[cells >= 0]
 
 
-def open_at(roads: RoadMap, start: Start) -> Opening:
+class Departure(NamedTuple):
+    """Where the car may have been, `age_s` before a trip's first sample and at `speed_kmh`.
+
+    `goals` are where it is likely to go, besides those of its habits.
+    """
+
+    belief: Mixture
+    age_s: float = 0.0
+    speed_kmh: float = 0.0
+    goals: Goals | None = None
+    may_search: bool = False
+
+
+def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Opening:
     if not (abs(start.lat) <= 90 and abs(start.lon) <= 180 and np.isfinite(start.heading_deg or 0)):
         raise StartError(f"the start {start.lat},{start.lon} is no position; give latitude, then longitude")
-    for radius_m in (150.0, MAX_START_DISTANCE_M):
+    beyond_nearest_m = 2 * max(POOR_START_ERROR_M, error_m)
+    for radius_m in (beyond_nearest_m + 60, MAX_START_DISTANCE_M):
         cells, distance_m = roads.cells_near(start.lat, start.lon, radius_m)
         if len(cells):
             break
@@ -46,9 +67,9 @@ def open_at(roads: RoadMap, start: Start) -> Opening:
             "of the map; check that latitude comes first, or build a map of that area"
         )
     nearest_m = float(distance_m.min())
-    close = distance_m < nearest_m + 2 * POOR_START_ERROR_M
+    close = distance_m < nearest_m + beyond_nearest_m
     cells, beyond_m = cells[close], distance_m[close] - nearest_m
-    weights = np.exp(-0.5 * (beyond_m / START_ERROR_M) ** 2)
+    weights = np.exp(-0.5 * (beyond_m / error_m) ** 2)
     weights += POOR_START_WEIGHT * np.exp(-0.5 * (beyond_m / POOR_START_ERROR_M) ** 2)
     if start.heading_deg is not None:
         weights *= np.exp(
@@ -64,27 +85,69 @@ def open_at(roads: RoadMap, start: Start) -> Opening:
     return Opening(states, weights / weights.sum(), nearest_m)
 
 
-def open_among(roads: RoadMap, whereabouts: Whereabouts) -> tuple[Opening, Start, float]:
-    """The opening over the starts that are on the map, the likeliest of them, and their total probability."""
-    starts, openings = [], []
-    for start in whereabouts.starts:
+def departure_of(roads: RoadMap, given: Start | Whereabouts) -> Departure:
+    """From the starts that are on the map. It is an error if none is."""
+    if isinstance(given, Start):
+        given = Whereabouts((given,))
+    starts = []
+    for start in given.starts:
         with suppress(StartError):
             if start.probability > 0:
-                openings.append(open_at(roads, start))
+                open_at(roads, start)
                 starts.append(start)
     if not starts:
-        for start in whereabouts.starts[:1]:
+        for start in given.starts[:1]:
             open_at(roads, start)
         raise StartError("no start has a probability above 0; give at least one")
-    lat, lon, shares = np.array([(start.lat, start.lon, start.probability) for start in starts]).T
-    known, best = float(shares.sum()), int(shares.argmax())
-    shares /= known
-    states, slot = np.unique(np.concatenate([each.states for each in openings]), return_inverse=True)
+    starts.sort(key=lambda start: -start.probability)
+    total = max(sum(start.probability for start in starts), 1)
+    components = tuple(Component.at(start).scaled(1 / total) for start in starts)
+    return Departure(Mixture(components, given.radius_m), given.age_s, given.speed_kmh)
+
+
+def with_origins(belief: Mixture) -> Mixture:
+    origins, count = np.full(len(belief.components), FOUND), 0
+    for index, each in enumerate(belief.components):
+        if origins[index] == FOUND and count < FOUND:
+            origins[(origins == FOUND) & (belief.distances_m(each.lat, each.lon) <= ORIGIN_M)] = count
+            count += 1
+    components = zip(belief.components, origins.tolist(), strict=True)
+    return replace(belief, components=tuple(each._replace(origin=origin) for each, origin in components))
+
+
+def _open_component(roads: RoadMap, component: Component) -> Opening:
+    try:
+        return open_at(roads, component.start(), component.error_m)
+    except StartError:  # the car was parked beyond the map
+        square = off_map(component.lat, component.lon)
+        return Opening(square, np.full(len(square), 1 / len(square)), MAX_START_DISTANCE_M)
+
+
+def nothing_known(roads: RoadMap) -> Mixture:
+    return Mixture(radius_m=round(roads.diagonal_m))
+
+
+def require_searchable(roads: RoadMap) -> None:
+    if whole_map(roads).coverage < LEAST_COVERAGE:
+        raise StartError(TOO_LARGE)
+
+
+def open_among(roads: RoadMap, belief: Mixture) -> Opening:
+    """Each path has the origin of its start. With no start, one path on the likeliest road stands in."""
+    if not belief.components:
+        require_searchable(roads)
+        region = whole_map(roads)
+        cell = roads.edge_first_cell[region.edges[[region.cell_prior.argmax()]]]
+        return Opening(from_origin(on_road(cell), FOUND), np.ones(1), MAX_START_DISTANCE_M)
+    openings = [_open_component(roads, each) for each in belief.components]
+    shares = belief.probabilities + 1e-300
+    shares /= shares.sum()
+    labelled = [
+        from_origin(opening.states, each.origin)
+        for opening, each in zip(openings, belief.components, strict=True)
+    ]
+    states, slot = np.unique(np.concatenate(labelled), return_inverse=True)
     weights = np.concatenate([each.weights * share for each, share in zip(openings, shares, strict=True)])
-    away_m = haversine_m(lat[best], lon[best], lat, lon) + [each.spread_m for each in openings]
+    away_m = belief.distances_m(*belief.components[0][:2]) + [each.spread_m for each in openings]
     spread_m = np.quantile(away_m, SPREAD_SHARE, weights=shares, method="inverted_cdf")
-    return (
-        Opening(states, np.bincount(slot, weights).astype(float), float(spread_m)),
-        starts[best],
-        min(known, 1),
-    )
+    return Opening(states, np.bincount(slot, weights).astype(float), float(spread_m))

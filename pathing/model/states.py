@@ -7,6 +7,8 @@ from ..kernel import lib, pointer
 from ..roads.road_map import RoadMap, square_of
 
 QUARTER_TURN_DEG = 90.0
+# The origin of the paths that set out from no start, but were found by the search or by GPS.
+FOUND: int = lib.ORIGINS - 1
 
 
 def on_road(cells: Ints, *, detour: bool = False) -> Ints:
@@ -28,7 +30,15 @@ def is_on_detour(states: Ints) -> Bools:
 
 def cells_of(states: Ints) -> Ints:
     """-1 for those off the map."""
-    return np.where(is_on_road(states), states >> lib.MODE_BITS, -1)
+    return np.where(is_on_road(states), (states & ((1 << lib.ORIGIN_SHIFT) - 1)) >> lib.MODE_BITS, -1)
+
+
+def origins_of(states: Ints) -> Ints:
+    return np.asarray(states >> lib.ORIGIN_SHIFT)
+
+
+def from_origin(states: Ints, origin: int) -> Ints:
+    return np.asarray(states | origin << lib.ORIGIN_SHIFT)
 
 
 def positions(roads: RoadMap, states: Ints) -> Floats:

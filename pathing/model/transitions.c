@@ -6,17 +6,10 @@
 /* A path's slip is its mean stretch over this many steps at the start, and over the second number later. */
 #define FIRST_SLIP_STEPS 45
 #define MOST_SLIP_STEPS 700
-/* A car cuts a right angle short by so much, against the roads' centre lines: towards the kerb, and away. */
-#define KERB_CUT_M 9.0f
-#define CROSSING_CUT_M 4.0f
 /* A rare move is followed only if its weight reaches this share of the lightest head's. */
 #define LEAST_RARE_MOVE 0.3f
 /* The table's chances of moving on by a square hold for one of this length. */
 #define USUAL_SQUARE_M 50.0
-/* What the general prior counts for, in trips of this car; and the least chance that it gives a turn, which
-   bounds what one trip can teach. */
-#define PRIOR_TRIPS 2.0f
-#define LEAST_TURN_CHANCE 0.03f
 #define STRAIGHT_ON_DEG 45
 #define CACHED_CHOICES 61
 
@@ -25,48 +18,27 @@ typedef struct {
     const Roads *roads;
     const Priors *priors;
     const float *table;
+    int64_t origin; /* of the head that is being moved, as its state's high bits */
     float factor[PRIOR_POWERS];
     float least, most_join, slip_gain;
-    int32_t cached_edge[CACHED_CHOICES];
+    int64_t cached_edge[CACHED_CHOICES];
     Choice *choices;
 } Step;
 
-static float cell_length_m(const Roads *roads, int32_t edge) {
-    int32_t cells = roads->edge_first_cell[edge + 1] - roads->edge_first_cell[edge];
-    return at_least(roads->edge_length_m[edge] / (float)cells, 0.1f);
-}
-
-/* Turns the chances of the turns out of an edge into their whole factors. A detour keeps to no habit. */
-static void weigh_turns(const Roads *roads, const Priors *priors, const float *table, int32_t edge, Choice *choice) {
-    choose_turn(roads, priors, table, edge, choice);
-    for (int32_t index = 0; index < choice->count; index++) {
-        int32_t turn = choice->first + index;
-        float *factors = choice->chance[index], total = 0;
-        if (priors->times_offered && priors->times_offered[turn] > 0) {
-            float taken = priors->times_taken[turn] / at_least(factors[0], LEAST_TURN_CHANCE);
-            factors[0] *= (taken + PRIOR_TRIPS) / (priors->times_offered[turn] + PRIOR_TRIPS);
-        }
-        if (!has_evidence(roads, turn)) continue;
-        FOR_TURN_SLOTS(roads, turn, total += table[slot]);
-        float evidence = bounded_exp(total);
-        factors[0] *= evidence;
-        factors[1] *= evidence;
-    }
+static inline __attribute__((always_inline)) void arrive(Step *step, const Arc *arc, int64_t state, float weight,
+                                                         float slip, float offset_m) {
+    add_arc(step->frontier, arc, state | step->origin, weight, slip, offset_m);
 }
 
 /* Many heads reach the same junction in one step. */
 static const Choice *turns_out_of(Step *step, int32_t edge) {
-    int32_t slot = edge % CACHED_CHOICES;
-    if (step->cached_edge[slot] != edge + 1) {
-        step->cached_edge[slot] = edge + 1;
-        weigh_turns(step->roads, step->priors, step->table, edge, step->choices + slot);
+    int64_t key = step->origin | (edge + 1);
+    int32_t slot = (int32_t)(key % CACHED_CHOICES);
+    if (step->cached_edge[slot] != key) {
+        step->cached_edge[slot] = key;
+        weigh_turns(step->roads, step->priors + (step->origin >> ORIGIN_SHIFT), step->table, edge, step->choices + slot);
     }
     return step->choices + slot;
-}
-
-static float corner_cut_m(float angle_deg) {
-    float right_angles = at_most(fabsf(angle_deg), 120) / 90;
-    return right_angles * right_angles * (angle_deg > 0 ? KERB_CUT_M : CROSSING_CUT_M);
 }
 
 static int64_t square_at(const Roads *roads, int32_t cell) {
@@ -82,7 +54,7 @@ static int quarter_turns_of(const Roads *roads, int32_t cell) {
 static void leave_map(Step *step, const Arc *arc, int32_t cell, int quarter_turns, float weight, float slip) {
     int heading = quarter_turns_of(step->roads, cell) + quarter_turns;
     int64_t state = square_at(step->roads, cell) << MODE_BITS | IS_OFF_MAP | (heading & HEADING_BITS);
-    add_arc(step->frontier, arc, state, weight, slip, 0);
+    arrive(step, arc, state, weight, slip, 0);
 }
 
 /* Drives on to the cell that is nearest to `ahead_m`, branching at junctions. An arc holds two turns at most;
@@ -94,7 +66,7 @@ static void drive(Step *step, const Arc *arc, int turns, int32_t cell, int detou
     float length_m = cell_length_m(roads, edge);
     for (; cell < last && 2 * ahead_m > length_m; cell++) ahead_m -= length_m;
     if (2 * ahead_m <= length_m || turns == 2) {
-        add_arc(step->frontier, arc, (int64_t)cell << MODE_BITS | detour, weight, slip, ahead_m);
+        arrive(step, arc, (int64_t)cell << MODE_BITS | detour, weight, slip, ahead_m);
         return;
     }
     Choice choice = *turns_out_of(step, edge);
@@ -124,7 +96,7 @@ static inline __attribute__((always_inline)) void advance(Step *step, int32_t he
     int32_t cells = (int32_t)at_least(ahead_m / length_m + 0.5f, 0);
     if (cells <= cells_left) {
         Arc arc = plain_arc(head, slot);
-        add_arc(step->frontier, &arc, state + (cells << MODE_BITS), weight, slip, ahead_m - (float)cells * length_m);
+        arrive(step, &arc, state + (cells << MODE_BITS), weight, slip, ahead_m - (float)cells * length_m);
     } else {
         Arc arc = plain_arc(head, slot);
         drive(step, &arc, 0, cell_of(state), state & ON_DETOUR, ahead_m, weight, slip);
@@ -152,7 +124,7 @@ static void move_on_road(Step *step, int32_t head, int64_t state, float weight, 
     Arc rare = plain_arc(head, U_TURN), *arc = &rare;
     if (opposite != NONE && weight * step->factor[U_TURN] > step->least) {
         int64_t across = roads->edge_first_cell[opposite + 1] - 1 - (cell - roads->edge_first_cell[edge]);
-        add_arc(step->frontier, arc, across << MODE_BITS | ON_DETOUR, weight * step->factor[U_TURN], slip, 0);
+        arrive(step, arc, across << MODE_BITS | ON_DETOUR, weight * step->factor[U_TURN], slip, 0);
     }
     /* Where a road ends at another, the map may lack the way straight on. */
     int exit = roads->cell_exit[cell], is_ahead = exit || (!left && !leads_straight_on(roads, edge));
@@ -177,7 +149,7 @@ static void join_roads(Step *step, Arc *arc, int64_t square, int heading, float 
         if (quarter_turns_of(roads, (int32_t)cell) == (heading ^ 2)) continue;
         arc->move_slot = (int8_t)(JOIN_ROAD + roads->edge_class[roads->cell_edge[cell]]);
         float joining = weight * step->factor[arc->move_slot];
-        if (joining > step->least) add_arc(step->frontier, arc, cell << MODE_BITS | ON_DETOUR, joining, slip, 0);
+        if (joining > step->least) arrive(step, arc, cell << MODE_BITS | ON_DETOUR, joining, slip, 0);
     }
 }
 
@@ -189,18 +161,17 @@ static void move_off_map(Step *step, Arc *arc, int64_t state, float weight, floa
     int heading = state & HEADING_BITS;
     double length_m = roads->square_deg * roads->metres_per_degree, lat = square / row * roads->square_deg - 90;
     if (EAST[heading]) length_m *= at_least(cosf((float)(lat * RADIANS_PER_DEGREE)), 0.2f);
-    add_arc(step->frontier, arc, state, weight, slip, 0);
+    arrive(step, arc, state, weight, slip, 0);
     for (int side = -1; side <= 1; side++) {
         int aside = (heading + side) & HEADING_BITS;
         int64_t north = NORTH[heading] + (side ? NORTH[aside] : 0), east = EAST[heading] + (side ? EAST[aside] : 0);
         int64_t next = (square / row + north) * row + (square % row + east + row) % row;
         arc->move_slot = side ? OFF_MAP_ASLANT : OFF_MAP_AHEAD;
         float moving = weight * step->factor[arc->move_slot] * (float)(USUAL_SQUARE_M / length_m);
-        if (next >= 0) add_arc(step->frontier, arc, next << MODE_BITS | IS_OFF_MAP | heading, moving, slip, 0);
+        if (next >= 0) arrive(step, arc, next << MODE_BITS | IS_OFF_MAP | heading, moving, slip, 0);
         arc->move_slot = OFF_MAP_TURN;
         if (side)
-            add_arc(step->frontier, arc, square << MODE_BITS | IS_OFF_MAP | aside, weight * step->factor[OFF_MAP_TURN],
-                    slip, 0);
+            arrive(step, arc, square << MODE_BITS | IS_OFF_MAP | aside, weight * step->factor[OFF_MAP_TURN], slip, 0);
     }
     if (weight * step->most_join > step->least) join_roads(step, arc, square, heading, weight, slip);
 }
@@ -208,7 +179,8 @@ static void move_off_map(Step *step, Arc *arc, int64_t state, float weight, floa
 static void move_all(Frontier *frontier, const Roads *roads, const Priors *priors, const float *table,
                      float slip_gain, float halt_chance) {
     Choice choices[CACHED_CHOICES];
-    Step step = {frontier, roads, priors, table, {0}, frontier->cutoff * LEAST_RARE_MOVE, 0, slip_gain, {0}, choices};
+    Step step = {.frontier = frontier, .roads = roads, .priors = priors, .table = table, .choices = choices,
+                 .least = frontier->cutoff * LEAST_RARE_MOVE, .slip_gain = slip_gain};
     for (int slot = 0; slot < PRIOR_POWERS; slot++) step.factor[slot] = bounded_exp(table[slot]);
     for (int kind = 0; kind < ROAD_CLASSES; kind++)
         step.most_join = at_least(step.most_join, step.factor[JOIN_ROAD + kind]);
@@ -216,13 +188,14 @@ static void move_all(Frontier *frontier, const Roads *roads, const Priors *prior
     const Heads *from = &frontier->previous;
     for (int32_t head = 0; head < from->count; head++) {
         Arc arc = plain_arc(head, NONE);
-        int64_t state = from->state[head];
+        int64_t state = without_origin(from->state[head]);
+        step.origin = from->state[head] - state;
         float weight = from->weight[head], slip = from->slip[head], offset_m = from->offset_m[head];
         /* Rare moves must leave room for the ordinary ones of the heads to come. */
         if (2 * frontier->arc_count > frontier->arc_capacity || 2 * frontier->heads.count > frontier->head_capacity)
             step.least = at_least(step.least, 1e-4f);
         float halting = state & HAS_HALTED ? weight : weight * halt_chance;
-        if (halting > 0) add_arc(frontier, &arc, state | HAS_HALTED, halting, slip, offset_m);
+        if (halting > 0) arrive(&step, &arc, state | HAS_HALTED, halting, slip, offset_m);
         if (state & HAS_HALTED) continue;
         if (state & IS_OFF_MAP) move_off_map(&step, &arc, state, weight, slip);
         else move_on_road(&step, head, state, weight, slip, offset_m);
@@ -264,11 +237,13 @@ int64_t likeliest_next(const Roads *roads, const Priors *priors, const float *ta
     float best = 0;
     int detour = state & ON_DETOUR;
     Choice choice;
-    weigh_turns(roads, priors, table, edge, &choice);
+    int64_t origin = state - without_origin(state);
+    weigh_turns(roads, priors + (origin >> ORIGIN_SHIFT), table, edge, &choice);
     for (int32_t index = 0; index < choice.count; index++) {
         if (choice.chance[index][detour] > best) {
             best = choice.chance[index][detour];
-            state = (int64_t)roads->edge_first_cell[roads->turn_target[choice.first + index]] << MODE_BITS | detour;
+            int64_t entered = roads->edge_first_cell[roads->turn_target[choice.first + index]];
+            state = origin | entered << MODE_BITS | detour;
         }
     }
     return state;

@@ -4,6 +4,14 @@
 
 #include "../states.h"
 
+/* A car cuts a right angle short by so much, against the roads' centre lines: towards the kerb, and away. */
+#define KERB_CUT_M 9.0f
+#define CROSSING_CUT_M 4.0f
+/* What the general prior counts for, in trips of this car; and the least chance that it gives a turn, which
+   bounds what one trip can teach. */
+#define PRIOR_TRIPS 2.0f
+#define LEAST_TURN_CHANCE 0.03f
+
 /* The column of the trait `junction`, and its values for going straight on past nothing, and past a driveway. */
 enum { JUNCTION_TRAIT = 1, PASSES_NOTHING = 0, PASSES_DRIVEWAY = 4 };
 
@@ -47,4 +55,28 @@ static inline void choose_turn(const Roads *roads, const Priors *priors, const f
     }
     for (int32_t index = 0; index < choice->count; index++)
         for (int detour = 0; detour < 2; detour++) choice->chance[index][detour] /= totals[detour];
+}
+
+/* Turns the chances of the turns out of an edge into their whole factors. A detour keeps to no habit. */
+static inline void weigh_turns(const Roads *roads, const Priors *priors, const float *table, int32_t edge,
+                               Choice *choice) {
+    choose_turn(roads, priors, table, edge, choice);
+    for (int32_t index = 0; index < choice->count; index++) {
+        int32_t turn = choice->first + index;
+        float *factors = choice->chance[index], total = 0;
+        if (priors->times_offered && priors->times_offered[turn] > 0) {
+            float taken = priors->times_taken[turn] / at_least(factors[0], LEAST_TURN_CHANCE);
+            factors[0] *= (taken + PRIOR_TRIPS) / (priors->times_offered[turn] + PRIOR_TRIPS);
+        }
+        if (!has_evidence(roads, turn)) continue;
+        FOR_TURN_SLOTS(roads, turn, total += table[slot]);
+        float evidence = bounded_exp(total);
+        factors[0] *= evidence;
+        factors[1] *= evidence;
+    }
+}
+
+static inline float corner_cut_m(float angle_deg) {
+    float right_angles = at_most(fabsf(angle_deg), 120) / 90;
+    return right_angles * right_angles * (angle_deg > 0 ? KERB_CUT_M : CROSSING_CUT_M);
 }

@@ -6,17 +6,18 @@ from itertools import groupby
 
 import numpy as np
 
-from ..estimate.insight import best_path
+from ..estimate.route import Path
 from ..geo import Floats
 from ..habits.places import Ending
 from ..logs import Log
+from ..model.start import Departure
 from ..model.weights import Weights
 from ..replay import replay
 from ..roads import RoadMap
 from ..roads.layout import EdgeFlag
 from ..sensors.odometer import steps_of
-from ..tracker import Tracker
-from ..values import Fix, Sample, Start, Whereabouts
+from ..tracker import Tracker, reader_of
+from ..values import Fix, Sample
 from .scoring import DriveScore, score_drive
 
 # Over the limit by more than a speedometer's error, for at least this many cells.
@@ -76,11 +77,10 @@ class Audited:
     has_gps: bool
     true_ending: Ending
     guesses: dict[str, Guess]
-    whereabouts: Whereabouts
 
 
 def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> list[Floats]:
-    steps, path = steps_of(samples), best_path(tracker)
+    steps, path = steps_of(samples), Path.best(reader_of(tracker))
     speed_kmh, cells = steps[:, 0], path.cells[path.steps_at(steps[:, -1])]
     edges = roads.cell_edge[cells]
     is_posted = roads.edge_flags[edges] & EdgeFlag.LIMIT_POSTED.value > 0
@@ -95,14 +95,12 @@ def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> li
     ]
 
 
-def audit_trip(
-    name: str, log: Log, start: Start | Whereabouts, roads: RoadMap, weights: Weights | None
-) -> Audited:
+def audit_trip(name: str, log: Log, start: Departure, roads: RoadMap, weights: Weights | None) -> Audited:
     time_s, speed_kmh = np.array(
         [(each.time_s, each.speed_kmh) for each in log.samples if each.speed_kmh is not None]
     ).T
     has_gps = len(log.fixes) > 2
-    truth, guesses, endings = list(log.fixes) * has_gps, {}, []
+    truth, guesses = list(log.fixes) * has_gps, {}
     for form, coarsen in FORMS.items():
         samples = list(map(Sample, time_s.tolist(), coarsen(time_s, speed_kmh).tolist()))
         tracker = Tracker(roads, start, weights=weights)
@@ -113,6 +111,5 @@ def audit_trip(
         guesses[form] = Guess(
             route, ending, _speeding(roads, tracker, samples), score_drive(estimates, truth)
         )
-        endings.append(tracker.whereabouts())
     true_ending = Ending(truth[-1].lat, truth[-1].lon, 1 if has_gps else guesses[AS_LOGGED].ending.confidence)
-    return Audited(name, has_gps, true_ending, guesses, endings[0])
+    return Audited(name, has_gps, true_ending, guesses)

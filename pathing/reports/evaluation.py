@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..errors import LogError
-from ..estimate.error import RIGHT_M
 from ..geo import Floats
 from ..logs import Log
 from ..model.weights import Weights
 from ..replay import follow
 from ..roads import RoadMap
-from ..values import Route
+from ..values import RIGHT_M, Route
 from .scoring import DriveScore, score_drive, summarise
 
 REPORT_VERSION = 1

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.error import RIGHT_M, TRACKING_CONFIDENCE
+from ..estimate.error import TRACKING_CONFIDENCE
 from ..geo import Floats, Ints, haversine_m
-from ..values import Estimate, Fix
+from ..values import RIGHT_M, Estimate, Fix
 
 # The truth has an error of its own, which a radius is not blamed for.
 RADIUS_ALLOWANCE_M = 20.0

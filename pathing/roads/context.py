@@ -32,6 +32,29 @@ DENSITY_SQUARE_M, SIGNS_SQUARE_M = 150.0, 500.0
 BEND_CELLS, CURVE_REACH_CELLS = 2, 14
 FAR_CELLS, MOST_EDGES_AWAY = 1000, 12
 
+# For maps of format 1: the usual traffic of each class of road.
+CLASS_TRAFFIC = np.array([200.0, 150, 100, 70, 30, 4, 2, 1, 1])
+TRAFFIC_MIDDLES = np.array([1, TRAFFIC[0] / 2, *np.convolve(TRAFFIC, [0.5, 0.5], "valid"), 1.4 * TRAFFIC[-1]])
+TRAFFIC_COLUMN, DENSITY_COLUMN, SIGNS_COLUMN = map(
+    list(CELL_CONTEXT).index, ("traffic", "density", "signs_mapped")
+)
+NO_SIGNS, ONLY_SIGNALS, STOP_SIGNS = range(3)
+
+
+def traffic_of(roads: RoadMap, edges: Ints) -> Floats:
+    if not roads.has_context:
+        return CLASS_TRAFFIC[roads.edge_class[edges]]
+    return np.asarray(
+        TRAFFIC_MIDDLES[roads.arrays["cell_context"][roads.edge_first_cell[edges], TRAFFIC_COLUMN]]
+    )
+
+
+def surroundings(roads: RoadMap, cell: int) -> tuple[int, bool]:
+    """Unpacks how dense the junctions around a cell are, and whether stop signs are mapped there."""
+    context = roads.arrays["cell_context"][cell]
+    signs = (int(context[SIGNS_COLUMN]) - 1) // (len(Junction) * (len(SIGN_CELLS) + 1))
+    return (int(context[DENSITY_COLUMN]) - 1) // 2, signs == STOP_SIGNS
+
 
 def _pack(traits: dict[str, Ints], sizes: dict[str, int], count: int) -> NDArray[np.uint8]:
     packed = np.empty((count, len(sizes)), np.uint8)
@@ -97,14 +120,16 @@ class _Context:
         return np.asarray(total[square])
 
     def _signs_mapped(self) -> Ints:
-        """0 where mappers have put in no signs, 1 where only signals, 2 where stop signs too."""
+        """Which signs the mappers have put in around each edge."""
         arrays = self._roads.arrays
 
         def has(control: Control) -> Bools:
             edges = arrays["control_edge"][arrays["control_kind"] == control]
             return self._sum_around(np.bincount(edges, minlength=len(self._every)) * 1.0, SIGNS_SQUARE_M) > 1
 
-        return np.where(has(Control.STOP), 2, has(Control.SIGNAL)).astype(np.uint8)
+        return np.select(
+            [has(Control.STOP), has(Control.SIGNAL)], [STOP_SIGNS, ONLY_SIGNALS], NO_SIGNS
+        ).astype("u1")
 
     def _search(self, is_marked: Bools, begin: Ints, neighbour: Ints) -> tuple[Ints, Ints]:
         """From `begin` on: the first marked edge, and the cells of the edges passed over before it."""
@@ -163,7 +188,7 @@ class _Context:
         arms = np.zeros(len(self._every), np.uint8)
         np.bitwise_or.at(arms, self._source, np.array([1, 2, 4, 0], np.uint8)[self._side])
         is_busy = self._is_junction & (self._crossing_traffic > BUSY_CROSSING)
-        lacks_signal = (signs > 0) & (self._junction != Junction.SIGNAL)
+        lacks_signal = (signs > NO_SIGNS) & (self._junction != Junction.SIGNAL)
         traits = self._curves() | self._ramps()
         traits["traffic"] = _binned(self._traffic, TRAFFIC)[own]
         traits["density"] = self._density[own] * 2 + is_main

@@ -84,6 +84,10 @@ class RoadMap:
     def is_left_hand(self) -> bool:
         return bool(self._facts["driving_side"] == "left")
 
+    @property
+    def diagonal_m(self) -> float:
+        return float(haversine_m(*map(self._facts["bounds"].get, ("south", "west", "north", "east"))))
+
     @cached_property
     def _struct(self) -> Struct:
         arrays = {

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..geo import Floats, Ints, haversine_m
-from ..model.states import headings_deg, is_on_road, off_map, on_road, positions
+from ..model.states import from_origin, headings_deg, is_on_road, off_map, on_road, positions
 from ..roads.road_map import RoadMap
 from ..values import Fix
 
@@ -14,9 +14,9 @@ WRONG_WAY_CHANCE = 0.03
 FIX_REACH_M, SEED_WEIGHT = 45.0, 0.0005
 
 
-def seeds_of(fix: Fix, near: Ints) -> tuple[Ints, Floats]:
+def seeds_of(fix: Fix, near: Ints, origin: int) -> tuple[Ints, Floats]:
     states = np.concatenate([on_road(near, detour=True), off_map(fix.lat, fix.lon)])
-    return states, np.full(len(states), SEED_WEIGHT)
+    return from_origin(states, origin), np.full(len(states), SEED_WEIGHT)
 
 
 def fix_likelihood(roads: RoadMap, states: Ints, fix: Fix, heading_deg: float | None) -> Floats:

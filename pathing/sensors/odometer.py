@@ -109,3 +109,8 @@ def steps_of(samples: Iterable[Sample], *, until_gap: bool = False) -> Floats:
         elif until_gap:
             break
     return np.array(steps).reshape(-1, len(Step._fields))
+
+
+def progress_m(distance_m: Floats, time_s: Floats) -> Floats:
+    """Rises even where the odometer stood still, so that every moment has a place of its own along a route."""
+    return distance_m + 1e-3 * time_s

@@ -6,12 +6,7 @@ void weigh_by_speed(Frontier *frontier, const Roads *roads, const float *table) 
     Heads *heads = &frontier->heads;
     float off_map = bounded_exp(table[OFF_MAP]);
     for (int32_t head = 0; head < heads->count; head++) {
-        if (heads->state[head] & IS_OFF_MAP) {
-            heads->weight[head] *= off_map;
-        } else {
-            float sums[4] = {0}; /* apart, so that the additions need not wait for each other */
-            FOR_CELL_SLOTS(roads, cell_of(heads->state[head]), sums[trait % 4] += table[slot]);
-            heads->weight[head] *= bounded_exp((sums[0] + sums[1]) + (sums[2] + sums[3]));
-        }
+        int64_t state = heads->state[head];
+        heads->weight[head] *= state & IS_OFF_MAP ? off_map : cell_factor(roads, table, cell_of(state));
     }
 }

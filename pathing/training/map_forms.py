@@ -189,5 +189,7 @@ class MapForms:
         return [self.whole, self.format_1, *self.flawed]
 
     def draw(self, random: np.random.Generator) -> RoadMap:
-        forms = ([self.whole], [self.format_1], self._patchy, self.flawed)[random.choice(len(SHARES), p=SHARES)]
+        forms = ([self.whole], [self.format_1], self._patchy, self.flawed)[
+            random.choice(len(SHARES), p=SHARES)
+        ]
         return forms[random.integers(len(forms))]

@@ -15,13 +15,6 @@ CLONE = ("fff0", {"fff1": NOTIFY, "fff2": WRITE + QUICK_WRITE})
 UNKNOWN = ("abf0", {"abf1": WRITE, "abf2": NOTIFY, "abf3": WRITE})
 
 
-@pytest.fixture
-def bus(spawn, tmp_path_factory, monkeypatch):
-    address = f"--address=unix:path={tmp_path_factory.mktemp('d')}/bus"
-    daemon = spawn("dbus-daemon", "--session", "--nofork", "--print-address", address)
-    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.stdout.readline().strip())
-
-
 def with_bluez(profile, scenario, is_connected=False, **keys):
     async def run():
         clock = SteppedClock(math.inf)

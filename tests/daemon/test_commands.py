@@ -3,8 +3,9 @@ import re
 
 import pytest
 
+from pathing import Start
 from pathingd.demo.driver import write_log
-from support import CROSS_NODES, CROSS_WAYS, compiled
+from support import CROSS_NODES, CROSS_WAYS, FORK_NODES, FORK_SPEEDS, FORK_WAYS, at, compiled, error_m
 
 POSITION_FIELDS = (
     "t time lat lon heading_deg road radius_m path_radius_m confidence "
@@ -121,3 +122,30 @@ def test_a_log_of_two_trips_goes_on_from_where_the_first_ended(pathingd, town_fi
 def test_a_missing_extra_gives_the_command_that_installs_it(pathingd, monkeypatch):
     monkeypatch.setattr("pathingd.cli.common.find_spec", lambda _: None)
     assert "-m pip install 'elastic-pathing[fetch]'" in pathingd("map", "fetch", "Town", "-o", "town.map")[2]
+
+
+def test_track_with_no_start_and_with_places(pathingd, town_file, trip, trip_file, tmp_path):
+    options = [trip_file, "--map", town_file, "--out", tmp_path]
+    assert pathingd("track", *options, "--start", "anywhere", "--place", "a=b=30.01,-39.99")[0] == 0
+    written = messages(tmp_path / "simulated.jsonl")
+    assert (len(written), written[0]["confidence"] < 0.5) == (len(trip.samples), True)
+    for words, code, cause in (
+        (["--place", "30,-40"], 2, "NAME=LAT,LON"),
+        (["--place", "home=1,1"], 1, "from any road"),
+        (["--start", "anywhere", "--engine", "paper"], 2, "needs a start"),
+    ):
+        result, _, errors = pathingd("track", *options, *words)
+        assert (result, cause in errors) == (code, True)
+
+
+def test_hindsight_lets_a_later_trips_fix_revise_the_one_before(pathingd, tmp_path):
+    compiled(tmp_path, FORK_NODES, FORK_WAYS)
+    rows = "".join(f"{second},{speed},,\n" for second, speed in enumerate(FORK_SPEEDS, 1))
+    for east_m in (-910, 910):
+        end = Start(*at(east_m, 2365))
+        first, last = "0,0,{},{}\n".format(*at(0, 20)), f"5000,0,{end.lat},{end.lon}\n"
+        (log := tmp_path / "day.csv").write_text("time_s,speed_kmh,lat,lon\n" + first + rows + last)
+        assert (
+            pathingd("track", log, "--map", tmp_path / "small.map", "--out", tmp_path, "--hindsight")[0] == 0
+        )
+        assert error_m(messages(tmp_path / "day.jsonl")[-2], end) < 100

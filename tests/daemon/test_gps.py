@@ -23,12 +23,14 @@ STEP_DEG = 0.01 / 60
 
 
 def nmea(seconds):
-    """Northwards from 48 N 11 E, by STEP_DEG a second."""
+    """Northwards from 48 N 11 E, by STEP_DEG a second.
+
+    There is no GGA sentence: it has no date, and so has gpsd's first report if it begins to read at one.
+    """
     for second in range(seconds):
         time, place = f"12{second // 60:02}{second % 60:02}.00", f"48{second / 100:07.4f},N,01100.0000,E"
         for body in (
             f"GPRMC,{time},A,{place},36.0,0.0,010626,,,A",
-            f"GPGGA,{time},{place},1,08,0.9,500.0,M,47.0,M,,",
             "GPGSA,A,3,01,02,03,04,05,06,07,08,,,,,1.5,0.9,1.2",
         ):
             yield f"${body}*{reduce(xor, body.encode()):02X}\r\n"
@@ -73,13 +75,10 @@ def test_real_gpsd_agrees_with_gpsd_py3_and_may_restart(tmp_path):
                 theirs = await asyncio.to_thread(poll, port)
                 await until(lambda: len(seen) > 30)
             await until(lambda: reader.state == "connecting")
-            timed = [
-                each for each in seen if each.utc
-            ]  # on a busy machine gpsd may report before it has the date
-            ours = next(each for each in timed if each.utc.strftime("%T") == theirs.time[11:19])
+            ours = next(each for each in seen if each.utc.strftime("%T") == theirs.time[11:19])
             assert (ours.fix.lat, ours.fix.lon) == pytest.approx(theirs.position())
             assert ours.fix.lat == pytest.approx(48 + STEP_DEG * (ours.utc.minute * 60 + ours.utc.second))
-            assert len({each.utc for each in timed}) == len(timed) >= 30
+            assert len({each.utc for each in seen}) == len(seen)
             seen.clear()
         listening.cancel()
 

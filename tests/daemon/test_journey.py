@@ -7,14 +7,16 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from pathing import Fix, Route, Start, StartError, Whereabouts
-from pathing.estimate.ending import settled
+from pathing import Fix, Route, Start, StartError
+from pathing.estimate.route import joined
+from pathing.filter.snapshot import Snapshot
 from pathing.geo import bearing_deg, ground_length_m, haversine_m, signed_angle_deg
+from pathing.model.mixture import Mixture
 from pathingd.commands import parse_start
 from pathingd.demo.driver import choose_route, drive, simulate_trip
-from pathingd.messages import route_message
+from pathingd.messages import route_from, route_message
 from pathingd.store.database import Database
-from pathingd.trips.parking import position_at
+from pathingd.trips.stored import save_snapshot
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
 from support import at, error_m, gpx_track
@@ -169,13 +171,18 @@ def test_wall_clock_jumps_change_no_distance(config, trip):
     assert (end["started"], end["ended"]) == ("2030-06-01T12:00:01.000Z", "2030-06-01T12:02:31.000Z")
 
 
-def test_with_no_start_it_waits_and_says_so_until_it_is_given_one(tmp_path, town_file, trip):
+def test_with_no_start_it_is_lost_and_says_so_until_it_is_given_one(tmp_path, town_file, trip):
     config = config_for(tmp_path, town_file)
 
     async def scenario():
         async with powered(config) as car:
-            await car.drive([30] * 5)
-            assert (car.sent["position"], "set/start" in car.journey.problems[0]) == ([], True)
+            assert "set/start" in car.journey.problems[0]
+            await car.drive([0] * 5)
+            await car.switch_off()
+            assert (
+                {each["confidence"] < 0.01 for each in car.sent["position"]},
+                car.sent["position"][0]["state"],
+            ) == ({True}, "lost")
             with pytest.raises(StartError, match="from any road"):
                 car.journey.set_start(Start(10, 10), car.now_s)
             car.journey.set_start(trip.start(), car.now_s)
@@ -245,15 +252,6 @@ def test_gps_as_truth_gives_the_error_and_changes_no_estimate(tmp_path, town_fil
     assert (assist[-1]["source"], assist[-1]["error_m"] < 10) == ("gps", True)
 
 
-def test_an_ending_settles_on_a_usual_place_only_if_a_path_leads_there(roads):
-    ending = Whereabouts((Start(*at(0, 0), probability=0.6), Start(*at(1000, 0), probability=0.2)))
-    position = dict(zip(("lat", "lon"), at(0, 0), strict=True)) | {"radius_m": 900, "confidence": 0.6}
-    assert settled(ending, [Start(*at(5000, 30))]) is None
-    position = position_at(settled(ending, [Start(*at(1000, 30))], 60), position, roads)
-    assert (position["lon"], position["confidence"]) == (at(1000, 0)[1], 0.937)
-    assert position["radius_m"] < 250
-
-
 @pytest.mark.parametrize("ending", [OFF, []], ids=["switched off", "power cut at the stop"])
 def test_the_exported_track_is_the_revised_route_with_times(tmp_path, town, town_file, pathingd, ending):
     trip = simulate_trip(town, 3)
@@ -269,20 +267,35 @@ def test_the_exported_track_is_the_revised_route_with_times(tmp_path, town, town
 
 
 def test_a_route_that_was_resumed_keeps_its_times_and_marks_what_was_not_seen():
-    earlier = route_message(Route(points=(at(0, 0), at(0, 100)), landmarks=(), times_s=(0, 10)))
+    earlier = route_from(route_message(Route(points=(at(0, 0), at(0, 100)), landmarks=(), times_s=(0, 10))))
     later = Route(
         points=(at(0, 400), at(0, 500), at(0, 600)), landmarks=(), times_s=(40, 50, 60), off_map=((1, 2),)
     )
-    properties = route_message(later, earlier)["features"][0]["properties"]
+    properties = route_message(joined(earlier, later))["features"][0]["properties"]
     assert (properties["t"], properties["off_map"]) == ([0, 10, 40, 50, 60], [[1, 2], [3, 4]])
 
 
-def test_a_car_that_was_parked_off_the_map_is_not_surely_at_the_configured_start(config):
-    car = one_run(config, [0])
-    car.store.remember("whereabouts", {"starts": [[31, -41, None, 0.9]], "radius_m": 100})
-    car.journey.end_trip()
-    run_virtually(car.drive([0]))
-    assert (car.position["state"], car.position["radius_m"] > 100_000) == ("uncertain", True)
+def test_a_car_that_was_parked_off_the_map_stays_there_until_gps_shows_more(tmp_path, town_file, trip):
+    config, beyond = config_for(tmp_path, town_file, trip.start(), gps={"mode": "assist"}), Start(30.09, -40)
+
+    async def scenario():
+        async with powered(config) as car:
+            save_snapshot(car.store, Snapshot(Mixture.at(beyond)))
+            car.store.save_soon()
+        async with powered(config) as car:
+            await car.drive([0] + [20] * 39)
+            for second in range(10):
+                car.journey.take_fix(Fix(car.now_s, beyond.lat + (220 + 5.5 * second) / 111_195, beyond.lon))
+                await car.drive([20])
+            await car.drive([0])
+            await car.switch_off()
+        return car
+
+    car = run_virtually(scenario())
+    assert (
+        max(error_m(each, beyond) for each in (car.sent["position"][0], car.sent["trip"][-1]["start"])) < 50
+    )
+    assert (error_m(car.position, beyond) < 400, car.journey.problems) == (True, [])
 
 
 def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_guess(config, pathingd):

@@ -18,7 +18,7 @@ from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
-from pathingd.trips.habit_job import learn_stored
+from pathingd.trips.review_job import review_stored
 from support import config_file
 
 BOTH = {"home_assistant": True, "owntracks": True}
@@ -105,7 +105,7 @@ def three_trips(replay, port, roads):
     run(everything(port, config := replay(port, mqtt=BOTH)))
     for _ in range(2):
         offline(replay(free_port()))
-    learn_stored(config.state_dir, roads, None)
+    review_stored(config.state_dir, roads, None)
     return config, stored(config)[0]
 
 

@@ -11,7 +11,7 @@ from pathingd.clock import Clock
 from pathingd.demo.driver import choose_route, drive
 from pathingd.mqtt.embedded import free_port
 from pathingd.service import serve
-from pathingd.trips.habit_job import learn_stored
+from pathingd.trips.review_job import review_stored
 from rigs import config_for, powered
 from virtual_time import run_virtually
 
@@ -38,7 +38,7 @@ def test_departure_destination_and_arrival(town, town_file, roads, tmp_path):
                 car.journey.take_fix(type(fix)(car.now_s + 1, fix.lat, fix.lon))
                 await car.drive([sample])
             await car.switch_off()
-        learn_stored(config.state_dir, roads, None)
+        review_stored(config.state_dir, roads, None)
         return car.sent
 
     first, *_, last = (run_virtually(commute()) for _ in range(6))

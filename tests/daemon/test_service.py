@@ -10,7 +10,7 @@ from contextlib import asynccontextmanager
 import aiomqtt
 import pytest
 
-from brokers import everything, next_on, retained, run, serving, subscriber, until
+from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber, until
 from pathing import PathingError
 from pathingd.clock import Clock
 from pathingd.config import MqttConfig
@@ -49,11 +49,11 @@ def test_a_broker_in_trouble_stalls_nothing_and_the_outbox_arrives_after_a_reboo
     port, taken, take = free_port(), [], TrackedJourney.take
     process = mosquitto(port) if broker == "frozen" else None
 
-    def take_and_freeze(self, sample, **options):
+    def take_and_freeze(self, sample, silence):
         if process and len(taken) == 500:
             process.send_signal(signal.SIGSTOP)
         taken.append(sample)
-        take(self, sample, **options)
+        take(self, sample, silence)
 
     monkeypatch.setattr(TrackedJourney, "take", take_and_freeze)
     run(serve(replay(port), Clock(), asyncio.Event()))
@@ -206,6 +206,11 @@ def test_commands_are_obeyed_or_refused_with_the_reason(replay, trip, mosquitto,
                 assert "from any road" in await ask('{"lat": 1, "lon": 1}')
                 assert "no such command" in await ask("1", "stop")
                 assert await ask("1", "wake") is None
+                assert "accuracy_m" in await ask(good, "fix")
+                fix = {"lat": trip.start().lat, "lon": trip.start().lon, "accuracy_m": 20}
+                assert "future" in await ask(json.dumps(fix | {"time": "2099-01-01T00:00:00Z"}), "fix")
+                assert await ask(json.dumps(fix), "fix") is None
+                await heard_so_far(client)
                 await client.publish("pathing/car/set/start", good)
                 return await next_on(client, "position")
 

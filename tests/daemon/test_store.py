@@ -48,18 +48,23 @@ def test_200_kills_at_random_moments_lose_at_most_5_s(tmp_path, town_file):
     assert 0 < max(lost_s) <= 5
 
 
-@pytest.mark.parametrize("damage", ["noise", "cut", "page"])
+@pytest.mark.parametrize("damage", ["noise", "cut", "page", "empty"])
 def test_a_damaged_store_is_set_aside_whole_and_reported(config, trip, damage):
     drive_once(config, trip.samples[:200])
     path = config.state_dir / STORE_NAME
     data, noise = path.read_bytes(), random.Random(0).randbytes(4096)
-    damaged = {"noise": noise, "cut": data[: len(data) // 2], "page": data[:2048] + noise + data[6144:]}[
-        damage
-    ]
+    forms = {
+        "noise": noise,
+        "cut": data[: len(data) // 2],
+        "page": data[:2048] + noise + data[6144:],
+        "empty": b"",
+    }
+    damaged = forms[damage]
     for number in (1, 2):
         path.write_bytes(damaged)
         car = drive_once(config, trip.samples[:20])
         assert f"damaged-{number}" in car.store.problems[0]
+        assert car.sent["position"][0]["confidence"] < 0.4
         assert path.with_name(f"{STORE_NAME}.damaged-{number}").read_bytes() == damaged
         with closing(Database.for_reading(config.state_dir)) as database:
             assert len(database.summaries()) == 1

@@ -4,10 +4,9 @@ import random
 
 import networkx as nx
 
-from pathing import RoadMap, Start
+from pathing import Start
 from pathingd.demo.driver import drive
 from pathingd.demo.town import to_degrees
-from pathingd.trips.habit_job import learn_stored
 from rigs import config_for, powered
 from support import error_m
 from virtual_time import run_virtually
@@ -29,7 +28,7 @@ def daily_drives(town, days):
 
 def chained_trips(town, map_file, folder, days, named, fails_every=FAILS_EVERY):
     """Each trip's end error and confidence. The power is cut after every one."""
-    home, roads = Start(*to_degrees(town.nodes[HOME]["point"])), RoadMap.open(map_file)
+    home = Start(*to_degrees(town.nodes[HOME]["point"]))
     corners = {name: to_degrees(town.nodes[{"home": HOME, "work": WORK}[name]]["point"]) for name in named}
     places = {name: {"lat": lat, "lon": lon} for name, (lat, lon) in corners.items()}
     config = config_for(folder, map_file, home, places=places)
@@ -39,10 +38,10 @@ def chained_trips(town, map_file, folder, days, named, fails_every=FAILS_EVERY):
             heard = len(log.samples) // (3 if fails else 1)
             await car.drive([*log.samples[:heard], *[None] * (len(log.samples) - heard)])
             await car.switch_off()
+            await car.reviewer.review()
         return error_m(car.position, log.fixes[-1]), car.position["confidence"]
 
     endings = []
     for number, log in enumerate(daily_drives(town, days), 1):
         endings.append(run_virtually(one_trip(log, number % fails_every == 0)))
-        learn_stored(config.state_dir, roads, None)
     return endings

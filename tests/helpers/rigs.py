@@ -5,6 +5,7 @@ import json
 from collections import defaultdict
 from contextlib import aclosing, asynccontextmanager
 from datetime import timedelta
+from functools import partial
 
 from pathing import RoadMap, Sample
 from pathing.logs import Log
@@ -14,7 +15,9 @@ from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
 from pathingd.store.writer import StoreWriter
-from pathingd.trips.habit_updater import HabitUpdater
+from pathingd.trips.journey import Silence
+from pathingd.trips.review_job import review_stored
+from pathingd.trips.reviewer import Reviewer
 from pathingd.trips.tracked import TrackedJourney
 from virtual_time import EPOCH
 
@@ -53,6 +56,14 @@ def config_for(folder, map_file, start=None, **keys):
     return config_from(keys, folder / "config.toml")
 
 
+async def review_here(reviewer):
+    """In place of the process that the daemon starts, which virtual time would not wait for."""
+    config = reviewer._config
+    return json.loads(
+        json.dumps(review_stored(config.state_dir, reviewer._roads, None, learns=config.habits.learn))
+    )
+
+
 class Car:
     """A journey with its store, fed by hand, that keeps what it publishes."""
 
@@ -61,8 +72,9 @@ class Car:
         self.now_s, self.wall_error_s, self.sent = now_s, 0, defaultdict(list)
         self.store = StoreWriter(config.state_dir, config.store.max_mb)
         roads = RoadMap.open(config.map.file)
-        habit_updater = HabitUpdater(config, roads, self.store)
-        self.journey = TrackedJourney(config, roads, None, habit_updater, self.publish, self.store, self.utc)
+        self.reviewer = Reviewer(config, roads, self.store, self.publish)
+        self.reviewer._run_job = partial(review_here, self.reviewer)
+        self.journey = TrackedJourney(config, roads, None, self.reviewer, self.publish, self.store, self.utc)
         self.journey.wake_up(now_s, boot)
 
     def publish(self, topic, message):
@@ -75,11 +87,11 @@ class Car:
     def position(self):
         return self.sent["position"][-1]
 
-    async def drive(self, speeds_kmh):
+    async def drive(self, speeds_kmh, silence=Silence.UNEXPLAINED):
         """One reading a second, from a list or from samples."""
         for speed in speeds_kmh:
             self.now_s += 1
-            self.journey.take(Sample(self.now_s, getattr(speed, "speed_kmh", speed)))
+            self.journey.take(Sample(self.now_s, getattr(speed, "speed_kmh", speed)), silence)
             await asyncio.sleep(0)
 
     async def switch_off(self):

@@ -16,7 +16,6 @@ from unittest.mock import patch
 import aiomqtt
 
 from chained_trips import daily_drives
-from pathing import RoadMap
 from pathingd.config.adapter_address import TcpPort
 from pathingd.mqtt.access import Access
 from pathingd.mqtt.embedded import embedded_broker, free_port
@@ -24,9 +23,8 @@ from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp
 from pathingd.service import serve
 from pathingd.store.database import Database
-from pathingd.trips.habit_job import learn_stored
-from pathingd.trips.habit_updater import HabitUpdater
-from rigs import config_for, simulator_for
+from pathingd.trips.reviewer import Reviewer
+from rigs import config_for, review_here, simulator_for
 from virtual_time import VirtualClock, run_virtually
 
 PARKED_S = 150
@@ -161,12 +159,7 @@ class Soak:
 
 
 def soak(town, map_file, folder, days, seed=0, max_mb=1):
-    roads = RoadMap.open(map_file)
-
-    async def learn_here(habit_updater):
-        learn_stored(folder / "state", roads, None)
-
-    with patch.object(HabitUpdater, "_learn", learn_here):
+    with patch.object(Reviewer, "_run_job", review_here):
         return run_virtually(Soak(map_file, folder, seed, max_mb).run(list(daily_drives(town, days))))
 
 

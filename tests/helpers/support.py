@@ -11,7 +11,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 import pytest
 
-from pathing import RoadMap, Tracker, build_map
+from pathing import RoadMap, Start, Tracker, build_map
 from pathing.geo import haversine_m
 
 REPOSITORY = Path(__file__).resolve().parents[2]
@@ -108,3 +108,32 @@ def config_file(folder, map_file, start, adapter, mqtt):
 # Four arms of 600 m, as ways 1 (from the south), 2 (to the north), 3 (to the east) and 4 (to the west).
 CROSS_NODES = {1: (0, -600), 2: (0, 600), 3: (600, 0), 4: (-600, 0), 9: (0, 0)}
 CROSS_WAYS = {1: ([1, 9], {}), 2: ([9, 2], {}), 3: ([9, 3], {}), 4: ([9, 4], {})}
+
+# One-way roads north that fork after 1 km. FORK_SPEEDS, a second apart, drive from FORK_START to 1.7 km along either
+# branch, and speed cannot tell which. After 1.8 km the western one goes on as a motorway, and the eastern as a lane.
+FORK_NODES = {
+    1: (0, -900),
+    2: (0, 1000),
+    3: (-1000, 2500),
+    4: (1000, 2500),
+    5: (-5000, 8500),
+    6: (5000, 8500),
+}
+FORK_WAYS = {
+    way: (ends, {"highway": highway, "oneway": "yes"})
+    for way, (ends, highway) in enumerate(
+        [
+            ([1, 2], "secondary"),
+            ([2, 3], "secondary"),
+            ([2, 4], "secondary"),
+            ([3, 5], "motorway"),
+            ([4, 6], "living_street"),
+        ],
+        1,
+    )
+}
+FORK_START, FORK_SPEEDS = Start(*at(0, 20)), [0, 20, 40, *[54] * 172, 40, 20, 0, 0]
+
+
+def on_other_branch(lat, lon):
+    return Start(lat, 2 * FORK_START.lon - lon)

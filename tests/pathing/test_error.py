@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pathing import Start, Whereabouts
-from pathing.estimate.ending import error_of, settled
+from pathing.estimate.ending import error_of
 from pathing.estimate.error import LADDER_M, ErrorDistribution
 from pathing.model.calibration import RUNGS, TERM_COUNT, chances_within
+from pathing.model.mixture import Component, Mixture
 from support import at
 
 METRES, CHANCES = st.floats(1, 1e6), st.floats(0, 1)
@@ -35,12 +35,7 @@ def test_a_distribution_has_the_radius_that_it_was_made_with(radius_m):
     assert len(LADDER_M) == RUNGS
 
 
-def test_a_usual_place_draws_an_ending_to_a_rival_and_the_error_follows():
-    best, rival = Start(*at(0, 0), probability=0.5), Start(*at(2000, 0), probability=0.1)
-    ending = Whereabouts((best, rival), radius_m=3000)
-    assert settled(ending, [Start(*at(9000, 0))]) is None
-    drawn = settled(ending, [Start(*at(2030, 0))], 20)
-    assert (drawn.starts[0].lat, drawn.starts[0].lon) == (rival.lat, rival.lon)
-    error = error_of(drawn, 50)
-    assert error.confidence == pytest.approx(2 / 2.9)
-    assert (error.radius_m > 1600, error.path_radius_m < 63) == (True, True)
+def test_a_parked_cars_error_follows_from_its_rivals_and_from_elsewhere():
+    error = error_of(Mixture((Component(*at(0, 0), 0.7), Component(*at(2000, 0), 0.25)), 9000))
+    assert error.confidence == pytest.approx(0.7)
+    assert (1600 < error.radius_m < 2500, error.path_radius_m < 63) == (True, True)

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from pathing import Area, Habits, RoadMap, Sample, Tracker, build_map, load_habits
+from pathing import Area, Habits, RoadMap, Sample, Tracker, Vehicle, build_map, load_habits
 from pathing.estimate.insight import outlook_of
 from pathing.habits.memory import Memory
 from pathing.habits.places import Ending, find_places
-from pathing.habits.remembering import remember
+from pathing.habits.remembering import remember_by_gps
 from pathing.habits.store import HabitStore
 from pathing.replay import replay
 from pathing.reports.scoring import score_drive, summarise
@@ -36,7 +36,7 @@ def history(town, rat_run):
 
 @pytest.fixture(scope="module")
 def memories(history, roads):
-    return [remember(log, roads, log.start(), None) for log in history]
+    return [remember_by_gps(log) for log in history]
 
 
 def live_share(roads, logs, habits):
@@ -81,7 +81,7 @@ def test_the_speedometers_scale_and_the_drivers_pace(roads, town, scale):
             )
             for log in logs
         ]
-        return Habits.from_memories(roads, [remember(log, roads, log.start(), None) for log in logs])
+        return Habits.from_memories(roads, [remember_by_gps(log) for log in logs])
 
     assert habits(scale).speed_scale * scale == pytest.approx(1, abs=0.02)
     assert habits(1, scale).arrays["pace"] / habits(1).arrays["pace"] == pytest.approx(scale, abs=0.025)
@@ -101,10 +101,19 @@ def test_without_gps_only_a_sure_trip_teaches(roads, town):
     taught = []
     for seed in range(6):
         log = simulate_trip(town, seed)
-        memory = remember(replace(log, fixes=()), roads, log.start(), None)
+        vehicle = Vehicle(roads, log.start())
+        list(replay(vehicle, log.samples))
+        vehicle.park()
+        vehicle.learn()
+        [memory] = vehicle.learner.memories.values()
         assert bool(len(memory.steps)) == (memory.confidence >= 0.95)
         if len(memory.steps):
-            taught.append(error_m(dict(zip(("lat", "lon"), memory.steps[-1], strict=False)), log.fixes[-1]))
+            taught.append(
+                error_m(
+                    dict(zip(("lat", "lon"), memory.steps[~np.isnan(memory.steps[:, 0])][-1], strict=False)),
+                    log.fixes[-1],
+                )
+            )
     assert 0 < len(taught) < 6
     assert max(taught) < 250
 

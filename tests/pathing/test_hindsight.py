@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from pathing import Sample, Start, Tracker
-from pathing.estimate.insight import best_path, rival_paths
+from pathing.estimate.insight import rival_paths
+from pathing.estimate.route import Path
 from pathing.filter import history
 from pathing.geo import ground_length_m, haversine_m
 from pathing.reports.scoring import score_drive, summarise
@@ -75,7 +76,7 @@ def test_a_stretch_off_the_map_is_marked(tmp_path):
     route = tracker.route()
     ((first, last),) = route.off_map
     assert (haversine_m(*route.points[first], *at(0, 500)) < 40, last) == (True, len(route.points) - 1)
-    assert not best_path(tracker).on_road[-1]
+    assert Path.best(reader_of(tracker)).cells[-1] < 0
     assert tracker.hindsight(live)[-1].road is None
 
 
@@ -84,7 +85,7 @@ def test_thinning_keeps_the_route_and_the_probabilities_and_bounds_the_memory(ro
     thinned, _ = followed(roads, trip.start(), trip.samples)
     monkeypatch.setattr(history, "THIN_EVERY", 10**9)
     whole, _ = followed(roads, trip.start(), trip.samples)
-    one, other = best_path(thinned), best_path(whole)
+    one, other = (Path.best(reader_of(each)) for each in (thinned, whole))
     assert np.quantile(haversine_m(one.lat, one.lon, other.lat, other.lon), 0.95) < 25
     small, large = (reader_of(each).belief.history for each in (thinned, whole))
     assert small.nodes < large.nodes / 3

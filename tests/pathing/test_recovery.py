@@ -95,7 +95,7 @@ def test_it_widens_admits_doubt_and_finds_the_road_again(town, roads, trouble):
 
 def test_the_same_after_a_road_that_the_map_lacks(town, tmp_path):
     runs = []
-    for seed in range(20):
+    for seed in SEEDS:
         route, mapped = choose_route(town, seed), town.copy()
         third = len(route) // 3
         missing = list(pairwise(route[third : third + 2]))

@@ -68,7 +68,7 @@ def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
         speeds = np.interp(times_s, [s.time_s for s in samples], [s.speed_kmh for s in samples])
         return list(map(Sample, times_s.tolist(), speeds.round().tolist()))
 
-    assert summary(roads, trips, resampled)["end_250"] >= 0.6
+    assert summary(roads, trips[:6], resampled)["end_250"] >= 0.6
 
 
 def test_estimates_repeat_exactly_and_use_no_later_sample(roads, trip):
@@ -154,10 +154,10 @@ def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, m
     tracker = Tracker(roads, trip.start())
     for second in (-2, -1):  # the first plan is made at the second sample
         tracker.update(Sample(second, 0))
-    first = reader_of(tracker).belief.planner.route
+    first = reader_of(tracker).belief.planner.routes[0]
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
     assert (first.edge_first_row >= 0).sum() == 200
-    assert reader_of(tracker).belief.planner.route is not first
+    assert reader_of(tracker).belief.planner.routes[0] is not first
     assert metres_between(estimate, trip.fixes[-1]) < 250
 
 

@@ -1,0 +1,72 @@
+"""Follows one car through recorded drives as if they came one after another, for chains.py and fit_chains.py."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pathing import Fix, RoadMap, Sample, Start, Vehicle
+from pathing.geo import haversine_m
+from pathing.logs import Log, read_log
+
+# The drives begin and end in motion, so each gets a start and a stop at this rate, in km/h a second.
+RAMP_KMH = 14
+SAME_END_M, OTHER_END_M = 100.0, 300.0
+
+
+class Setting(NamedTuple):
+    """So many of the car's commonest endings are named. With `has_wifi`, a trip from the first has a known start.
+    One trip in `unseen_every` is driven with the Pi off.
+    """
+
+    places: int = 0
+    has_wifi: bool = False
+    unseen_every: int = 0
+
+
+def rest_to_rest(log: Log) -> Log:
+    first, last = (math.ceil(each.speed_kmh or 0) for each in (log.samples[0], log.samples[-1]))
+    before, after = [0, 0, *range(0, first, RAMP_KMH)], [*range(last - RAMP_KMH, 0, -RAMP_KMH), 0, 0, 0, 0]
+    end_s = log.samples[-1].time_s
+    samples = (
+        *(Sample(second, speed) for second, speed in enumerate(before, -len(before))),
+        *log.samples,
+        *(Sample(end_s + second, speed) for second, speed in enumerate(after, 1)),
+    )
+    # The last fix is also where the car is parked.
+    return Log(samples, (*log.fixes, replace(log.fixes[-1], time_s=samples[-1].time_s)))
+
+
+def commonest(ends: Sequence[Fix], count: int) -> list[Start]:
+    lat, lon = np.array([(end.lat, end.lon) for end in ends]).T
+    apart_m, is_free, found = haversine_m(lat[:, None], lon[:, None], lat, lon), np.ones(len(ends), bool), []
+    while len(found) < count and is_free.any():
+        best = (((apart_m < SAME_END_M) & is_free).sum(axis=1) * is_free).argmax()
+        found.append(Start(float(lat[best]), float(lon[best])))
+        is_free &= apart_m[best] > OTHER_END_M
+    return found
+
+
+def chain(car: Path, roads: RoadMap, setting: Setting) -> Iterator[tuple[Vehicle, Log]]:
+    """Each trip with the vehicle, which is parked again when the next is asked for. It knows only the first fix."""
+    drives = [rest_to_rest(read_log(path)) for path in sorted(car.iterdir())]
+    ends = [drive.fixes[-1] for drive in drives]
+    vehicle, home = (
+        Vehicle(roads, drives[0].start(), places=commonest(ends, setting.places)),
+        commonest(ends, 1)[0],
+    )
+    for number, drive in enumerate(drives, 1):
+        if setting.unseen_every and number % setting.unseen_every == 0:
+            continue
+        start = drive.start()
+        if (
+            number > 1
+            and setting.has_wifi
+            and haversine_m(start.lat, start.lon, home.lat, home.lon) < SAME_END_M
+        ):
+            vehicle.set_position(start)
+        yield vehicle, drive
+        vehicle.park()

@@ -1,0 +1,90 @@
+"""Measures trip after trip without GPS, wrong starts and no start: python benchmarks/chains.py DATA WORK [ROW...]"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from accuracy import report
+from chained import Setting, chain
+from data import COUNTY, TOWN, logs, map_file, open_map
+
+from pathing import Start, Vehicle
+from pathing.geo import haversine_m
+from pathing.logs import read_log
+from pathing.replay import replay
+from pathing.reports.scoring import SURE_CONFIDENCE, DriveScore, score_drive
+from pathing.values import RIGHT_M
+
+SETTINGS = {
+    "alone": Setting(),
+    "places": Setting(2),
+    "wifi": Setting(2, has_wifi=True),
+    "unseen": Setting(2, unseen_every=5),
+}
+LEAST_MOVE_M, JUDGED_AFTER_M = 1500.0, 1000.0
+
+
+def score_car(setting: Setting, car: Path) -> list[tuple[DriveScore, bool, float]]:
+    """For each trip but the first: its score, and whether its end was right in hindsight and with what confidence."""
+    scores, truths, revised = [], [], {}
+    for vehicle, log in chain(car, open_map(COUNTY), setting):
+        scores.append(score_drive(list(replay(vehicle, log.samples)), log.fixes))
+        truths.append(log.fixes[-1])
+        vehicle.park()
+        revised |= {trip.name: trip.end for trip in vehicle.past_trips()}
+    return [
+        (score, bool(haversine_m(end.lat, end.lon, truth.lat, truth.lon) <= RIGHT_M), end.confidence)
+        for score, truth, end in zip(scores, truths, revised.values(), strict=True)
+    ][1:]
+
+
+def score_search(path: Path) -> DriveScore:
+    log = read_log(path)
+    return score_drive(list(replay(Vehicle(open_map(TOWN)), log.samples)), log.fixes)
+
+
+def score_moved(path: Path, other: Path) -> DriveScore | None:
+    """The car was surely parked where another drive ended."""
+    log, parked = read_log(path), read_log(other).fixes[-1]
+    if haversine_m(parked.lat, parked.lon, log.fixes[0].lat, log.fixes[0].lon) < LEAST_MOVE_M:
+        return None
+    vehicle = Vehicle(open_map(TOWN), Start(parked.lat, parked.lon))
+    vehicle.lose_sight()
+    return score_drive(list(replay(vehicle, log.samples)), log.fixes)
+
+
+def report_moved(scores: list[DriveScore]) -> None:
+    report("moved", scores)
+    fooled = [
+        ((each.share.cumsum() * each.length_m > JUDGED_AFTER_M) & (each.error_m > RIGHT_M))
+        @ (each.confidence >= SURE_CONFIDENCE)
+        for each in scores
+    ]
+    print(f"  ever sure and wrong after the first kilometre: {np.count_nonzero(fooled)} of {len(fooled)}")
+
+
+def main(rows: list[str]) -> None:
+    map_file(COUNTY), map_file(TOWN)
+    drives = logs("town-check")
+    with ProcessPoolExecutor(2) as pool:
+        for row in rows or [*SETTINGS, "search", "moved"]:
+            if row == "search":
+                report(row, list(pool.map(score_search, drives)))
+            elif row == "moved":
+                report_moved(list(filter(None, pool.map(score_moved, drives[::2], drives[::-2]))))
+            else:
+                cars = pool.map(partial(score_car, SETTINGS[row]), logs("chains-check"))
+                scores, is_right, confidence = zip(*(trip for car in cars for trip in car), strict=True)
+                report(row, list(scores))
+                is_sure = np.array(confidence) >= SURE_CONFIDENCE
+                print(
+                    f"  ends in hindsight: {np.mean(is_right):.3f} right; {is_sure.mean():.3f} sure,",
+                    f"and {np.mean(is_right, where=is_sure):.3f} of those right",
+                    flush=True,
+                )
+
+
+if __name__ == "__main__":
+    main(sys.argv[3:])

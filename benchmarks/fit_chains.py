@@ -1,0 +1,145 @@
+"""Fits the chances of pathing/model/parking.py and pathing/estimate/doubt.py: python benchmarks/fit_chains.py DATA WORK
+
+It follows the cars of chains-fit with places, skipped trips and neither, and town-fit drives with no start.
+Every second car is on a map with flaws, since the weights have seen these cars. The chances change what is tracked,
+so put the printed ones in and run it again until they hold.
+"""
+
+import pickle
+from concurrent.futures import ProcessPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import NamedTuple
+from unittest.mock import patch
+
+import numpy as np
+from chained import Setting, chain
+from data import COUNTY, TOWN, WORK, logs, open_map
+from scipy.optimize import minimize
+
+from pathing import Fix, RoadMap, Vehicle
+from pathing.estimate import doubt
+from pathing.geo import haversine_m
+from pathing.logs import Log, read_log
+from pathing.model import parking
+from pathing.model.mixture import ELSEWHERE_IS_NEAR, Mixture
+from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
+from pathing.tracker import reader_of
+from pathing.training.map_forms import MapForms
+from pathing.values import RIGHT_M
+
+SETTINGS = (Setting(), Setting(2), Setting(2, unseen_every=5), Setting(unseen_every=5), Setting(2, True, 5))
+SEARCHED_DRIVES, ROW_EVERY_FIXES = 120, 3
+# Holds the correction near the filter's own odds. It counts as so many trips.
+RIDGE = 0.5
+PARKING = ("RIVALS_SHARE", "PLACE_PULL", "NEW_PLACE_VISITS", "RETURN_SHARE")
+
+
+class Observed(NamedTuple):
+    """`rows` has the share of the trip, whether the estimate was right, its confidence if not elsewhere, and terms."""
+
+    kind: str
+    score: DriveScore
+    rows: np.ndarray
+    end: Mixture
+    places: list[parking.UsualPlace]
+    truth: Fix
+
+
+@cache
+def forms(source: str) -> list[RoadMap]:
+    """The map, and then its flawed forms that lack no roads."""
+    flawed = MapForms(open_map(source), np.random.default_rng(0), 0).flawed
+    return [open_map(source), *flawed[:2]]
+
+
+def observe(kind: str, vehicle: Vehicle, log: Log) -> Observed:
+    reader, estimates, readings = reader_of(vehicle.begin().tracker), [], []
+    for sample in log.samples:
+        estimates.append(vehicle.update(sample))
+        confidence = reader.reading.error.confidence
+        readings.append([confidence, *doubt.doubt_terms(reader.belief, reader.reading.best, confidence)])
+    score = score_drive(estimates, log.fixes)
+    latest = (
+        np.searchsorted([each.time_s for each in estimates], [fix.time_s for fix in log.fixes], "right") - 1
+    )
+    rows = np.column_stack(
+        [ROW_EVERY_FIXES * score.share, score.error_m <= RIGHT_M, np.array(readings)[latest]]
+    )
+    rows = rows[np.isfinite(rows[:, 3])][::ROW_EVERY_FIXES]
+    return Observed(kind, score, rows, vehicle.snapshot().now, vehicle.usual_places(), log.fixes[-1])
+
+
+def observe_car(number: int, car: Path) -> list[Observed]:
+    setting, roads = SETTINGS[number % len(SETTINGS)], forms(COUNTY)[number % 2 and 1 + number // 2 % 2]
+    return [observe(str(setting), vehicle, log) for vehicle, log in chain(car, roads, setting)][1:]
+
+
+def observe_search(number: int, path: Path) -> list[Observed]:
+    return [observe("no start", Vehicle(forms(TOWN)[number % 3 == 2]), read_log(path))]
+
+
+def fit_doubt(observed: list[Observed]) -> np.ndarray:
+    rows = np.concatenate([each.rows for each in observed])
+    share, is_right, confidence = rows[:, :3].T
+
+    def loss(factors: np.ndarray) -> float:
+        chance = confidence * (1 - doubt.doubt_of(rows[:, 3:], factors))
+        return -share @ np.log(np.where(is_right, chance, 1 - chance) + 1e-4) + RIDGE * factors @ factors
+
+    return minimize(loss, doubt.FACTORS, method="L-BFGS-B").x
+
+
+def fit_parking(observed: list[Observed]) -> np.ndarray:
+    """By the chance that the belief at the next trip's start gives to where the car is."""
+    observed = [each for each in observed if each.places]
+
+    def chance(each: Observed, rivals: float) -> float:
+        is_rival = each.end.distances_m(*each.end.components[0][:2]) > RIGHT_M
+        components = (
+            one.scaled(rivals if far else 1) for one, far in zip(each.end.components, is_rival, strict=True)
+        )
+        belief = parking.with_places(parking.settled(each.end.holding(components), each.places), each.places)
+        return belief.chance_near(each.truth.lat, each.truth.lon) + ELSEWHERE_IS_NEAR * belief.elsewhere
+
+    def loss(change: np.ndarray) -> float:
+        with patch.multiple(parking, **dict(zip(PARKING, now * np.exp(change), strict=True))):
+            return (
+                -sum(np.log(chance(each, np.exp(change[0])) + 1e-4) for each in observed)
+                + RIDGE * change @ change
+            )
+
+    now = np.array([getattr(parking, name) for name in PARKING])
+    bounds = [
+        (None, -np.log(value) - 0.05 if name.endswith("SHARE") else None)
+        for name, value in zip(PARKING, now, strict=True)
+    ]
+    options = {"eps": 0.02, "maxfun": 50}
+    return now * np.exp(
+        minimize(loss, np.zeros(len(now)), method="L-BFGS-B", bounds=bounds, options=options).x
+    )
+
+
+def main() -> None:
+    forms(COUNTY), forms(TOWN)
+    cars, drives = logs("chains-fit"), logs("town-fit")[:: len(logs("town-fit")) // SEARCHED_DRIVES]
+    with ProcessPoolExecutor(2) as pool:
+        parts = [
+            *pool.map(observe_car, range(len(cars)), cars),
+            *pool.map(observe_search, range(len(drives)), drives),
+        ]
+    observed = [each for part in parts for each in part]
+    (WORK / "chains.pickle").write_bytes(pickle.dumps([tuple(each) for each in observed]))
+    for kind in dict.fromkeys(each.kind for each in observed):
+        scores = [each.score for each in observed if each.kind == kind]
+        print(kind, len(scores), summarise(scores) | honesty(scores))
+    errors_m = [haversine_m(*each.end.components[0][:2], each.truth.lat, each.truth.lon) for each in observed]
+    # The median of a normal distribution on a plane is 1.18 standard deviations.
+    print(f"PARKED_ERROR_M = {np.median([each for each in errors_m if each <= RIGHT_M]) / 1.18:.0f}")
+    print("FACTORS =", fit_doubt(observed).round(2).tolist())
+    for name, value in zip(PARKING, fit_parking(observed), strict=True):
+        print(f"{name} = {value:.3g}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,80 @@
+"""The store's facts about the car, as typed records."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import Any, Self
+
+from pathing import RoadMap, StartError, Vehicle, Weights
+from pathing.filter.snapshot import Snapshot, journal_from, stored_journal
+from pathing.model.start import open_at
+
+from ..config import Config
+from ..store.writer import StoreWriter
+from .summary import Summary
+
+Facts = Mapping[str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Progress:
+    """Of the open trip at its latest reading: `t` is the trip's time, and `read_at_s` the samples' clock."""
+
+    summary: Summary
+    t: float
+    seq: int
+    speed_kmh: float
+    read_at_s: float
+
+    @classmethod
+    def among(cls, facts: Facts) -> Self | None:
+        stored = facts.get("trip")
+        return cls(**stored | {"summary": Summary(**stored["summary"])}) if stored else None
+
+    def save(self, store: StoreWriter) -> None:
+        store.remember("trip", asdict(self))
+
+
+def snapshot_among(facts: Facts) -> Snapshot | None:
+    if stored := facts.get("vehicle"):
+        return Snapshot.from_stored(stored)
+    if not (stored := facts.get("whereabouts")):
+        return None
+    if progress := Progress.among(facts):
+        return Snapshot.from_whereabouts(
+            stored, progress.summary.trip, progress.speed_kmh, progress.summary.distance_m
+        )
+    return Snapshot.from_whereabouts(stored, None, 0, 0)
+
+
+def save_snapshot(store: StoreWriter, snapshot: Snapshot) -> None:
+    store.remember("vehicle", snapshot.stored())
+    if store.facts.get("whereabouts"):  # the first release's form of it
+        store.remember("whereabouts", None)
+
+
+def save_journal(store: StoreWriter, vehicle: Vehicle) -> None:
+    store.remember("journal", stored_journal(vehicle.journal))
+
+
+def restore(vehicle: Vehicle, facts: Facts) -> None:
+    if snapshot := snapshot_among(facts):
+        vehicle.restore(snapshot, journal_from(facts.get("journal")))
+    elif facts.get("forgotten") or facts.get("damaged"):
+        vehicle.doubt_start()
+
+
+def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None) -> Vehicle:
+    """A point that is off the map is an error, which names its key."""
+    for key, point in {
+        "start": config.start,
+        **{f"places.{name}": at for name, at in config.places.items()},
+    }.items():
+        try:
+            if point:
+                open_at(roads, point.start())
+        except StartError as error:
+            raise StartError(f"{key}: {error}") from error
+    places = [place.start() for place in config.places.values()]
+    return Vehicle(
+        roads, config.start.start() if config.start else None, places=places, weights=weights, learns=False
+    )

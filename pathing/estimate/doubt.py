@@ -1,0 +1,48 @@
+"""The calibrated chance that the car is elsewhere, so that no path is following it.
+
+The filter's own odds trust the model too much: a wrong start, or the best of a whole map, often fits for a while.
+A logistic model corrects them. benchmarks/fit_chains.py fits it on chained trips, wrong starts and searches.
+"""
+
+import math
+
+import numpy as np
+
+from ..filter.trip_filter import TripFilter
+from ..geo import Floats
+from ..model.states import FOUND, origins_of
+
+# The correction sets in over so many steps, since the odds are right while there is no evidence.
+ONSET_STEPS = 40
+MOST_LOG_ODDS = 7.0
+FACTORS = np.zeros(11)
+
+
+def _bounded(log_odds: float) -> float:
+    return min(max(log_odds, -MOST_LOG_ODDS), MOST_LOG_ODDS)
+
+
+def doubt_terms(belief: TripFilter, best: int, confidence: float) -> Floats:
+    """The filter's log odds, and then what corrects them. `confidence` is the best head's, if it is not elsewhere."""
+    elsewhere, now = belief.elsewhere, belief.diagnostics
+    origin = int(origins_of(belief.frontier.states[best : best + 1])[0])
+    prior = sum(each.probability for each in belief.start.components if each.origin == origin)
+    steps = max(belief.history.steps - elsewhere.since_step, 0)
+    terms = [
+        1,
+        _bounded(elsewhere.log_odds) / 3,
+        origin == FOUND,
+        elsewhere.grid is not None,
+        0 if origin == FOUND else math.log(max(1 - prior, 0) + 0.02) / 2,
+        math.tanh(now.total_fit / 15),
+        math.tanh(now.trip_fit * 20),
+        math.tanh(now.recent_fit * 10),
+        2 * confidence - 1,
+        math.log1p(min(steps, 1500) / 200),
+        belief.familiar_steps / max(belief.seen_steps, 1),
+    ]
+    return np.append(elsewhere.log_odds, -math.expm1(-steps / ONSET_STEPS) * np.array(terms))
+
+
+def doubt_of(terms: Floats, factors: Floats = FACTORS) -> Floats:
+    return np.asarray(1 / (1 + np.exp(-terms[..., 0].clip(max=MOST_LOG_ODDS) - terms[..., 1:] @ factors)))

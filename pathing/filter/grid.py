@@ -1,0 +1,90 @@
+"""The search for a car that none of the paths is following: a weight for every cell of a region. See grid.c."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..geo import Floats, Ints
+from ..kernel import Struct, lib, pointer
+from ..roads.region import Region
+from ..roads.road_map import RoadMap, expand_runs
+
+# Every so many steps, this share of the weight outside comes onto the region's roads.
+REENTRY_STEPS, REENTRY_SHARE = 32, 0.25
+# At first, this share of the traffic that the region carries is taken to be on its roads.
+ON_ROADS_SHARE = 0.85
+CELLS_AT_A_TIME = 50_000
+
+
+class Grid:
+    """It has its own copy of the region, so its cost does not depend on the map. Use it once `load` has ended."""
+
+    def __init__(self, roads: RoadMap, region: Region) -> None:
+        self._roads, self._region = roads, region
+        self._part, self._grid = Struct("Roads"), Struct("Grid")
+        self._steps = 0
+
+    def load(self) -> Iterator[bool]:
+        """Pauses after each piece of work that a sample has time for."""
+        roads, part, edges = self._roads, self._part, self._region.edges
+        first_cell, first_turn = roads.edge_first_cell, roads.edge_first_turn
+        turns = expand_runs(first_turn[edges], first_turn[edges + 1])[1]
+        targets = roads.turn_target[turns]
+        places = edges.searchsorted(targets).clip(max=len(edges) - 1)
+        part.c[0] = roads.c[0]
+        part.set(
+            edge_first_cell=np.append(0, (first_cell[edges + 1] - first_cell[edges]).cumsum()).astype("i4"),
+            edge_first_turn=np.append(0, (first_turn[edges + 1] - first_turn[edges]).cumsum()).astype("i4"),
+            edge_length_m=roads.edge_length_m[edges],
+            turn_target=np.where(edges[places] == targets, places, lib.NONE).astype("i4"),
+        )
+        for name in ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context"):
+            if name in roads.arrays:
+                part.set(**{name: roads.arrays[name].take(turns, axis=0)})
+        yield True
+        self._cells = expand_runs(first_cell[edges], first_cell[edges + 1])[1].astype("i4")
+        copies = {
+            name: np.empty((len(self._cells), roads.arrays[name].shape[1]), "u1")
+            for name in ("cell_traits", "cell_context")
+            if name in roads.arrays
+        }
+        part.set(**copies)
+        for first in range(0, len(self._cells), CELLS_AT_A_TIME):
+            yield True
+            piece = slice(first, first + CELLS_AT_A_TIME)
+            for name, copy in copies.items():
+                copy[piece] = roads.arrays[name].take(self._cells[piece], axis=0)
+            roads.release()
+        self._grid.set(
+            edges=len(edges),
+            edge_prior=self._region.cell_prior.astype("f4"),
+            weight=np.zeros(len(self._cells), "f4"),
+            entering=np.zeros(len(edges) * lib.ENTRY_CELLS, "f4"),
+            is_live=np.zeros(len(edges), "u1"),
+        )
+        self.restart()
+
+    @property
+    def live_cells(self) -> int:
+        return int(self._grid.c.live_cells)
+
+    def restart(self) -> None:
+        """Forget all that the steps so far have shown."""
+        self._grid["weight"][:] = self._steps = 0
+        self._grid.set(outside=1.0, total=1.0)
+
+    def step(self, table: Floats, outside_factor: float) -> float:
+        """Returns the factor that the whole weight gained."""
+        reentering = REENTRY_SHARE * (self._steps % REENTRY_STEPS == 0)
+        if not self._steps:
+            reentering = ON_ROADS_SHARE * self._region.coverage
+        self._steps += 1
+        return float(lib.step_grid(self._grid.c, self._part.c, pointer(table), outside_factor, reentering))
+
+    def take_heaviest(self, least_share: float, most: int) -> tuple[Ints, Floats]:
+        """Cells of the map, and their shares of the weight, which they take with them."""
+        cells, shares = np.empty(most, np.int32), np.empty(most, np.float32)
+        count = lib.take_heaviest(
+            self._grid.c, self._part.c, least_share, most, pointer(cells), pointer(shares)
+        )
+        return self._cells[cells[:count]], shares[:count]

@@ -1,0 +1,124 @@
+"""The belief about where the car is between trips: weighted positions, and the chance that it is at none of them.
+
+It holds positions and no part of a map, so it outlives any map.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..geo import Floats, haversine_m
+from ..values import RIGHT_M, Start, Whereabouts
+
+# A first fix is usually this good.
+START_ERROR_M = 12.0
+MOST_COMPONENTS, LEAST_PROBABILITY = 40, 2e-5
+NO_ORIGIN = -1
+# The chance that a car which is elsewhere is near one given spot.
+ELSEWHERE_IS_NEAR = 0.01
+
+
+class Component(NamedTuple):
+    """`origin` groups the starts of a trip that lie together; in its ending, it tells which group a path came from.
+
+    `stayed` is the chance that a car which is here has been here since the trip before.
+    `aid` is the factor by which places that were only learnt have raised the probability.
+    """
+
+    lat: float
+    lon: float
+    probability: float = 1.0
+    heading_deg: float | None = None
+    error_m: float = START_ERROR_M
+    origin: int = NO_ORIGIN
+    stayed: float = 1.0
+    aid: float = 1.0
+
+    @classmethod
+    def at(cls, start: Start) -> Self:
+        return cls(start.lat, start.lon, start.probability, start.heading_deg)
+
+    def start(self) -> Start:
+        return Start(self.lat, self.lon, self.heading_deg, probability=self.probability)
+
+    def scaled(self, factor: float) -> Self:
+        return self._replace(probability=self.probability * factor)
+
+    def rounded(self) -> "Component":
+        """So that the stored form is short, and loses nothing."""
+        lat, lon, probability, heading_deg, error_m, origin, stayed, aid = self
+        return Component(
+            *(round(lat, 6), round(lon, 6), round(probability, 6), heading_deg and round(heading_deg)),
+            *(round(error_m), origin, round(stayed, 3), round(aid, 2)),
+        )
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """The best component comes first. With none, nothing is known.
+
+    A car that is elsewhere is within `radius_m` of the first, and has stayed there with the chance `stayed`.
+    """
+
+    components: tuple[Component, ...] = ()
+    radius_m: float = 0.0
+    stayed: float = 1.0
+
+    @classmethod
+    def at(cls, start: Start) -> Self:
+        return cls((Component.at(start),))
+
+    @classmethod
+    def from_stored(cls, stored: dict[str, Any]) -> Self:
+        return cls(
+            tuple(Component(*each) for each in stored["components"]), stored["radius_m"], stored["stayed"]
+        )
+
+    def stored(self) -> dict[str, Any]:
+        return {
+            "components": list(map(list, self.components)),
+            "radius_m": self.radius_m,
+            "stayed": self.stayed,
+        }
+
+    def whereabouts(self) -> Whereabouts:
+        return Whereabouts(tuple(each.start() for each in self.components), radius_m=self.radius_m)
+
+    @cached_property
+    def columns(self) -> Floats:
+        """Rows of latitudes, longitudes and probabilities."""
+        return np.array([each[:3] for each in self.components], float).reshape(-1, 3).T
+
+    @property
+    def probabilities(self) -> Floats:
+        return np.asarray(self.columns[2])
+
+    @property
+    def elsewhere(self) -> float:
+        return max(1 - float(self.probabilities.sum()), 0)
+
+    def distances_m(self, lat: float | Floats, lon: float | Floats) -> Floats:
+        return haversine_m(lat, lon, self.columns[0], self.columns[1])
+
+    def chance_near(self, lat: float, lon: float) -> float:
+        return min(float(self.probabilities @ (self.distances_m(lat, lon) <= RIGHT_M)), 1)
+
+    def holding(self, components: Iterable[Component]) -> Self:
+        """With the heaviest of these instead. The one with the most weight around it comes first."""
+        kept = sorted(components, key=lambda each: -each.probability)[:MOST_COMPONENTS]
+        kept = kept[:1] + [each for each in kept[1:] if each.probability >= LEAST_PROBABILITY]
+        mixture = replace(self, components=tuple(each.rounded() for each in kept))
+        if len(kept) < 2:
+            return mixture
+        lat, lon, weight = mixture.columns
+        best = int(((mixture.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) @ weight + weight).argmax())
+        components = mixture.components
+        return replace(self, components=(components[best], *components[:best], *components[best + 1 :]))
+
+    def updated(self, likelihoods: Floats) -> Self:
+        """By each component's likelihood, against that of elsewhere."""
+        factors = likelihoods / (self.probabilities @ likelihoods + self.elsewhere)
+        return self.holding(map(Component.scaled, self.components, factors.tolist()))
