@@ -110,27 +110,11 @@ CROSS_NODES = {1: (0, -600), 2: (0, 600), 3: (600, 0), 4: (-600, 0), 9: (0, 0)}
 CROSS_WAYS = {1: ([1, 9], {}), 2: ([9, 2], {}), 3: ([9, 3], {}), 4: ([9, 4], {})}
 
 # One-way roads north that fork after 1 km. FORK_SPEEDS, a second apart, drive from FORK_START to 1.7 km along either
-# branch, and speed cannot tell which. After 1.8 km the western one goes on as a motorway, and the eastern as a lane.
-FORK_NODES = {
-    1: (0, -900),
-    2: (0, 1000),
-    3: (-1000, 2500),
-    4: (1000, 2500),
-    5: (-5000, 8500),
-    6: (5000, 8500),
-}
+# branch, and speed cannot tell which.
+FORK_NODES = {1: (0, -900), 2: (0, 1000), 3: (-3000, 5500), 4: (3000, 5500)}
 FORK_WAYS = {
-    way: (ends, {"highway": highway, "oneway": "yes"})
-    for way, (ends, highway) in enumerate(
-        [
-            ([1, 2], "secondary"),
-            ([2, 3], "secondary"),
-            ([2, 4], "secondary"),
-            ([3, 5], "motorway"),
-            ([4, 6], "living_street"),
-        ],
-        1,
-    )
+    way: (ends, {"highway": "secondary", "oneway": "yes"})
+    for way, ends in enumerate(([1, 2], [2, 3], [2, 4]), 1)
 }
 FORK_START, FORK_SPEEDS = Start(*at(0, 20)), [0, 20, 40, *[54] * 172, 40, 20, 0, 0]
 

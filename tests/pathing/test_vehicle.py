@@ -12,7 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathing import RoadMap, Sample, Sighting, Start, StartError, Vehicle, VehicleError
-from pathing.filter.journal import MOST_LEGS
+from pathing.filter.journal import MOST_LEGS, Leg
+from pathing.filter.snapshot import Snapshot
 from pathing.habits.places import Ending, usual_endings
 from pathing.model.mixture import MOST_COMPONENTS, Component, Mixture
 from pathing.model.parking import UsualPlace, settled
@@ -101,14 +102,18 @@ def test_more_visits_make_a_place_more_usual_but_no_more_credible():
     assert [row[2:] for row in usual_endings(endings)] == [pytest.approx((30, 0.6)), (1.3, 1)]
 
 
-@pytest.mark.parametrize(("speed_kmh", "side"), [(115, -1), (15, 1)])
-def test_a_later_trip_shows_where_the_one_before_ended(fork, speed_kmh, side):
-    vehicle = Vehicle(fork[0], FORK_START)
-    follow(vehicle, fork[1])
-    [before] = vehicle.past_trips()
-    follow(vehicle, speed_log([0, *np.linspace(5, speed_kmh, 15), *[speed_kmh] * 100, 0]).samples)
-    end = vehicle.past_trips()[0].end
-    assert (np.sign(end.lon - FORK_START.lon), before.end.confidence < 0.6 < end.confidence) == (side, True)
+def test_a_later_trip_shows_where_the_one_before_ended(roads, town):
+    """The trip before is made up: it more likely ended at a wrong place than where the next one begins."""
+    chances = []
+    for seed in range(6):
+        log, vehicle = simulate_trip(town, seed), Vehicle(roads, learns=False)
+        true, false = log.start(), simulate_trip(town, seed + 20).start()
+        end = Mixture((Component(false.lat, false.lon, 0.6), Component(true.lat, true.lon, 0.3)), 5000)
+        vehicle.restore(Snapshot(end), [Leg("before", True, 0, 1, Mixture(), end, 0)])
+        follow(vehicle, log.samples)
+        before, _ = vehicle.past_trips()
+        chances.append(before.end.confidence * (metres_between(before.end, true) < 50))
+    assert np.median(chances) > 0.7
 
 
 def test_the_owners_word_revises_a_trip_in_doubt_but_not_one_that_was_sure(fork, roads, trip):
