@@ -17,8 +17,8 @@ from pathing.logs.plain import plain_lines
 from .town import Corner, Town, to_degrees
 
 ACCELERATION_MS2, BRAKING_MS2, SIDEWAYS_MS2 = 1.3, 1.5, 2.2
-# A corner is rounded off over this many metres either side.
-CORNER_M = 10
+# A corner is rounded off over this many metres either side: to the right, and to the left, across the other lane.
+KERB_CORNER_M, CROSSING_CORNER_M = 10, 16
 CRAWL_MS = 0.5
 RED_CHANCE, CAR_LENGTH_M, STOP_LINE_M = 0.5, 7, 12
 SPEEDOMETER_ERROR, SPEED_NOISE_KMH = 0.01, 0.4
@@ -44,13 +44,20 @@ def _course(town: Town, corners: Sequence[Corner], chance: random.Random) -> tup
     return np.concatenate(points), np.array(wished_ms), np.array(waits_s)
 
 
+def _turn_per_m(heading: Floats, reach_m: int) -> Floats:
+    padded = np.pad(heading, reach_m, "edge")
+    return np.asarray((padded[2 * reach_m :] - padded[: -2 * reach_m]) / (2 * reach_m))
+
+
 def drive(town: Town, corners: Sequence[Corner], seed: int = 0) -> Log:
     """One noisy speed and one true position a second, from rest to rest."""
     chance = random.Random(seed)
     points, speed_ms, waits_s = _course(town, corners, chance)
     east, north = np.gradient(points, axis=0).T
-    heading = np.pad(np.unwrap(np.arctan2(east, north)), CORNER_M, "edge")
-    curvature = np.abs(heading[2 * CORNER_M :] - heading[: -2 * CORNER_M]) / (2 * CORNER_M)
+    heading = np.unwrap(np.arctan2(east, north))
+    curvature = np.maximum(
+        _turn_per_m(heading, KERB_CORNER_M), -_turn_per_m(heading, CROSSING_CORNER_M)
+    ).clip(min=0)
     speed_ms = np.minimum(speed_ms, np.sqrt(SIDEWAYS_MS2 / (curvature + 1e-6)))
     waits_s[[0, -1]] = 3
     speed_ms[waits_s > 0] = CRAWL_MS

@@ -134,7 +134,8 @@ static void move_on_road(Step *step, int32_t head, int64_t state, float weight, 
         leave_map(step, arc, cell, is_ahead ? 0 : 1 + 2 * (cell & 1), weight * step->factor[arc->move_slot], slip);
 }
 
-/* A path joins no road by turning right round. */
+/* A path joins no road by turning right round, and none that only leads off the map again: it could go round
+   and round there, and never get anywhere. */
 static void join_roads(Step *step, Arc *arc, int64_t square, int heading, float weight, float slip) {
     const Roads *roads = step->roads;
     int32_t low = 0, high = roads->squares;
@@ -146,8 +147,10 @@ static void join_roads(Step *step, Arc *arc, int64_t square, int heading, float 
     if (low == roads->squares || roads->square_key[low] != square) return;
     for (int32_t index = roads->square_first[low]; index < roads->square_first[low + 1]; index++) {
         int64_t cell = roads->square_cells[index];
+        int32_t edge = roads->cell_edge[cell];
         if (quarter_turns_of(roads, (int32_t)cell) == (heading ^ 2)) continue;
-        arc->move_slot = (int8_t)(JOIN_ROAD + roads->edge_class[roads->cell_edge[cell]]);
+        if (roads->edge_first_turn[edge] == roads->edge_first_turn[edge + 1]) continue;
+        arc->move_slot = (int8_t)(JOIN_ROAD + roads->edge_class[edge]);
         float joining = weight * step->factor[arc->move_slot];
         if (joining > step->least) arrive(step, arc, cell << MODE_BITS | ON_DETOUR, joining, slip, 0);
     }
