@@ -55,8 +55,8 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
         name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
     ]
     if "[Content_Types].xml" in names or "mimetype" in names:
-        raise UnpackError("it is a spreadsheet's own file; save it as CSV")
-    tables = [name for name in names if name.lower().endswith(".csv")] or names
+        raise UnpackError("it is a spreadsheet's own file; save it as CSV or xlsx")
+    tables = [name for name in names if name.lower().endswith((".csv", ".kml"))] or names
     if len(tables) != 1:
         raise UnpackError(f"the archive holds {len(tables)} files; unpack it and give the folder")
     return archive.open(tables[0])

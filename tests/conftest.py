@@ -12,6 +12,7 @@ import pytest
 from hypothesis import settings
 
 from pathing import RoadMap, build_map
+from pathing.logs import LogOptions, read_log
 from pathingd.cli import main
 from pathingd.demo.driver import simulate_trip, write_log
 from pathingd.demo.town import generate_town, write_osm
@@ -124,3 +125,15 @@ def replay(tmp_path, town_file, trip, trip_file):
         )
 
     return config
+
+
+@pytest.fixture(scope="module")
+def read(tmp_path_factory):
+    """Reads text or bytes as a log."""
+    path = tmp_path_factory.mktemp("logs") / "log"
+
+    def read_data(data, **options):
+        path.write_bytes(data.encode() if isinstance(data, str) else data)
+        return read_log(path, LogOptions(**options))
+
+    return read_data

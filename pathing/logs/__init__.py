@@ -1,5 +1,8 @@
 """Recorded drives in any known format, behind one reading function."""
 
+import re
+from collections.abc import Iterator
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -8,6 +11,7 @@ from ..unpack import UnpackError, unpacking
 from .assemble import assemble
 from .freematics import is_freematics, read_freematics
 from .gpx import read_gpx
+from .haltech import is_haltech, read_haltech
 from .json_logs import is_json, read_json
 from .log import Log
 from .long_csv import long_form_columns, read_long_csv
@@ -17,6 +21,8 @@ from .rows import Rows
 from .source import Source
 from .table import Table
 from .wide_csv import read_wide_csv
+from .xlsx import is_xlsx, read_xlsx
+from .xml_tracks import read_xml_tracks
 
 __all__ = ["Log", "LogOptions", "read_log"]
 
@@ -25,31 +31,49 @@ MAX_LOG_BYTES = 2 << 30
 PACKED_ENDINGS = (".gz", ".bz2", ".xz", ".zip")
 
 
+def _table_rows(options: LogOptions, lines: Iterator[str]) -> Rows:
+    table = Table(lines, options)
+    return (read_long_csv if long_form_columns(table) else read_wide_csv)(table, options)
+
+
+def _xml_rows(source: Source) -> Rows:
+    for kind, root in (("KML", "kml"), ("TCX", "TrainingCenterDatabase")):
+        if re.search(rf"<(\w+:)?{root}\b", source.head):
+            return read_xml_tracks(source, kind)
+    if not re.search(r"<(\w+:)?gpx\b|<!DOCTYPE", source.head, re.I):
+        raise LogError("it is XML but not GPX, KML or TCX; export the drive as one of those, or as CSV")
+    return read_gpx(source)
+
+
 def _rows(source: Source, options: LogOptions) -> Rows:
     head = source.head
     if not head.strip("\0"):
         raise LogError("it is empty; record a drive first")
     if head.startswith("<"):
-        return read_gpx(source)
+        return _xml_rows(source)
     if is_json(head):
         return read_json(source, options)
-    if is_nmea(head):
-        return read_nmea(source)
-    if is_freematics(head):
-        return read_freematics(source)
-    table = Table(source, options)
-    return (read_long_csv if long_form_columns(table) else read_wide_csv)(table, options)
+    for is_such, read in ((is_nmea, read_nmea), (is_haltech, read_haltech), (is_freematics, read_freematics)):
+        if is_such(head):
+            return read(source)
+    return _table_rows(options, source.lines())
+
+
+def _read(path: Path, options: LogOptions) -> Log:
+    if is_xlsx(path):
+        return assemble(read_xlsx(path, partial(_table_rows, options)), ends_in_mid_line=False)
+    with unpacking(path, MAX_LOG_BYTES) as file:
+        source = Source(file)
+        rows = _rows(source, options)
+        if file.was_cut:
+            rows.notes.append("its compression ends too early, so the end of the drive may be missing")
+    return assemble(rows, source.ends_in_mid_line)
 
 
 def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Log:
     """The format is told by the content."""
     try:
-        with unpacking(Path(path), MAX_LOG_BYTES) as file:
-            source = Source(file)
-            rows = _rows(source, options or LogOptions())
-            if file.was_cut:
-                rows.notes.append("its compression ends too early, so the end of the drive may be missing")
-        return assemble(rows, source.ends_in_mid_line)
+        return _read(Path(path), options or LogOptions())
     except OSError as error:
         raise LogError(f"cannot read the log {path}: {error.strerror}; check the path") from error
     except (LogError, UnpackError) as error:

@@ -10,15 +10,15 @@ from ..sensors.odometer import MAX_SPEED_KMH
 from ..values import Fix, Sample
 from .derive import derived_speeds, unit_shown_by
 from .log import Log
+from .plausibility import warnings_on
+from .positions import is_possible, rescaled
 from .rows import Rows
 from .timeline import in_order
 from .times import as_utc
 from .vocabulary import KMH_PER_UNIT
 
 TIME, SPEED, LAT, LON = range(4)
-NO_READINGS = (
-    "it holds no speed readings or track; record with the OBD speed on, or name it with --speed-column"
-)
+NO_READINGS = "it holds no speed readings or track; record with the OBD speed on"
 
 
 def _count(rows: Rows, reason: str, which: Bools) -> None:
@@ -32,7 +32,7 @@ def _has_lost_digits(ending: Floats) -> bool:
     for before in recent[~np.isnan(recent[:, SPEED])][-1:]:
         if 10 <= before[SPEED] >= 5 * last[SPEED] > 0:
             return True
-    return any(
+    return bool(is_possible(recent[:, LAT:]).any()) and any(
         haversine_m(*before[LAT:], *last[LAT:]) > 30 + 70 * abs(last[TIME] - before[TIME])
         for before in recent[~np.isnan(recent[:, LON])][-1:]
     )
@@ -50,7 +50,8 @@ def _kmh_per_unit(rows: Rows, fixes: Floats, readings: Floats) -> float:
     rows.notes.append(
         f"{rows.speed_name!r} names no unit, and the GPS track shows {unit}; --speed-unit overrides that"
     )
-    return KMH_PER_UNIT[unit]
+    rows.kmh_per_unit = KMH_PER_UNIT[unit]
+    return rows.kmh_per_unit
 
 
 def _readings(rows: Rows, table: Floats, fixes: Floats) -> Floats:
@@ -74,6 +75,14 @@ def _readings(rows: Rows, table: Floats, fixes: Floats) -> Floats:
     return readings[~np.isnan(readings[:, SPEED])]
 
 
+def _rescale_positions(rows: Rows, table: Floats) -> None:
+    is_given = ~np.isnan(table[:, LAT] + table[:, LON]) & table[:, LAT:].any(axis=1)
+    readings = _first_at_each_time(table[~np.isnan(table[:, SPEED]), :LAT])
+    if found := rescaled(table[is_given][:, [TIME, LAT, LON]], readings, rows.kmh_per_unit):
+        table[is_given, LAT:] = found[1][:, 1:]
+        rows.notes.append(f"its positions are read as {found[0]}")
+
+
 def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     if ends_in_mid_line and len(rows) > 1 and _has_lost_digits(np.array(rows.values[-80:]).reshape(-1, 4)):
         rows.skipped["last row cut short"] += 1
@@ -83,11 +92,13 @@ def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     table, first_s = in_order(rows)
     # Seconds since 1970 are exact only to a fraction of a microsecond.
     table[:, TIME] = table[:, TIME].round(4)
+    _rescale_positions(rows, table)
     lat, lon = table[:, LAT], table[:, LON]
     is_placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
     _count(rows, "impossible position", ~is_placed & ~np.isnan(lat + lon))
     fixes = _first_at_each_time(table[is_placed][:, [TIME, LAT, LON]])
     readings = _readings(rows, table, fixes)
+    rows.notes += warnings_on(rows, fixes, readings)
 
     zero_s = readings[0, TIME]
     # Of the fixes before the first speed, the last is the start.

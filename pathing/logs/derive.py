@@ -11,7 +11,9 @@ from .vocabulary import KMH_PER_UNIT
 LEAST_STEP_S = 0.9
 # A car stands if, over this time either side, it got less far than a walker, or than half of its wandering.
 AROUND_S, WALKING_MS, WANDERING_M = 3.0, 0.5, 20.0
-UNIT_TOLERANCE, LEAST_UNIT_PROOF_M = 0.06, 300.0
+UNIT_TOLERANCE, LEAST_PROOF_M = 0.06, 300.0
+# Fixes further apart cut too many corners to measure a distance by.
+LONGEST_STEP_S = 20.0
 
 
 def _thinned(fixes: Floats) -> Floats:
@@ -46,15 +48,26 @@ def derived_speeds(fixes: Floats) -> Floats:
     return np.stack([time_s, speed_kmh], axis=1)
 
 
-def unit_shown_by(fixes: Floats, readings: Floats) -> str | None:
-    """The one unit in which the readings, rows of (time, speed), cover the same ground as the fixes."""
+def speed_ratio(fixes: Floats, readings: Floats, least_m: float = LEAST_PROOF_M) -> float | None:
+    """The ground that the readings, rows of (time, km/h), cover for each metre of the fixes."""
+    if not len(readings):
+        return None
     time_s, by_gps = derived_speeds(fixes).T
     step_s = np.diff(time_s, prepend=time_s[:1])
-    step_s[(step_s > 10) | np.isnan(by_gps)] = 0
-    gps_m = np.nan_to_num(by_gps) @ step_s / KMH_PER_MS
-    if gps_m < LEAST_UNIT_PROOF_M:
-        return None
-    read_m = np.interp(time_s - step_s / 2, *readings.T) @ step_s / KMH_PER_MS
-    return next(
-        (unit for unit, kmh in KMH_PER_UNIT.items() if abs(read_m * kmh / gps_m - 1) < UNIT_TOLERANCE), None
+    is_read = (
+        np.abs(readings[readings[:, 0].searchsorted(time_s).clip(max=len(readings) - 1), 0] - time_s)
+        <= LONGEST_STEP_S
     )
+    step_s[(step_s > LONGEST_STEP_S) | np.isnan(by_gps) | ~is_read] = 0
+    gps_m = np.nan_to_num(by_gps) @ step_s / KMH_PER_MS
+    return (
+        float(np.interp(time_s - step_s / 2, *readings.T) @ step_s / KMH_PER_MS / gps_m)
+        if gps_m > least_m
+        else None
+    )
+
+
+def unit_shown_by(fixes: Floats, readings: Floats) -> str | None:
+    """The one unit in which the readings cover the same ground as the fixes."""
+    ratio = speed_ratio(fixes, readings) or 0
+    return next((unit for unit, kmh in KMH_PER_UNIT.items() if abs(ratio * kmh - 1) < UNIT_TOLERANCE), None)

@@ -2,9 +2,9 @@
 
 import re
 
+from .header import split
 from .rows import NAN, Rows
 from .source import Source
-from .table import split
 
 SPEED, LAT, LON, TIME = "10D", "A", "B", "0"
 SPEED_LINE = re.compile(

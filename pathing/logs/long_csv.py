@@ -4,9 +4,10 @@ from collections import defaultdict
 
 from ..errors import LogError
 from .columns import choose_position, choose_speed, choose_time
+from .header import LONG_FORM_NAMES, LONG_FORM_VALUES
 from .options import LogOptions
 from .rows import NAN, Rows
-from .table import LONG_FORM_NAMES, LONG_FORM_VALUES, Table
+from .table import Table
 from .vocabulary import KMH_PER_UNIT, SPEED_UNITS, plain_name, speed_rank, unit_in
 
 
@@ -27,18 +28,17 @@ def read_long_csv(table: Table, options: LogOptions) -> Rows:
     # Every speed is gathered, since the OBD one may first appear late.
     found: dict[str, list[tuple[float, str, list[float]]]] = defaultdict(list)
     for row in table.rows():
-        if len(row) <= max(columns + position):
+        if len(row) <= max(*columns, *(each.value for each in position)):
             rows.skipped["row cut short"] += 1
             continue
         label = plain_name(" ".join(row[at] for at in (name_at, *unit_at)))
-        if plain_name(row[name_at]) == given if given else speed_rank(label):
-            place = [rows.number(row[at], "position") for at in position] or [NAN, NAN]
+        if given in (label, plain_name(row[name_at])) if given else speed_rank(label):
+            place = [each.of(row, rows, "position") for each in position] or [NAN, NAN]
             found[label].append((time.seconds(row), row[value_at], place))
     labels = list(found)
-    best = (
-        0
-        if given and labels
-        else choose_speed(labels, lambda at: [each[1] for each in found[labels[at]]], rows)
+    ranks = {at: speed_rank(label) or 2 for at, label in enumerate(labels)}
+    best = choose_speed(
+        ranks, labels, lambda at: [each[1] for each in found[labels[at]]], rows, lambda at: repr(labels[at])
     )
     if best is None:
         raise LogError(

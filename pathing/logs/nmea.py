@@ -4,6 +4,7 @@ import re
 from functools import reduce
 from operator import xor
 
+from ..errors import LogError
 from .rows import NAN, Rows
 from .source import Source
 from .times import Calendar
@@ -47,7 +48,8 @@ def read_nmea(source: Source) -> Rows:
             rows.add(time_s, float(knots or NAN), _degrees(lat, north), _degrees(lon, east))
         except (ValueError, KeyError):
             rows.skipped["sentence without a fix"] += 1
+    if not rows and rows.skipped["sentence without a fix"]:
+        raise LogError("the receiver never had a fix; record again with a view of the sky")
     rows.is_utc = calendar.is_utc
-    if wanted == "RMC":
-        rows.notes.append("its speeds are the GPS receiver's, not the car's")
+    rows.note_receiver_speeds()
     return rows

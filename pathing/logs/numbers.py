@@ -52,3 +52,10 @@ def number(cell: object, thousands: str = "") -> float:
             raise ValueError(text)
         value = float(found[1].replace(",", ".")) * (-1 if found[2] in ("°s", "°w", "w") else 1)
     return value if math.isfinite(value) else math.nan
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return not math.isnan(number(cell))
+    except ValueError:
+        return False

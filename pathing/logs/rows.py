@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from ..errors import LogError
 from .numbers import number
+from .positions import degrees
 
 # A day at ten samples a second is 864,000.
 MAX_ROWS = 10_000_000
@@ -21,6 +22,10 @@ class Rows:
     # None where the log does not say.
     kmh_per_unit: float | None = 1.0
     speed_name: str = "speed"
+    # What to do about readings that cannot be a drive, and whether `--speed-unit` would change them.
+    advice: str = "check the log, or export it again"
+    takes_speed_unit: bool = False
+    is_time_guessed: bool = False
     is_utc: bool = False
     # Times of day, which start again at midnight and are moved for daylight saving.
     is_wall_clock: bool = False
@@ -46,6 +51,17 @@ class Rows:
 
     def begin_trip(self) -> None:
         self.trip_starts.append(len(self))
+
+    def note_receiver_speeds(self) -> None:
+        if not all(map(math.isnan, self.values[1::4])):
+            self.notes.append("its speeds are the GPS receiver's, not the car's")
+
+    def degrees(self, cell: str, what: str, thousands: str = "", hemisphere: str = "") -> float:
+        try:
+            return degrees(cell, thousands, hemisphere)
+        except ValueError:
+            self.skipped[f"{what} is not a number"] += 1
+            return NAN
 
     def number(self, cell: object, what: str, thousands: str = "") -> float:
         try:

@@ -10,6 +10,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime
 from functools import lru_cache
 from itertools import product
+from typing import Any
 
 import numpy as np
 
@@ -113,11 +114,28 @@ def unit_of_numbers(values: Sequence[float], column: str) -> tuple[str, bool]:
             return unit, True
     if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and step < 1e-3:
         return "days", True
-    if 0.04 <= step <= 10:
+    if 0.002 <= step <= 10:
         return "s", False
     raise LogError(
         f"{column!r} names no unit and rises by {step:g} a row; give it with --time-unit s, ms or min"
     )
+
+
+def is_hhmmss(values: Sequence[float]) -> bool:
+    """Whether numbers are times of day without colons: they skip from 59 to the next hundred."""
+    known = np.array([value for value in values if math.isfinite(value)])
+    if (
+        len(known) < 3
+        or not ((known >= 0) & (known < 240_000) & (known % 100 < 60) & (known % 10_000 < 6000)).all()
+    ):
+        return False
+    steps_s = np.diff(from_hhmmss(known))[np.diff(known // 100) != 0]
+    usual_s = np.median(np.abs(np.diff(from_hhmmss(known))))
+    return bool(len(steps_s) and usual_s < 40 and np.median(steps_s % DAY_S) <= 3 * usual_s + 1)
+
+
+def from_hhmmss(value: Any) -> Any:
+    return value // 10_000 * HOUR_S + value // 100 % 100 * 60 + value % 100
 
 
 def as_utc(seconds: float) -> datetime | None:

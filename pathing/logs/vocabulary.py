@@ -31,23 +31,28 @@ OTHER_SPEED = _any_of(
     "cruise target <set> accura error shaft pump idle <delta> <acc rotat angular moyen moteur durchschn motor "
     "<medi[ao]> promedio gemiddeld średni средн макс двигател середн ortalama průměr 平均 最高 发动机 평균"
 )
-FROM_CAR = _any_of("obd <vss> <ecu> <can> <0?10?d>")
+FROM_CAR = _any_of("obd <vss> <ecu> <can> canbus <0?10?d>")
 OF_VEHICLE = _any_of(
     "vehicle <car> véhicule fahrzeug veh[ií]culo veicul veicolo voertuig pojazd автомоб 车 車 차량"
 )
 FROM_GPS = _any_of("gps gnss glonass ground <sog> location phone satelli")
 TIME = _any_of(
-    "time <t> <ts> second <secs?> <millis elapsed epoch <utc> <date zeit datum sekund temps heure horodat tiempo "
-    "fecha <hora <ora> <tempo> tijd czas время секунд дата <час> zaman <saat> <čas> <tid> aika 时间 時間 時刻 시간"
+    "time <stamp> <offset> <t> <ts> second <secs?> <millis elapsed epoch <utc> <date zeit datum sekund "
+    "temps heure horodat tiempo fecha <hora <ora> <tempo> tijd czas время секунд дата <час> zaman <saat> "
+    "<čas> <tid> aika 时间 時間 時刻 시간"
 )
 OTHER_TIME = _any_of(
-    "since <run> runtime trip timing <zone> timezone kph mph <0~ <mile <lap> moving stationary"
+    "since <run> runtime trip timing <zone> timezone kph mph <0~ <mile <lap> moving stationary "
+    "<offset> <to> <until> remaining <eta>"
 )
 DATE_ONLY = _any_of("^date$ ^datum$ ^fecha$ ^data$ ^дата$ ^day$ ^tarih$ ^日期$ ^日付$")
 LATITUDE = _any_of("<lat> latitud breite enlem szerokość широта 纬度 緯度 위도")
 LONGITUDE = _any_of(
     "<lon> <lng> <long$ <long~deg longt?itud <länge lengtegraad boylam długość долгота довгота 经度 経度 경도"
 )
+PROVIDER = _any_of("^provider$ ^src$ ^source$")
+# A phone places itself by these when it has no GPS, and is then hundreds of metres off.
+COARSE_SOURCES = ("network", "cell", "wifi")
 TRIP_KEY = _any_of("^trip(~(id|no|number))?$ ^veh(icle)?~?id$ ^track~id$ ^session(~id)?$")
 SPEED_UNITS = {
     "kmh": _any_of("<km~?(h|hr|ph|u|t|s[a]+t?)> <km~per~h <kph> <км~?(ч|год)> kilomet.*hour 公里 千米"),
@@ -56,7 +61,8 @@ SPEED_UNITS = {
     "knots": _any_of("<kn> <kts?> <knot <nœud <noeud <узл"),
 }
 TIME_UNITS = {
-    "ms": _any_of("<ms> <msec <milli <мс>"),
+    # Seconds with their fraction are written sec.ms.
+    "ms": re.compile(r"(?<!sec )(?<!\bs )(?<!ss )\b(ms\b|msec|milli|мс\b)"),
     "us": _any_of("<us> <μs> <usec <micro"),
     "ns": _any_of("<ns> <nano"),
     "min": _any_of("<min> <minutes>"),

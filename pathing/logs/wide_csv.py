@@ -4,47 +4,60 @@ import math
 
 from ..errors import LogError
 from .columns import choose_position, choose_speed, choose_time
-from .numbers import thousands_mark
+from .numbers import is_number, thousands_mark
 from .options import LogOptions
 from .rows import NAN, Rows
-from .table import Table, is_number
-from .vocabulary import KMH_PER_UNIT, SPEED_UNITS, TRIP_KEY, plain_name, unit_in
+from .table import Table
+from .vocabulary import (
+    COARSE_SOURCES,
+    KMH_PER_UNIT,
+    PROVIDER,
+    SPEED_UNITS,
+    TRIP_KEY,
+    plain_name,
+    speed_rank,
+    unit_in,
+)
 
-
-def _take_in_units_row(table: Table) -> None:
-    row = table.first[0] if table.first else []
-    has_units = any(unit_in(cell, SPEED_UNITS) for cell in row) and not any(map(str.isdigit, "".join(row)))
-    if has_units and row[0].strip() != table.names[0]:
-        units = table.first.pop(0) + [""] * len(table.names)
-        table.names = [f"{name} {unit}".strip() for name, unit in zip(table.names, units, strict=False)]
+AXES = ("lat", "lon")
 
 
 def _width(cells: list[str]) -> int:
     return next((len(cells) - back for back, cell in enumerate(reversed(cells)) if cell.strip()), 0)
 
 
+def _speed_column(table: Table, options: LogOptions, rows: Rows) -> int | None:
+    ranks = {at: rank for at, name in enumerate(table.names) if (rank := speed_rank(name))}
+    if options.speed_column:
+        named = table.matching(options.speed_column, "--speed-column")
+        if len(named) == 1:
+            return named[0]
+        ranks = {at: ranks.get(at, 2) for at in named}
+    return choose_speed(ranks, table.names, table.column, rows, table.described)
+
+
 def read_wide_csv(table: Table, options: LogOptions) -> Rows:
     rows = Rows()
-    _take_in_units_row(table)
-    names = [plain_name(name) for name in table.names]
+    names = [plain_name(name) for name in table.titles]
     if 2 * sum(_width(row) > len(names) for row in table.first) > len(table.first):
         raise LogError(
             "its rows have more cells than its header, as with decimal commas; export it with ; or with points"
         )
-    time = choose_time(table, options)
-    speed: int | None
-    if options.speed_column:
-        speed = table.find(options.speed_column, "--speed-column")
-    else:
-        speed = choose_speed(table.names, table.column, rows)
+    speed = _speed_column(table, options, rows)
+    time = choose_time(table, options, speed)
     if speed is not None:
         rows.speed_name = table.names[speed]
         cell = next(filter(is_number, table.column(speed)), "").strip("0123456789., ")
         unit = options.speed_unit or unit_in(rows.speed_name, SPEED_UNITS) or unit_in(cell, SPEED_UNITS)
         rows.kmh_per_unit = KMH_PER_UNIT[unit] if unit else None
         rows.keeps_unknown = (names[time.index], names[speed]) == ("time s", "speed kmh")
-    chosen = zip(("speed", "lat", "lon"), [speed, *choose_position(table, options)], strict=False)
-    wanted = {what: at for what, at in chosen if at is not None}
+    chosen = {
+        "speed": speed,
+        "source": next((at for at, name in enumerate(names) if PROVIDER.search(name)), None),
+    }
+    for what, coordinate in zip(AXES, choose_position(table, options), strict=False):
+        chosen[what], chosen[f"{what} side"] = coordinate
+    wanted = {what: at for what, at in chosen.items() if at is not None}
     keys = [at for at, name in enumerate(names) if TRIP_KEY.search(name)]
     thousands = thousands_mark(cell for at in wanted.values() for cell in table.column(at))
     # This data set repeats its last fix until the next one comes.
@@ -66,16 +79,22 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
         if _width(row) > len(names):
             rows.skipped["row with too many cells"] += 1
             continue
-        values = {what: rows.number(row[at], what, thousands) for what, at in wanted.items() if at < len(row)}
-        place = values.get("lat", NAN), values.get("lon", NAN)
+        cells = {what: row[at] for what, at in wanted.items() if at < len(row)}
+        value = rows.number(cells.get("speed", ""), "speed", thousands)
+        place = tuple(
+            rows.degrees(cells.get(what, ""), what, thousands, cells.get(f"{what} side", "")) for what in AXES
+        )
+        if cells.get("source", "").strip().lower() in COARSE_SOURCES:
+            rows.skipped["position that is not from GPS"] += 1
+            continue
         if (key := [row[at].strip().lower() for at in keys if at < len(row)]) != last_key and any(key):
             last_key, last_place = key, None
             rows.begin_trip()
-        if speed is not None and math.isnan(values.get("speed", NAN)) and not rows.keeps_unknown:
+        if speed is not None and math.isnan(value) and not rows.keeps_unknown:
             rows.skipped["row without a speed"] += 1
         rows.add(
             time_s,
-            values.get("speed", NAN),
+            value,
             *((NAN, NAN) if repeats_fixes and place == last_place else place),
         )
         last_place = place

@@ -5,6 +5,8 @@ from datetime import UTC, datetime, timedelta
 from functools import reduce
 from operator import xor
 
+import pytest
+
 BEGAN = datetime(2030, 10, 31, 23, 59, 45, tzinfo=UTC)
 SPEEDS_KMH = [34, 44, 48, 53, 55, 50, 41, 30, 18, 7, 0, 0, 0, 9, 21, 33, 42, 47, 50, 52] * 3
 # (seconds, km/h, lat, lon), northwards from south-west of 0,0.
@@ -20,6 +22,14 @@ def when(second):
 
 def lines(header, row):
     return "".join(f"{line}\n" for line in [*header, *(row(*each) for each in DRIVE)])
+
+
+def check(log):
+    assert [sample.time_s for sample in log.samples] == list(range(len(DRIVE)))
+    assert [sample.speed_kmh for sample in log.samples] == pytest.approx(SPEEDS_KMH, abs=0.01)
+    assert len(log.fixes) > 50
+    for fix in log.fixes:
+        assert (fix.lat, fix.lon) == pytest.approx(DRIVE[int(fix.time_s)][2:], abs=2e-6)
 
 
 def torque(stamp=lambda second: f"{when(second):%d-%b-%Y %H:%M:%S}.120", unit="km/h", kmh=1):
@@ -74,6 +84,31 @@ def gpx(speed=lambda kmh: f"<speed>{kmh / 3.6:.5f}</speed>"):
     return (
         lines(['<?xml version="1.0" encoding="UTF-8"?>', "<gpx><trk><trkseg>"], point)
         + "</trkseg></trk></gpx>\n"
+    )
+
+
+def kml():
+    times = lines([], lambda t, *_: f"<when>{when(t):%FT%TZ}</when>")
+    places = lines([], lambda t, v, lat, lon: f"<gx:coord>{lon} {lat} 0</gx:coord>")
+    return (
+        '<kml xmlns="http://www.opengis.net/kml/2.2" xmlns:gx="http://www.google.com/kml/ext/2.2">'
+        f"<Document><Placemark><gx:Track>{times}{places}</gx:Track></Placemark></Document></kml>"
+    )
+
+
+def tcx():
+    def point(second, speed_kmh, lat, lon):
+        return (
+            f"<Trackpoint><Time>{when(second):%FT%TZ}</Time><Position><LatitudeDegrees>{lat}</LatitudeDegrees>"
+            f"<LongitudeDegrees>{lon}</LongitudeDegrees></Position><Extensions>"
+            '<TPX xmlns="http://www.garmin.com/xmlschemas/ActivityExtension/v2">'
+            f"<Speed>{speed_kmh / 3.6:.5f}</Speed></TPX></Extensions></Trackpoint>"
+        )
+
+    return (
+        '<TrainingCenterDatabase xmlns="http://www.garmin.com/xmlschemas/TrainingCenterDatabase/v2">'
+        f'<Activities><Activity Sport="Other"><Lap><Track>{lines([], point)}</Track></Lap></Activity>'
+        "</Activities></TrainingCenterDatabase>"
     )
 
 

@@ -16,29 +16,21 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from log_formats import BEGAN, DRIVE, FORMATS, SPEEDS_KMH, TABLES, car_scanner, gpx, lines, torque, when
+from log_formats import (
+    BEGAN,
+    FORMATS,
+    SPEEDS_KMH,
+    TABLES,
+    car_scanner,
+    check,
+    gpx,
+    lines,
+    torque,
+    when,
+)
 from pathing import LogError
-from pathing.logs import LogOptions, log_name, read_log
+from pathing.logs import log_name, read_log
 from support import real_data
-
-
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    path = tmp_path_factory.mktemp("logs") / "log"
-
-    def read_data(data, **options):
-        path.write_bytes(data.encode() if isinstance(data, str) else data)
-        return read_log(path, LogOptions(**options))
-
-    return read_data
-
-
-def check(log):
-    assert [sample.time_s for sample in log.samples] == list(range(len(DRIVE)))
-    assert [sample.speed_kmh for sample in log.samples] == pytest.approx(SPEEDS_KMH, abs=0.01)
-    assert len(log.fixes) > 50
-    for fix in log.fixes:
-        assert (fix.lat, fix.lon) == pytest.approx(DRIVE[int(fix.time_s)][2:], abs=2e-6)
 
 
 def zipped(data, name="log.csv"):
@@ -240,7 +232,8 @@ BAD = {
     "declares entities": b'<!DOCTYPE gpx [<!ENTITY a "aa"><!ENTITY b "&a;&a;">]><gpx>&b;</gpx>',
     "nested over": b"<gpx>" + b"<a>" * 9999,
     "nested far deeper": b'{"a":' * 99_999,
-    "not GPX": b"<kml/>",
+    "not GPX": b"<html/>",
+    "drawn line": b"<kml/>",
     "planned route": b'<gpx><trk><trkpt lat="1" lon="1"/></trk></gpx>',
     "holds no drive": json.dumps({"a": 1}),
 }
