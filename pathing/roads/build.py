@@ -7,12 +7,13 @@ import numpy as np
 from ..errors import MapError
 from .cells import Cells, Shapes, cut_cells, first_indices, measure_turns
 from .context import context_arrays
+from .driving_side import drives_on_left
 from .edge import Edge
 from .exits import find_exits
 from .extract import Extract
 from .layout import HEADING_STEP_DEG, EdgeFlag
 from .mapfile import Arrays, write_map
-from .network import build_edges, drives_on_left
+from .network import build_edges
 from .road_map import RoadMap, square_of
 from .tags import Control
 from .traffic import estimate_traffic
@@ -87,7 +88,7 @@ def compile_map(extract: Extract, output: Path, left_hand: bool | None) -> None:
             f"the source has over {MAX_DIRECTED_KM:,} km of carriageway; clip it with --point or --box"
         )
     if left_hand is None:
-        left_hand = drives_on_left(extract)
+        left_hand = drives_on_left(extract, *shapes.points[len(shapes.points) // 2].tolist())
     cells, turns = cut_cells(shapes), measure_turns(edges, shapes, left_hand)
     traits = Traits(edges, cells, turns)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from ..errors import MapError
 from .area import Area
-from .tags import Road, Sign, Tags, restriction_from, road_from, sign_from
+from .tags import Road, Sign, Tags, closes_road, restriction_from, road_from, sign_from
 
 # About twenty times the roads of a city of a million people.
 MAX_WAY_NODES = 8_000_000
@@ -39,6 +39,7 @@ class Extract:
     restrictions: list[Restriction] = field(default_factory=list)
     locations: dict[int, tuple[float, float]] = field(default_factory=dict)
     signs: dict[int, Sign] = field(default_factory=dict)
+    barriers: set[int] = field(default_factory=set)
     _way_nodes: int = 0
 
     def add_node(self, node: int, lat: float, lon: float, tags: Tags) -> None:
@@ -46,6 +47,8 @@ class Extract:
             self.locations[node] = (lat, lon)
             if tags and (sign := sign_from(tags)):
                 self.signs[node] = sign
+            if tags and closes_road(tags):
+                self.barriers.add(node)
 
     def add_way(self, way_id: int, nodes: list[int], tags: Tags) -> None:
         if road := road_from(tags):

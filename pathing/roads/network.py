@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from itertools import groupby, pairwise
+from itertools import count, groupby, pairwise
 
 import numpy as np
 
-from ..geo import ground_length_m, offset_m
+from ..geo import ground_length_m
 from .edge import Edge
 from .extract import Extract, OsmWay
 from .restrictions import connect
@@ -15,9 +15,11 @@ from .tags import Control
 # A sign with no stated direction this near a junction is for the traffic that approaches it.
 SIGN_REACH_M = 40.0
 DISTRICT_DEG = 0.03
+# Beyond any id that a source has.
+FIRST_SPARE_NODE = 1 << 62
 
 
-def _located_runs(extract: Extract) -> Iterator[OsmWay]:
+def located_runs(extract: Extract) -> Iterator[OsmWay]:
     """Each way, cut where its nodes are missing."""
     for way in sorted({way.way_id: way for way in extract.ways}.values(), key=lambda way: way.way_id):
         for is_located, run in groupby(way.nodes, extract.locations.__contains__):
@@ -26,10 +28,29 @@ def _located_runs(extract: Extract) -> Iterator[OsmWay]:
                 yield OsmWay(way.way_id, nodes, way.road)
 
 
+def _cut_at_barriers(ways: list[OsmWay], extract: Extract) -> Iterator[OsmWay]:
+    """Each side of a barrier gets a node of its own. One on a junction does not say which road it closes."""
+    arms = Counter(
+        node for way in ways for pair in pairwise(way.nodes) for node in pair if node in extract.barriers
+    )
+    closed, spare = {node for node, number in arms.items() if number == 2}, count(FIRST_SPARE_NODE)
+    for way in ways:
+        if closed.isdisjoint(way.nodes):
+            yield way
+            continue
+        cuts = [at for at, node in enumerate(way.nodes) if node in closed or at in (0, len(way.nodes) - 1)]
+        for begin, end in pairwise(cuts):
+            nodes = way.nodes[begin : end + 1]
+            for at in (at for at in (0, -1) if nodes[at] in closed):
+                extract.locations[twin := next(spare)] = extract.locations[nodes[at]]
+                nodes[at] = twin
+            yield OsmWay(way.way_id, nodes, way.road)
+
+
 def _split_at_junctions(extract: Extract) -> list[Edge]:
     # Neighbours on the ground become neighbours in the file, so that a drive loads little of it.
     ways = sorted(
-        _located_runs(extract),
+        _cut_at_barriers(list(located_runs(extract)), extract),
         key=lambda way: [axis // DISTRICT_DEG for axis in extract.locations[way.nodes[0]]],
     )
     uses = Counter(node for way in ways for node in way.nodes)
@@ -95,14 +116,3 @@ def build_edges(extract: Extract) -> list[Edge]:
         _place_controls(edge, extract, arms)
     connect(edges, extract.restrictions)
     return edges
-
-
-def drives_on_left(extract: Extract) -> bool:
-    """Whether most roundabouts run clockwise."""
-    votes = 0.0
-    for way in _located_runs(extract):
-        if way.road.is_roundabout and way.road.forward and len(way.nodes) > 2:
-            lat, lon = np.array([extract.locations[node] for node in way.nodes]).T
-            east, north = offset_m(lat[0], lon[0], lat, lon)
-            votes += np.sign(np.sum(east[1:] * north[:-1] - east[:-1] * north[1:]))
-    return bool(votes > 0)

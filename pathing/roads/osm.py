@@ -8,8 +8,7 @@ from osmium.osm import Node, Relation, Way
 from ..errors import MapError
 from .area import Area
 from .extract import Extract
-
-OsmFile = osmium.io.File | osmium.io.FileBuffer
+from .tags import restriction_from
 
 
 class NotOsmError(MapError):
@@ -26,20 +25,18 @@ def _file_format(path: Path) -> str:
     return "osm.bz2" if head.startswith(b"BZh") else "osm"
 
 
-def _read_ways(file: OsmFile, extract: Extract) -> None:
+def _read_ways(file: osmium.io.File, extract: Extract) -> None:
     keys = osmium.filter.KeyFilter("highway", "type", "restriction")
     for item in osmium.FileProcessor(file, osmium.osm.WAY | osmium.osm.RELATION).with_filter(keys):
         if isinstance(item, Way):
             nodes = [node.ref for node in item.nodes]
             if extract.area is None or not extract.locations.keys().isdisjoint(nodes):
                 extract.add_way(item.id, nodes, dict(item.tags))
-        elif isinstance(item, Relation) and (item.tags.get("type") or "restriction").startswith(
-            "restriction"
-        ):
+        elif isinstance(item, Relation) and restriction_from(dict(item.tags)):
             extract.add_relation([(each.role, each.type, each.ref) for each in item.members], dict(item.tags))
 
 
-def _read_nodes(file: OsmFile, extract: Extract) -> None:
+def _read_nodes(file: osmium.io.File, extract: Extract) -> None:
     area, wanted = extract.area, {node for way in extract.ways for node in way.nodes}
     for node in osmium.FileProcessor(file, osmium.osm.NODE):
         if isinstance(node, Node) and (area or node.id in wanted) and (place := node.location).valid():
@@ -48,7 +45,7 @@ def _read_nodes(file: OsmFile, extract: Extract) -> None:
                 extract.add_node(node.id, lat, lon, dict(node.tags) if node.tags else {})
 
 
-def _read(file: OsmFile, area: Area | None) -> Extract:
+def _read(file: osmium.io.File, area: Area | None) -> Extract:
     """In two passes, so the file's own order does not matter. The first picks what the second keeps."""
     extract = Extract(area)
     try:
@@ -64,7 +61,3 @@ def _read(file: OsmFile, area: Area | None) -> Extract:
 def read_osm(path: Path, area: Area | None) -> Extract:
     # An absolute path, because osmium would download a name that looks like a URL.
     return _read(osmium.io.File(str(path.absolute()), _file_format(path)), area)
-
-
-def read_osm_text(text: str, area: Area | None) -> Extract:
-    return _read(osmium.io.FileBuffer(text.encode(), "osm"), area)

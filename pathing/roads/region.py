@@ -1,13 +1,12 @@
 """Chooses the roads on which to search for a lost car: as many of the likeliest as a fixed budget allows."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..geo import Floats, Ints, haversine_m
 from .context import traffic_of
-from .road_map import RoadMap
+from .road_map import RoadMap, once_per_map
 from .routing import Search
 
 # About 800 km of two-way road.
@@ -40,7 +39,7 @@ def _likeliest(roads: RoadMap, edges: Ints, nearness: Floats | float) -> Region:
     )
 
 
-@lru_cache(maxsize=8)
+@once_per_map
 def whole_map(roads: RoadMap) -> Region:
     return _likeliest(roads, np.arange(len(roads.edge_class)), 1.0)
 

@@ -4,10 +4,12 @@ An edge is one direction of a road between junctions, a turn leads from one edge
 cell is a short piece of an edge. An array named `x_first_y` holds where each x's run of y begins.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +30,7 @@ from .mapfile import FORMAT_VERSION, Arrays, read_map, release_pages
 
 SQUARES_PER_ROW = round(360 / SQUARE_DEG)
 NAME_REACH_M = 60.0
+Derived = TypeVar("Derived")
 
 
 def square_of(lat: ArrayLike, lon: ArrayLike) -> Ints:
@@ -165,3 +168,16 @@ class RoadMap:
         distance_m = haversine_m(lat, lon, self.cell_lat[cells], self.cell_lon[cells])
         inside = distance_m <= radius_m
         return cells[inside], distance_m[inside]
+
+
+def once_per_map(derive: Callable[[RoadMap], Derived]) -> Callable[[RoadMap], Derived]:
+    """A cache that lets a map go when nothing else uses it."""
+    known = WeakKeyDictionary[RoadMap, Derived]()
+
+    @wraps(derive)
+    def recall(roads: RoadMap) -> Derived:
+        if roads not in known:
+            known[roads] = derive(roads)
+        return known[roads]
+
+    return recall

@@ -4,7 +4,6 @@ Travel times are searched outwards (Dijkstra), and trips to all destinations are
 little time each loses (Dial's method). The work has a fixed bound, whatever the size of the map.
 """
 
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +13,7 @@ from ..geo import Bools, Floats, Ints
 from ..kernel import lib, pointer
 from ..units import KMH_PER_MS
 from .layout import EdgeFlag
-from .road_map import RoadMap, expand_runs
+from .road_map import RoadMap, expand_runs, once_per_map
 
 # By road class: the share of the limit that traffic averages.
 PACE = np.array([1.0, 0.95, 0.95, 0.92, 0.85, 0.7, 0.65, 0.6, 0.5], np.float32)
@@ -41,7 +40,7 @@ FAR, LOCAL = TripKind(FAR_APPEAL, np.inf, 0.05), TripKind(LOCAL_APPEAL, 240, 0.0
 EVERYDAY = TripKind(LOCAL_APPEAL, 500, 0.035)
 
 
-@lru_cache(maxsize=128)
+@once_per_map
 def turn_times_s(roads: RoadMap) -> Floats:
     """The time to take each turn and drive the edge beyond it."""
     edge_s = roads.edge_length_m * KMH_PER_MS / (roads.edge_limit_kmh * PACE[roads.edge_class])

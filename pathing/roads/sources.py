@@ -8,10 +8,11 @@ from ..errors import MapError
 from ..text import decode_text
 from ..unpack import UnpackError, unpacking
 from .area import Area
+from .dialects import MARKS, xml_elements
 from .extract import Extract
 from .mapfile import MAGIC
-from .osm import NotOsmError, read_osm, read_osm_text
-from .overpass import read_overpass
+from .osm import NotOsmError, read_osm
+from .overpass import read_elements, read_overpass
 
 # OpenStreetMap files are streamed. The others are held in memory whole.
 MAX_STREAMED_BYTES, MAX_HELD_BYTES = 16 << 30, 1 << 30
@@ -40,22 +41,29 @@ def _read(path: Path, area: Area | None) -> Extract:
             raise MapError("it is a compiled map already; give the OpenStreetMap file")
         if "<!DOCTYPE" in head or "<!ENTITY" in head:
             raise MapError(NO_DOCUMENT_TYPE)
+        is_xml, before = head.startswith("<"), head.encode()
+        is_dialect = is_xml and bool(MARKS.search(before))
         # Only here can a bomb be stopped: osmium unpacks by itself.
-        while file.is_packed and file.read(BLOCK_BYTES):
-            pass
+        while (is_xml or file.is_packed) and (block := file.read(BLOCK_BYTES)):
+            is_dialect = is_dialect or (
+                is_xml and bool(MARKS.search(before[-200:] + block.replace(b"\0", b"")))
+            )
+            before = block
     if head.startswith("{"):
         return read_overpass(_whole_text(path), area)
     if "<graphml" in head:
         from .graph import read_graphml  # networkx is large
 
         return read_graphml(_whole_xml(path), area)
+    if is_dialect:
+        return read_elements(xml_elements(_whole_xml(path)), area)
     try:
         return read_osm(path, area)
     except NotOsmError:
         # An editor may have changed its encoding, or an archiver packed it in a way that osmium lacks.
-        if head.startswith("<"):
+        if is_xml:
             with suppress(UnpackError):
-                return read_osm_text(_whole_xml(path), area)
+                return read_elements(xml_elements(_whole_xml(path)), area)
         raise
 
 

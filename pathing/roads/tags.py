@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 
-from ..units import KMH_PER_KNOT, KMH_PER_MPH
+from .limits import Limit, limit_from
 
 Tags = Mapping[str, str]
 
@@ -64,28 +64,24 @@ class Sign:
     minor_road_only: bool
 
 
-KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": KMH_PER_MPH, "knots": KMH_PER_KNOT}
 DEFAULT_LIMIT_KMH = dict(zip(RoadClass, (110, 90, 60, 55, 50, 45, 40, 15, 20), strict=True))
 DEFAULT_LINK_LIMIT_KMH = {RoadClass.MOTORWAY: 85, RoadClass.TRUNK: 60}
-ZONE_LIMIT_KMH = {
-    "walk": 7,
-    "living_street": 15,
-    "bicycle_road": 30,
-    "urban": 50,
-    "nsl_restricted": 48,
-    "rural": 90,
-    "nsl_single": 97,
-    "trunk": 100,
-    "nsl_dual": 113,
-    "motorway": 120,
-    "none": 130,
-}
-MAX_LIMIT_KMH = 200
 MAX_LANES = 12
 CLASS_BY_TAG = {member.name.lower(): member for member in RoadClass} | {"road": RoadClass.UNCLASSIFIED}
 CLOSED = {"no", "agricultural", "forestry", "emergency", "bus", "psv", "military"}
 # Owners do drive into their own private road, so these stay on the map, marked as unlikely.
 RESTRICTED = {"private", "destination", "customers", "delivery", "permit", "residents"}
+# The modes that a car belongs to, the most specific first.
+CAR_MODES = ("motorcar", "motor_vehicle", "vehicle")
+# These keep cars out unless they are tagged otherwise. Any other barrier, such as a gate, lets them through.
+BLOCKING = {
+    *("block", "bollard", "bus_trap", "chain", "cycle_barrier", "debris", "fence", "full-height_turnstile"),
+    *("jersey_barrier", "kissing_gate", "log", "motorcycle_barrier", "planter", "stile", "sump_buster"),
+    *("tank_trap", "turnstile", "wall"),
+}
+TURN_RULE = re.compile(r"(no|only)_(left_turn|right_turn|straight_on|u_turn)|no_(entry|exit)")
+# The old way of saying that a restriction holds only at times.
+PART_TIME = ("hour_on", "hour_off", "day_on", "day_off", "time")
 CONTROL_BY_TAG = {
     "traffic_signals": Control.SIGNAL,
     "stop": Control.STOP,
@@ -101,18 +97,6 @@ def _values(tags: Tags, *keys: str) -> list[str]:
     return [part.strip(" []'\"").lower() for part in re.split(r"[;|]|',", text)]
 
 
-def _limit_kmh(value: str) -> int | None:
-    zone = value.partition(":")[2] or value
-    if zone in ZONE_LIMIT_KMH:
-        return ZONE_LIMIT_KMH[zone]
-    number = re.fullmatch(r"(?:zone:?)?(\d{1,3}(?:[.,]\d+)?) *([a-z/]*)", zone)
-    if number is None or number[2] not in KMH_PER_UNIT:
-        return None
-    unit = number[2] or ("mph" if value.startswith(("gb:", "uk:", "us:")) else "")
-    limit = round(float(number[1].replace(",", ".")) * KMH_PER_UNIT[unit])
-    return limit if 0 < limit <= MAX_LIMIT_KMH else None
-
-
 def _lanes(tags: Tags, key: str) -> int:
     counts = [int(value) for value in _values(tags, key) if re.fullmatch(r"[0-9]{1,2}", value)]
     return min(*counts, MAX_LANES) if counts else 0
@@ -120,10 +104,26 @@ def _lanes(tags: Tags, key: str) -> int:
 
 def _direction(tags: Tags, side: str, default_kmh: int, is_one_way: bool) -> Direction:
     keys = (f"maxspeed:{side}", "maxspeed", "maxspeed:type", "zone:maxspeed", "source:maxspeed")
-    limits = (_limit_kmh(value) for key in keys if key in tags for value in _values(tags, key))
-    posted = next(filter(None, limits), None)
+    limits = (limit_from(value) for key in keys if key in tags for value in _values(tags, key))
+    limit = next(filter(None, limits), Limit(default_kmh, False))
     lanes = _lanes(tags, f"lanes:{side}") or _lanes(tags, "lanes") // (1 if is_one_way else 2)
-    return Direction(posted or default_kmh, posted is not None, max(lanes, 1))
+    return Direction(*limit, max(lanes, 1))
+
+
+def _access(tags: Tags, side: str = "") -> set[str]:
+    return set(_values(tags, *(key for mode in (*CAR_MODES, "access") for key in (f"{mode}:{side}", mode))))
+
+
+def closes_road(tags: Tags) -> bool:
+    """Whether a node is a barrier that no car passes."""
+    if tags.get("barrier", "no") == "no":
+        return False
+    access = _access(tags)
+    return (
+        access <= CLOSED
+        if access != {""}
+        else _values(tags, "barrier")[0] in BLOCKING or tags.get("locked") == "yes"
+    )
 
 
 def road_from(tags: Tags) -> Road | None:
@@ -132,23 +132,27 @@ def road_from(tags: Tags) -> Road | None:
     road_class = CLASS_BY_TAG.get(highway.removesuffix("_link"))
     if road_class is None or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
         return None
-    access = set(_values(tags, "motorcar", "motor_vehicle", "vehicle", "access"))
-    if access <= CLOSED:
+    if tags.get("smoothness") == "impassable" or tags.get("impassable") == "yes":
         return None
+    ahead, back = (_access(tags, side) for side in ("forward", "backward"))
 
     is_link = highway.endswith("_link")
     is_roundabout = _values(tags, "junction")[0] in ("roundabout", "circular")
-    one_way = _values(tags, "oneway:motorcar", "oneway:motor_vehicle", "oneway")[0]
+    one_way = _values(tags, *(f"oneway:{mode}" for mode in CAR_MODES), "oneway")[0]
     if not one_way and (is_roundabout or road_class == RoadClass.MOTORWAY):
         one_way = "yes"
-    forward, backward = one_way not in ("-1", "reverse"), one_way not in ("yes", "true", "1")
+    forward = one_way not in ("-1", "reverse") and not ahead <= CLOSED
+    backward = one_way not in ("yes", "true", "1") and not back <= CLOSED
+    if not (forward or backward):
+        return None
     default_kmh = DEFAULT_LINK_LIMIT_KMH.get(road_class, 40) if is_link else DEFAULT_LIMIT_KMH[road_class]
     return Road(
         road_class=road_class,
         name=(tags.get("name") or tags.get("ref") or "").strip(),
         is_link=is_link,
         is_roundabout=is_roundabout,
-        is_restricted=access <= RESTRICTED | CLOSED or tags.get("service") in ("driveway", "parking_aisle"),
+        is_restricted=ahead | back <= RESTRICTED | CLOSED
+        or tags.get("service") in ("driveway", "parking_aisle"),
         forward=_direction(tags, "forward", default_kmh, not backward) if forward else None,
         backward=_direction(tags, "backward", default_kmh, not forward) if backward else None,
     )
@@ -171,6 +175,9 @@ def sign_from(tags: Tags) -> Sign | None:
 
 def restriction_from(tags: Tags) -> str | None:
     """The rule (no_left_turn, only_straight_on, ...) that a relation lays on cars, if any."""
-    rule = _values(tags, "restriction:motorcar", "restriction:motor_vehicle", "restriction")[0]
-    is_exempt = {"motorcar", "motor_vehicle"} & set(_values(tags, "except"))
-    return rule if rule.startswith(("no_", "only_")) and not is_exempt else None
+    keys = (*(f"restriction:{mode}" for mode in CAR_MODES), "restriction")
+    rule = _values(tags, *keys)[0]
+    is_for_cars = (tags.get("type") or "restriction") in keys and set(CAR_MODES).isdisjoint(
+        _values(tags, "except")
+    )
+    return rule if is_for_cars and TURN_RULE.fullmatch(rule) and not any(map(tags.get, PART_TIME)) else None

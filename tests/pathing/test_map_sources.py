@@ -1,6 +1,7 @@
 """Clipping, graphs, restrictions through ways, true distances and bombs."""
 
 import gzip
+import json
 import lzma
 import os
 
@@ -10,7 +11,7 @@ import pytest
 from pyproj import Geod
 
 from pathing import Area, MapError, RoadMap, Tracker, build_map
-from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, track
+from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, osm_text, track
 
 
 def built(source, folder, **options):
@@ -151,3 +152,64 @@ def test_an_osm_file_as_an_editor_or_an_archiver_leaves_it(tmp_path, save):
     (tmp_path / "saved").write_bytes(save((tmp_path / "small.osm").read_text("utf-8")))
     build_map(tmp_path / "saved", tmp_path / "saved.map")
     assert (tmp_path / "saved.map").read_bytes() == (tmp_path / "small.map").read_bytes()
+
+
+def points_of(refs):
+    return [dict(zip(("lat", "lon"), at(*CROSS_NODES[ref]), strict=True)) for ref in refs]
+
+
+def from_josm():
+    """With a new way, which has a negative number, and a deleted one."""
+    text = osm_text(CROSS_NODES, CROSS_WAYS | {7: ([1, 3], {})})
+    text = text.replace('<way id="7"', '<way id="7" action="delete"').replace('way id="1"', 'way id="-1"')
+    return text.replace('"', "'")
+
+
+def from_overpass_with_geometry():
+    def way(number, refs):
+        points = "".join(
+            f'<nd ref="{ref}" lat="{point["lat"]:.7f}" lon="{point["lon"]:.7f}"/>'
+            for ref, point in zip(refs, points_of(refs), strict=True)
+        )
+        return f'<way id="{number}"><bounds minlat="1"/>{points}<tag k="highway" v="residential"/></way>'
+
+    ways = "".join(way(number, refs) for number, (refs, _) in CROSS_WAYS.items())
+    return f'<osm version="0.6"><note>ODbL</note><meta osm_base="2030"/>{ways}</osm>'
+
+
+def from_overpass_as_json():
+    ways = [
+        {
+            "type": "way",
+            "id": n,
+            "nodes": refs,
+            "geometry": points_of(refs),
+            "tags": {"highway": "residential"},
+        }
+        for n, (refs, _) in CROSS_WAYS.items()
+    ]
+    return json.dumps({"version": 0.6, "elements": ways})
+
+
+def as_geojson():
+    lines = ([[point["lon"], point["lat"]] for point in points_of(refs)] for refs, _ in CROSS_WAYS.values())
+    features = [
+        {"properties": {"highway": "residential"}, "geometry": {"type": "LineString", "coordinates": line}}
+        for line in lines
+    ]
+    return json.dumps({"type": "FeatureCollection", "features": features})
+
+
+@pytest.mark.parametrize("write", [from_josm, from_overpass_with_geometry, from_overpass_as_json, as_geojson])
+def test_what_editors_and_overpass_write_gives_the_same_roads(tmp_path, write):
+    (tmp_path / "saved").write_text(write())
+    made, right = built(tmp_path / "saved", tmp_path), compiled(tmp_path, CROSS_NODES, CROSS_WAYS)
+    assert sorted(made.turn_angle_deg) == pytest.approx(sorted(right.turn_angle_deg), abs=0.1)
+    assert made.describe()["road_km"] == right.describe()["road_km"]
+
+
+def test_an_answer_that_overpass_broke_off_is_refused(tmp_path):
+    remark = "<remark> runtime error: Query timed out </remark></osm>"
+    (tmp_path / "saved").write_text(osm_text(CROSS_NODES, CROSS_WAYS).replace("</osm>", remark))
+    with pytest.raises(MapError, match="timed out"):
+        built(tmp_path / "saved", tmp_path)

@@ -58,6 +58,9 @@ def test_who_may_drive_which_way(tmp_path, tags, expected):
         ({"maxspeed": "DE:urban"}, 50, 1),
         ({"maxspeed": "GB:nsl_dual"}, 113, 1),
         ({"maxspeed": "DE:zone:30"}, 30, 1),
+        ({"maxspeed": "DE:rural"}, 100, 1),
+        ({"maxspeed": "FR:rural"}, 80, 1),
+        ({"maxspeed:type": "GB:zone20"}, 32, 1),
         ({"maxspeed": "signals", "lanes": "many"}, 40, 1),
         ({"maxspeed": "70", "maxspeed:forward": "60"}, 60, 1),
     ],
@@ -67,12 +70,38 @@ def test_limits_and_lanes(tags, limit_kmh, lanes):
     assert (forward.limit_kmh, forward.lanes) == (limit_kmh, lanes)
 
 
+@pytest.mark.parametrize("value", ["none", "DE:motorway", "walk", "signals", "XX:rural", "0", "999"])
+def test_no_limit_counts_as_posted_where_none_is_known(value):
+    assert not road_from({"highway": "motorway", "maxspeed": value}).forward.limit_is_posted
+
+
+@pytest.mark.parametrize(
+    ("tags", "is_open"),
+    [
+        ({"barrier": "bollard"}, False),
+        ({"barrier": "block"}, False),
+        ({"barrier": "gate", "access": "no"}, False),
+        ({"barrier": "gate", "locked": "yes"}, False),
+        ({"barrier": "gate"}, True),
+        ({"barrier": "toll_booth"}, True),
+        ({"barrier": "bollard", "motor_vehicle": "destination"}, True),
+    ],
+)
+def test_a_barrier_closes_the_road_and_leaves_both_its_sides(tmp_path, tags, is_open):
+    roads = compiled(tmp_path, CROSS_NODES | {5: (0, -100, tags)}, CROSS_WAYS | {1: ([1, 5, 9], {})})
+    assert ((1, 9) in directions(roads), roads.describe()["road_km"]) == (is_open, 2.4)
+
+
 RESTRICTIONS = [
     ({"restriction": "no_right_turn"}, {2, 4}),
     ({"restriction": "only_right_turn"}, {3}),
     ({"restriction:motorcar": "no_right_turn"}, {2, 4}),
     ({"restriction": "no_right_turn", "except": "psv;motorcar"}, {2, 3, 4}),
     ({"restriction:hgv": "no_right_turn"}, {2, 3, 4}),
+    ({"type": "restriction:bus", "restriction": "no_right_turn"}, {2, 3, 4}),
+    ({"restriction": "no_right_turn_on_red"}, {2, 3, 4}),
+    ({"restriction": "no_right_turn", "hour_on": "07:00"}, {2, 3, 4}),
+    ({"restriction:conditional": "no_right_turn @ (07:00-09:00)"}, {2, 3, 4}),
 ]
 
 
@@ -136,6 +165,14 @@ def test_roundabouts_tell_the_driving_side(tmp_path, ring, side):
         compiled(tmp_path, CROSS_NODES, {1: (ring, {"junction": "roundabout"})}).describe()["driving_side"]
         == side
     )
+
+
+@pytest.mark.parametrize(
+    ("origin", "side"),
+    [((52.2, -1), "left"), ((35.7, 139.7), "left"), ((48.8, 2.3), "right"), ((21, 105.8), "right")],
+)
+def test_without_roundabouts_the_country_tells_it(tmp_path, origin, side):
+    assert compiled(tmp_path, CROSS_NODES, CROSS_WAYS, origin=origin).describe()["driving_side"] == side
 
 
 @pytest.mark.parametrize(("left_hand", "towards_kerb"), [(False, 3), (True, 4)])
