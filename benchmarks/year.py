@@ -52,7 +52,7 @@ def main(folder: Path, days: int = 365) -> None:
                 int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
             )
             print(
-                "trip {}: {:.2f} end right, {:.2f} sure and wrong; {:.2f} ms a sample, {:.2f} s to learn a trip;".format(
+                "trip {}: {:.2f} end right, {:.2f} sure and wrong; {:.2f} ms a sample, {:.2f} s to learn;".format(
                     number, *np.mean(rows, axis=0)
                 ),
                 f"{resident_mb:.0f} MB in memory; belief {belief_kb:.0f} kB,",

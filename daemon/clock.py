@@ -1,11 +1,28 @@
 """Time, as something that is passed in."""
 
 import asyncio
+import ctypes
 import time
 from datetime import UTC, datetime
 from pathlib import Path
 
 BOOT_ID = Path("/proc/sys/kernel/random/boot_id")
+BOARD, HARDWARE_CLOCK = Path("/sys/firmware/devicetree"), Path("/sys/class/rtc/rtc0/since_epoch")
+# A hardware clock that has lost its battery begins long ago, and then the system's was taken from the disk.
+SAME_TIME_S = 60.0
+# What adjtimex returns for a clock that no time service keeps, and room for the struct that it fills.
+TIME_ERROR, TIMEX_BYTES = 5, 512
+
+
+def _is_synchronised() -> bool:
+    return ctypes.CDLL(None).adjtimex(ctypes.create_string_buffer(TIMEX_BYTES)) not in (-1, TIME_ERROR)
+
+
+def _has_hardware_clock() -> bool:
+    try:
+        return abs(int(HARDWARE_CLOCK.read_text()) - time.time()) < SAME_TIME_S
+    except (OSError, ValueError):
+        return False
 
 
 class Clock:
@@ -22,8 +39,12 @@ class Clock:
         return f"{BOOT_ID.read_text().strip()} x{self._rate}" if BOOT_ID.exists() else None
 
     def since_boot_s(self) -> float:
-        """On the clock that NetworkManager stamps with."""
+        """Real seconds, which keep pace with the time of day unless that is set."""
         return time.clock_gettime(time.CLOCK_BOOTTIME)
+
+    def is_set(self) -> bool:
+        """Whether the time of day can be believed. A board with no hardware clock wakes up at its last shutdown."""
+        return not BOARD.exists() or _is_synchronised() or _has_hardware_clock()
 
     def utc_now(self) -> datetime:
         return datetime.now(UTC)

@@ -18,14 +18,16 @@ from .config import Config
 from .errors import StoreError
 from .gps import GpsReader
 from .mqtt.access import access_to
-from .mqtt.connection import explain, new_client
+from .mqtt.connection import explain, no_echo, round_trip
+from .mqtt.feed import topic_prefix
 from .obd.adapter import Adapter
+from .obd.transcript import Transcript
 from .store.database import Database
 from .store.folder import STORE_NAME, owning
 from .trips.stored import configured_vehicle, snapshot_among
 from .trips.tracked import NO_START
 
-READINGS, UNKNOWN_READINGS = 12, 5
+READINGS, UNKNOWN_READINGS = 12, 15
 ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0
 # Slower than this, short stops and turns are missed.
 LEAST_RATE_HZ = 0.9
@@ -77,12 +79,12 @@ def _store(config: Config) -> Finding:
     return Finding("store", "ok", f"{folder}, with {free_mb} MB free")
 
 
-async def _car(config: Config, clock: Clock) -> list[Finding]:
+async def _car(config: Config, clock: Clock, transcript: Transcript | None) -> list[Finding]:
     try:
         adapter = Adapter.configured(config.adapter, clock)
     except PathingError as error:
         return [Finding("adapter", "FAIL", str(error))]
-    times_s, unknown = [], 0
+    adapter.transcript, times_s, unknown = transcript, [], 0
     with suppress(TimeoutError):
         async with asyncio.timeout(ADAPTER_TIMEOUT_S), aclosing(adapter.samples()) as samples:
             async for sample in samples:
@@ -153,8 +155,9 @@ async def _broker(config: Config, is_running: bool) -> Finding:
             family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
             with socket.create_server((access.host, access.port), family=family):
                 return Finding("broker", "ok", f"{access} is free for the embedded broker")
-        async with new_client(access):
-            return Finding("broker", "ok", f"{access} accepts the connection")
+        if await round_trip(access, topic_prefix(config), is_running):
+            return Finding("broker", "ok", f"a message went to {access} and came back")
+        return Finding("broker", "FAIL", no_echo(access, topic_prefix(config)))
     except aiomqtt.MqttError as error:
         return Finding("broker", "FAIL", explain(error, access))
     except PathingError as error:
@@ -167,14 +170,20 @@ async def _broker(config: Config, is_running: bool) -> Finding:
         )
 
 
-async def examine(config: Config, clock: Clock) -> AsyncIterator[Finding]:
+async def examine(
+    config: Config, clock: Clock, transcript: Transcript | None = None
+) -> AsyncIterator[Finding]:
     yield _map(config)
     yield _store(config)
+    if not clock.is_set():
+        yield Finding(
+            "clock", "warn", "it has not been set since boot; trips are dated once a network or GPS sets it"
+        )
     # Looking must not make the folder: it could then belong to the wrong user.
     if is_running := os.path.isdir(config.state_dir) and _is_daemon_running(config):  # noqa: PTH112
         yield Finding("adapter", "skip", "the daemon is using it; stop the daemon, or read the health topic")
     else:
-        for finding in await _car(config, clock):
+        for finding in await _car(config, clock, transcript):
             yield finding
     yield await _gps(config, clock)
     if not config.is_totals_only and any(place.wifi for place in config.places.values()):

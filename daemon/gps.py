@@ -19,6 +19,8 @@ SILENCE_S = 10.0
 MAX_LINE_BYTES = 1 << 16
 # A receiver that knows its fix to be worse than this has none worth using.
 MAX_ERROR_M = 150.0
+# These values of `status` are dead reckoning, a position that was typed in, and a simulation.
+NOT_MEASURED = (5, 7, 8)
 
 GpsState = Literal["connecting", "no_receiver", "no_fix", "fix"]
 PROBLEMS = {
@@ -43,7 +45,7 @@ def read_report(message: dict[str, Any], time_s: float) -> Report | None:
     lat, lon = _number(message, "lat", 90), _number(message, "lon", 180)
     if message.get("mode") not in (2, 3) or lat is None or lon is None or (lat, lon) == (0, 0):
         return None
-    if (_number(message, "eph", 1e9) or 0) > MAX_ERROR_M:
+    if message.get("status") in NOT_MEASURED or (_number(message, "eph", 1e9) or 0) > MAX_ERROR_M:
         return None
     utc = None
     with suppress(KeyError, ValueError, TypeError, OverflowError):

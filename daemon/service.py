@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing, suppress
@@ -23,8 +24,10 @@ from .mqtt.outbox import Outbox
 from .mqtt.publisher import Publisher
 from .notify import notify, watchdog_period_s
 from .obd.adapter import Adapter
+from .obd.finder import Method
 from .store.folder import owning
 from .store.writer import StoreWriter
+from .trips.dating import Dating
 from .trips.journey import Journey, Silence
 from .trips.reviewer import Reviewer
 from .trips.totals import TotalsJourney
@@ -40,7 +43,7 @@ GOODBYE_TIMEOUT_S = 4.0
 STALLED_S = 120.0
 # A parked car's GPS does not wander this fast.
 DRIVING_MS = 4.0
-EXPIRE_EVERY_S = HOUR_S
+EXPIRE_EVERY_S, CHECK_CLOCK_EVERY_S = HOUR_S, 5.0
 
 logger = logging.getLogger(__name__)
 
@@ -61,7 +64,7 @@ async def serve(
         if config.mqtt.url is None:
             from .mqtt.embedded import embedded_broker
 
-            await cleanup.enter_async_context(embedded_broker(access))
+            service.publisher.wait_for_audience(await cleanup.enter_async_context(embedded_broker(access)))
         if config.web.enabled and roads:
             from .web.server import Site, serving_page
 
@@ -82,27 +85,29 @@ class Service:
         self._config, self._adapter, self._clock = config, adapter, clock
         weights = Weights.load(config.engine.weights) if config.engine.weights else None
         store = self._store = StoreWriter(config.state_dir, config.store.max_mb)
-        self._publisher = Publisher(access, topic_prefix(config), Outbox(store), clock)
+        self.publisher = Publisher(access, topic_prefix(config), Outbox(store), clock)
         was_forgotten = bool(store.facts.get("forgotten")) and not store.facts.get("position")
-        self._feed = Feed(config, self._publisher, adapter.clock, was_forgotten)
-        self._wall_time = WallTime(adapter.clock)
+        self._feed = Feed(config, self.publisher, adapter.clock, was_forgotten)
+        self._wall_time = WallTime(adapter.clock, clock)
         self._gps = None if config.gps.mode == "off" else GpsReader(config.gps, adapter.clock)
         self._wifi = None
         if roads and any(place.wifi for place in config.places.values()):
             from .wifi import WifiWatcher  # D-Bus is loaded only if used
 
             self._wifi = WifiWatcher(config.places, clock)
-        utc = self._wall_time.utc_now
         self._reviewer = Reviewer(config, roads, store, self._publish)
         self._journey: Journey = (
-            TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, utc)
+            TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, self._wall_time)
             if roads
-            else TotalsJourney(config.trips.end_after_s, self._publish, store, utc)
+            else TotalsJourney(config.trips.end_after_s, self._publish, store, self._wall_time)
         )
         self._health = Health(
-            adapter, self._gps, self._publisher, store, self._journey, [self._reviewer, self._wifi]
+            adapter, self._gps, self.publisher, store, self._journey, [self._reviewer, self._wifi]
         )
+        self._dating = Dating(self._wall_time, store, self.publisher.outbox, self._publish)
         self._sampled_s = clock.monotonic()
+        if method := store.facts.get("adapter"):
+            adapter.try_first(Method(*method))
 
     async def run(self, stop: asyncio.Event) -> None:
         self._journey.wake_up(self._adapter.clock.monotonic(), self._adapter.clock.origin())
@@ -112,12 +117,12 @@ class Service:
             self._follow_wifi(),
             self._fill_pauses(),
             self._feed_watchdog(),
-            self._expire_trips(),
+            self._keep_time(),
             self._reviewer.run(),
         ]
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._store.run())
-            publishing = tasks.create_task(self._publisher.run(self._obey))
+            publishing = tasks.create_task(self.publisher.run(self._obey))
             producers = [tasks.create_task(job) for job in jobs]
             notify("READY=1")
             await stop.wait()
@@ -126,7 +131,7 @@ class Service:
                 task.cancel()
             self._journey.shut_down()
             self._publish("health", self._health.message())
-            self._publisher.close()
+            self.publisher.close()
             await asyncio.wait([publishing], timeout=GOODBYE_TIMEOUT_S)
             publishing.cancel()
             self._store.close()
@@ -135,6 +140,8 @@ class Service:
         self._journey.set_start(parse_start(command, self._config.places), self._adapter.clock.monotonic())
 
     def _publish(self, topic: str, payload: Message) -> None:
+        if topic == "trip":
+            self._dating.note_trip(payload)
         self._feed.publish(topic, payload)
         self.hub.publish(topic, payload)
         if topic == "candidates" and self.hub.viewers:
@@ -145,6 +152,7 @@ class Service:
         async with aclosing(self._adapter.samples()) as samples:
             async for sample in samples:
                 self._sampled_s, before_s = self._clock.monotonic(), time.perf_counter()
+                self._note_adapter()
                 self._journey.take(
                     sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
                 )
@@ -152,8 +160,15 @@ class Service:
                     self._health.note_reading(sample.time_s, time.perf_counter() - before_s)
                 self._report_health()
         self._journey.end_trip()
+        await self._dating.correct()
         await self._reviewer.caught_up()
         stop.set()
+
+    def _note_adapter(self) -> None:
+        if (rested_s := self._adapter.take_missed_start()) is not None:
+            self._journey.note_missed_start(rested_s)
+        if (method := self._adapter.method) and list(method) != self._store.facts.get("adapter"):
+            self._store.remember("adapter", list(method))
 
     def _silence(self) -> Silence:
         if self._adapter.car == "unknown":
@@ -197,14 +212,26 @@ class Service:
                 notify("WATCHDOG=1")
             await self._clock.sleep(period_s)
 
-    async def _expire_trips(self) -> None:
-        """By the system's clock alone: a false GPS date must not erase anything."""
-        while days := self._config.privacy.keep_days:
-            if trips := await self._store.expire(self._clock.utc_now().timestamp() - days * DAY_S):
-                self._publisher.outbox.drop_trips(trips)
-                self._reviewer.drop_habits()
-                self._journey.forget(trips)
-            await self._clock.sleep(EXPIRE_EVERY_S)
+    async def _keep_time(self) -> None:
+        """Trips are dated right before any is expired."""
+        expired_s = -math.inf
+        while True:
+            await self._dating.correct()
+            if (
+                days := self._config.privacy.keep_days
+            ) and self._clock.monotonic() >= expired_s + EXPIRE_EVERY_S:
+                expired_s = self._clock.monotonic()
+                await self._expire(days)
+            await self._clock.sleep(CHECK_CLOCK_EVERY_S)
+
+    async def _expire(self, days: float) -> None:
+        """By the system's clock alone: a false GPS date must not erase anything. One that is behind erases less."""
+        before_s = self._clock.utc_now().timestamp() - days * DAY_S
+        # The clock may have been set since the trips were last dated.
+        if not self._dating.is_due and (trips := await self._store.expire(before_s)):
+            self.publisher.outbox.drop_trips(trips)
+            self._reviewer.drop_habits()
+            self._journey.forget(trips)
 
     def _report_health(self) -> None:
         if message := self._health.news():

@@ -2,7 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime, timedelta
 
 from .sensors.odometer import GAP_S
 from .units import KMH_PER_MPH
@@ -22,17 +22,29 @@ class Style:
     extreme_brakes: int = 0
 
 
+def _local(day: date, hour: int) -> datetime:
+    return datetime(day.year, day.month, day.day, hour)
+
+
+def night_s(started: datetime, duration_s: float) -> float:
+    """How much of a trip lay between midnight and the night's end, in the local time zone."""
+    from_s, day, total_s = started.timestamp(), started.astimezone().date(), 0.0
+    while (midnight_s := _local(day, 0).timestamp()) < from_s + duration_s:
+        dawn_s = _local(day, NIGHT_ENDS_HOUR).timestamp()
+        total_s += max(min(dawn_s, from_s + duration_s) - max(midnight_s, from_s), 0)
+        day += timedelta(days=1)
+    return round(total_s, 3)
+
+
 class StyleMeter:
     def __init__(self) -> None:
         self._recent: deque[tuple[float, float]] = deque()
         self._peak_kmh_per_s = 0.0
 
-    def add(self, style: Style, time_s: float, speed_kmh: float, local: datetime) -> None:
+    def add(self, style: Style, time_s: float, speed_kmh: float) -> None:
         recent = self._recent
         if recent and not 0 < time_s - recent[-1][0] <= GAP_S:
             recent.clear()
-        if recent and local.hour < NIGHT_ENDS_HOUR:
-            style.night_s = round(style.night_s + time_s - recent[-1][0], 3)
         recent.append((time_s, speed_kmh))
         while len(recent) > 2 and recent[1][0] <= time_s - 1:
             recent.popleft()

@@ -13,7 +13,7 @@ from unittest.mock import patch
 import numpy as np
 import pytest
 
-from pathing import RoadMap, Sample, Start, Tracker, Weights, load_habits
+from pathing import RoadMap, Sample, Start, Tracker, Vehicle, VehicleError, Weights, load_habits
 from pathing.geo import ground_length_m
 from pathing.habits.memory import Memory
 from pathing.model.network import run_layers
@@ -21,10 +21,11 @@ from pathing.model.table import CELL_SLOTS, PRIOR_POWERS, TURN_SLOTS
 from pathing.sensors.speed_features import FEATURE_COUNT
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME
+from pathingd.store.records import Batch
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
-from support import REPOSITORY, at, config_file, error_m, gpx_track
+from support import REPOSITORY, at, config_file, error_m, gpx_track, metres_between
 from virtual_time import run_virtually
 
 FIXTURES = REPOSITORY / "tests/fixtures"
@@ -122,6 +123,35 @@ def test_a_trip_that_was_open_in_format_1_goes_on(state):
     assert (summary["distance_m"] > 65, error_m(summary["end"], Start(*at(0, -30))) < 50) == (True, True)
 
 
+def test_a_belief_of_format_1_goes_on_with_its_open_trip_and_its_journal(state):
+    shutil.copy(FIXTURES / "store-1-belief.sqlite", state / STORE_NAME)
+
+    async def scenario():
+        async with powered(config_for(state.parent, MAP), now_s=112, boot="simulated") as car:
+            await car.drive([36, 0])
+            await car.switch_off()
+        return car
+
+    car = run_virtually(scenario())
+    first, second = car.journey.vehicle.past_trips()
+    assert (car.store.problems, car.sent["trip"][0]["distance_m"] > 65) == ([], True)
+    assert (metres_between(first.end, Start(*at(0, -150))) < 50, second.name) == (True, car.position["trip"])
+
+
+def test_a_vehicle_of_format_1_goes_on_in_mid_trip():
+    vehicle = Vehicle.load(FIXTURES / "vehicle-1.npz", RoadMap.open(MAP))
+    assert vehicle.update(Sample(8, 36)).distance_m == pytest.approx(80, rel=0.02)
+    (trip,) = vehicle.past_trips()
+    assert (metres_between(trip.end, Start(*at(0, -150))) < 50, len(vehicle.habits.memories())) == (True, 1)
+
+
+def test_a_newer_vehicle_is_refused(tmp_path):
+    with patch("pathing.vehicle_file.FORMAT_VERSION", 99):
+        Vehicle(RoadMap.open(MAP)).save(tmp_path / "car.npz")
+    with pytest.raises(VehicleError, match="newer version; upgrade"):
+        Vehicle.load(tmp_path / "car.npz", RoadMap.open(MAP))
+
+
 def test_the_totals_of_format_1_are_delivered(tmp_path):
     shutil.copy(FIXTURES / "store-totals-1.sqlite", tmp_path / STORE_NAME)
     sent = {}
@@ -146,6 +176,12 @@ def newer_store(state):
     return path
 
 
+def newer_belief(state):
+    with closing(Database.for_writing(state)) as database:
+        database.write(Batch(facts={"vehicle": {"version": 99}}))
+    return state / STORE_NAME
+
+
 def newer_memory(state):
     with patch("pathing.habits.memory.FORMAT_VERSION", 99):
         Memory.load(FIXTURES / "memory-1.npz").save(path := state / "habits/old.npz")
@@ -158,6 +194,7 @@ def newer_memory(state):
         (newer_map, "map info {newer}"),
         (newer_weights, "track {log} --map {map} --out {state} --weights {newer}"),
         (newer_store, "run --config {config}"),
+        (newer_belief, "run --config {config}"),
         (newer_store, "trips --config {config}"),
         (newer_store, "forget --config {config} --all --yes"),
         (newer_memory, "track {log} --map {map} --out {state} --state {state}"),

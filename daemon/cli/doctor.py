@@ -2,11 +2,15 @@
 
 import argparse
 import asyncio
+import platform
+from importlib.metadata import version
+from pathlib import Path
 
+from pathing.files import write_text
 from pathing.text import printable
 
 from ..errors import UsageError
-from .common import Commands, add_command, add_config
+from .common import Commands, add_command, add_config, require_folder_of
 
 
 def register(commands: Commands) -> None:
@@ -14,6 +18,9 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "doctor", doctor, summary, "doctor --config config.toml")
     add_config(parser)
     parser.add_argument("--scan", action="store_true", help="list serial ports and Bluetooth adapters nearby")
+    parser.add_argument(
+        "--transcript", type=Path, metavar="FILE", help="record all that the adapter says, for a bug report"
+    )
 
 
 def doctor(args: argparse.Namespace) -> int:
@@ -21,9 +28,14 @@ def doctor(args: argparse.Namespace) -> int:
     from ..config import load_config
     from ..doctor import examine
     from ..obd.scan import nearby_adapters
+    from ..obd.transcript import Transcript
 
     if not (args.config or args.scan):
         raise UsageError("give --config FILE to check a set-up, or --scan to look for adapters")
+    if args.transcript and not args.config:
+        raise UsageError("--transcript needs the adapter of a config; add --config FILE")
+    if args.transcript:
+        require_folder_of(args.transcript)
 
     async def report() -> int:
         failures = 0
@@ -33,9 +45,24 @@ def doctor(args: argparse.Namespace) -> int:
         if args.config:
             config = load_config(args.config)
             print(f"ok    config   {args.config}")
-            async for part, verdict, text in examine(config, Clock()):
+            clock, verdicts = Clock(), []
+            transcript = Transcript(clock.monotonic) if args.transcript else None
+            async for part, verdict, text in examine(config, clock, transcript):
+                verdicts.append(f"{part} {verdict}")
                 print(f"{verdict:<5} {part:<8} {printable(text)}", flush=True)
                 failures += verdict == "FAIL"
+            if transcript:
+                # The findings' own words may name hosts, paths and addresses, so they stay out.
+                heading = [
+                    f"elastic-pathing {version('elastic-pathing')}",
+                    f"Python {platform.python_version()} on {platform.machine()}",
+                    f"{type(config.adapter.url).__name__} link, {config.adapter.driver} driver: {', '.join(verdicts)}",
+                    " seconds  request  reply",
+                ]
+                write_text(args.transcript, "\n".join([*heading, *transcript.lines(), ""]))
+                print(
+                    f"The transcript is in {args.transcript}. It holds no position, address, password or VIN."
+                )
         return int(failures > 0)
 
     return asyncio.run(report())

@@ -10,10 +10,10 @@ from pathlib import Path
 
 from pathing.text import counted
 
-from ..errors import DamagedStoreError, StoreError, UsageError
+from ..errors import DamagedStoreError, NewerStoreError, StoreError, UsageError
 from ..store.database import Database
 from ..store.folder import STORE_NAME, owning, set_aside
-from ..store.forgetting import begun_between, erase, known_trips
+from ..store.forgetting import begun_between, erase, erase_files, known_trips
 from .common import Commands, add_command, add_state_arguments, complain, find_trip
 
 
@@ -53,8 +53,10 @@ def _chosen(args: argparse.Namespace, folder: Path, database: Database) -> set[s
     return set(known) if args.all else begun_between(known, args.since or -math.inf, args.until or math.inf)
 
 
-def _is_confirmed(trips: int) -> bool:
-    print(f"Erase {counted(trips, 'trip')} for good? [y/N] ", end="", flush=True)
+def _is_confirmed(args: argparse.Namespace, what: str) -> bool:
+    if args.yes or not sys.stdin.isatty():
+        return True
+    print(f"Erase {what} for good? [y/N] ", end="", flush=True)
     return sys.stdin.readline().strip().lower() in ("y", "yes")
 
 
@@ -70,19 +72,23 @@ def forget(args: argparse.Namespace) -> int:
         raise StoreError(f"there is no state directory {folder}; check the path")
     with owning(folder):
         try:
-            Database.for_writing(folder).close()
-        except DamagedStoreError:
-            if not args.all:
+            with closing(Database.for_writing(folder)) as database:
+                trips = _chosen(args, folder, database)
+                if not _is_confirmed(args, counted(len(trips), "trip")):
+                    return 1
+                args.yes, count = True, len(trips)
+                takes_position = erase(folder, database, trips, everything=args.all)
+        except StoreError as error:
+            if not args.all or isinstance(error, NewerStoreError):
                 raise
-            set_aside(folder / STORE_NAME)
-        with closing(Database.for_writing(folder)) as database:
-            trips = _chosen(args, folder, database)
-            if sys.stdin.isatty() and not args.yes and not _is_confirmed(len(trips)):
+            if not _is_confirmed(args, "everything"):
                 return 1
-            takes_position = erase(folder, database, trips, everything=args.all)
+            if isinstance(error, DamagedStoreError):
+                set_aside(folder / STORE_NAME)
+            count, takes_position = erase_files(folder), True
         for path in folder.glob(f"{STORE_NAME}.damaged-*"):
             complain(f"{path} may still hold them; delete it, or use --all")
-    print(f"erased {counted(len(trips), 'trip')}" + ", and the parked position" * takes_position)
+    print(f"erased {counted(count, 'trip')}" + ", and the parked position" * takes_position)
     if takes_position and config and config.mqtt.url:
         asyncio.run(clear_position(config))
     return 0

@@ -41,7 +41,7 @@ def _add_area_and_output(parser: argparse.ArgumentParser) -> None:
         "--radius-km", type=positive_number, metavar="KM", help="around the point or the place"
     )
     parser.add_argument(
-        "--driving-side", choices=["left", "right"], help="default: as the roundabouts run, else right"
+        "--driving-side", choices=["left", "right"], help="default: by the country and the roundabouts"
     )
 
 

@@ -70,6 +70,12 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
+def _protocol(value: object) -> str | None:
+    if not re.fullmatch(r"AUTO|[0-9A-C]", number := str(value).strip().upper()):
+        raise ValueError('must be "auto" or the number of an ELM327 protocol, from 1 to 9 or "A" to "C"')
+    return None if number in ("AUTO", "0") else number
+
+
 def _ssid(value: object) -> str:
     """Spaces at its ends are part of it."""
     if not (isinstance(value, str) and 0 < len(value.encode()) <= MAX_SSID_BYTES):
@@ -96,5 +102,6 @@ Number = Annotated[float, BeforeValidator(_not_a_switch)]
 WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
+ObdProtocol = Annotated[str | None, BeforeValidator(_protocol)]
 Ssid = Annotated[str, BeforeValidator(_ssid)]
 Port = Annotated[WholeNumber, Field(ge=1, le=65535)]

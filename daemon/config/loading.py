@@ -15,6 +15,8 @@ from .sections import Config, MapConfig, Point
 
 # Far beyond any config, so that a map given by mistake is refused unread.
 MAX_CONFIG_BYTES = 1 << 20
+# The TOML parser takes memory by the square of the dots in a key.
+MAX_LINES, MAX_DOTS_IN_LINE, MAX_DOTS = 5000, 500, 5000
 
 
 def valid_keys() -> list[str]:
@@ -65,7 +67,14 @@ def load_config(path: Path) -> Config:
         if len(data) > MAX_CONFIG_BYTES:
             raise UsageError(f"{path} is over 1 MB, which no config is; check the path")
         # Text copied from a web page brings no-break spaces.
-        return config_from(tomllib.loads(decode_text(data).replace("\xa0", " ")), path)
+        lines = decode_text(data).replace("\xa0", " ").split("\n")
+        dots = [line.count(".") for line in lines if not line.lstrip().startswith("#")]
+        if len(dots) > MAX_LINES or max(dots, default=0) > MAX_DOTS_IN_LINE or sum(dots) > MAX_DOTS:
+            raise UsageError(
+                f"{path} has over {MAX_LINES} lines, or keys nested far deeper than any of ours; "
+                "compare it with config.example.toml"
+            )
+        return config_from(tomllib.loads("\n".join(lines)), path)
     except OSError as error:
         raise UsageError(
             f"cannot read the config {path}: {error.strerror}; check the path and its rights"

@@ -19,6 +19,7 @@ from .fields import (
     Longitude,
     Name,
     Number,
+    ObdProtocol,
     Port,
     Ssid,
     Text,
@@ -57,6 +58,7 @@ class AdapterConfig(Section):
     baud: WholeNumber | None = Field(default=None, ge=1200, le=2_000_000)
     rate_hz: Number = Field(default=5.0, ge=0.2, le=20)
     probe_every_s: Number = Field(default=300.0, ge=0, le=86_400)
+    protocol: ObdProtocol = None
     driver: Literal["own", "python-obd"] = "own"
     ble_notify: Uuid | None = None
     ble_write: Uuid | None = None

@@ -24,6 +24,9 @@ def _tls(wanted: MqttConfig) -> ssl.SSLContext:
     key = "mqtt.ca_file"
     try:
         context = ssl.create_default_context(cafile=wanted.ca_file)
+        if wanted.ca_file:
+            # Python 3.13 wants extensions that a home-made authority lacks. Chain and name are still checked.
+            context.verify_flags &= ~ssl.VERIFY_X509_STRICT
         if wanted.cert_file:
             key = "mqtt.cert_file and mqtt.key_file"
             # With no password at all, a locked key would ask for one on the terminal.

@@ -1,9 +1,14 @@
 """Makes MQTT clients, and words their failures."""
 
+import asyncio
+import json
 import logging
 import socket
+import zlib
+from contextlib import suppress
 
 import aiomqtt
+from aiomqtt.exceptions import MqttConnectError
 
 from .access import Access
 
@@ -44,9 +49,44 @@ def new_client(
     )
 
 
+def identifier_for(prefix: str) -> str:
+    """With a steady name a new connection replaces a dead one, whose will would otherwise come late."""
+    return f"pathingd{zlib.crc32(prefix.encode()):08x}"
+
+
+def daemon_client(access: Access, prefix: str) -> aiomqtt.Client:
+    return new_client(
+        access, identifier_for(prefix), aiomqtt.Will(prefix + "status", "offline", qos=1, retain=True)
+    )
+
+
+async def round_trip(access: Access, prefix: str, is_daemon_running: bool) -> bool:
+    """Whether a message on one of the daemon's topics comes back. Beside a daemon it has another name and no will."""
+    client = (
+        new_client(access, identifier_for(prefix) + "check")
+        if is_daemon_running
+        else daemon_client(access, prefix)
+    )
+    async with client:
+        await client.subscribe(prefix + "reply", qos=1)
+        await client.publish(
+            prefix + "reply", json.dumps({"command": "doctor", "ok": True, "error": None}), qos=1
+        )
+        with suppress(TimeoutError):
+            async with asyncio.timeout(TIMEOUT_S):
+                await anext(client.messages)
+                return True
+    return False
+
+
+def no_echo(access: Access, prefix: str) -> str:
+    return f"no message comes back from the broker at {access}; in its ACL, let this user read and write {prefix}#"
+
+
 def explain(error: BaseException, access: Access) -> str:
     code = getattr(error, "rc", None)
-    if getattr(code, "value", code) in LOGIN_REFUSED:
+    # Outside an answer to the login, the same numbers are the client's own errors, such as "not connected".
+    if isinstance(error, MqttConnectError) and getattr(code, "value", code) in LOGIN_REFUSED:
         return f"the broker at {access} refused the login; check mqtt.username and mqtt.password_file"
     if "CERTIFICATE_VERIFY_FAILED" in str(error):
         return f"the certificate of {access} is not trusted ({error}); check mqtt.ca_file, the host name and the clock"

@@ -9,6 +9,7 @@ from ..messages import Message
 from ..trips.summary import Totals
 from . import home_assistant, owntracks
 from .publisher import Publisher
+from .zones import Hold, is_good
 
 RETAINED = {"position", "health", "routine"}
 # These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
@@ -39,6 +40,12 @@ class Feed:
         self._last: dict[str, tuple[float, object]] = {}
         self._position: Message | None = None
         self._place: str | None = None
+        self._hold = Hold([each.start() for each in (config.start, *config.places.values()) if each])
+        publisher.aliases[owntracks.ALIAS] = owntracks.location_topic(
+            config.mqtt.owntracks_user, config.vehicle
+        )
+        if not config.mqtt.owntracks:
+            publisher.outbox.keep_only(lambda each: each.topic != owntracks.ALIAS)
         discovery = home_assistant.discovery_topic(config.vehicle)
         if config.mqtt.home_assistant:
             message = home_assistant.discovery_message(
@@ -61,6 +68,8 @@ class Feed:
             and not _is_totals(topic, payload)
         ):
             return
+        if topic == "position":
+            self._hold.note(payload)
         if topic in ("candidates", "route") and not wanted.paths:
             return
         # The power may go at any stop, so a stop is told at once.
@@ -81,17 +90,23 @@ class Feed:
         elif topic == "routine":
             self._place = payload["place"]
         if topic in ("position", "routine") and self._position:
-            self._translate(self._position)
+            self._translate(self._position, is_new=topic == "position")
 
-    def _translate(self, position: Message) -> None:
-        wanted, vehicle = self._config.mqtt, self._config.vehicle
-        news = position["state"], not position["speed_kmh"], self._place
+    def _translate(self, position: Message, *, is_new: bool) -> None:
+        wanted, shown = self._config.mqtt, position if is_good(position) else self._hold.position
+        news = position["state"], not position["speed_kmh"], self._place, shown is None, is_good(position)
         if wanted.home_assistant and self._is_due("home assistant", HOME_ASSISTANT_PERIOD_S, news):
-            message = home_assistant.state_message(position, self._place)
+            message = home_assistant.state_message(position, shown, self._place)
             self._publisher.send_latest(self._prefix + home_assistant.STATE_TOPIC, message, retain=True)
-        if wanted.owntracks and self._is_due("owntracks", OWNTRACKS_PERIOD_S, news):
-            topic = owntracks.location_topic(wanted.owntracks_user, vehicle)
-            self._publisher.send_latest(topic, owntracks.location_message(position, vehicle), retain=True)
+        if (
+            wanted.owntracks
+            and is_new
+            and is_good(position)
+            and self._is_due("owntracks", OWNTRACKS_PERIOD_S, news[:2])
+        ):
+            self._publisher.send_surely(
+                owntracks.ALIAS, owntracks.location_message(position, self._config.vehicle)
+            )
 
     def _is_due(self, name: str, period_s: float, news: object) -> bool:
         """A change in `news` does not wait for the period."""

@@ -1,15 +1,19 @@
 """Home Assistant's MQTT discovery: one device, and the one state message that its entities read."""
 
+import json
 import re
 import zlib
 from importlib.metadata import version
 
 from ..messages import Message
+from .zones import accuracy_m
 
 STATUS_TOPIC = "homeassistant/status"
 STATE_TOPIC = "home_assistant"
 # Home Assistant refuses a longer state.
 MAX_STATE_LENGTH = 255
+# Only coordinates that are there but no numbers clear a tracker.
+NOWHERE: Message = {"latitude": None, "longitude": None, "gps_accuracy": 0}
 
 SENSORS: dict[str, Message] = {
     "speed_kmh": {
@@ -52,7 +56,7 @@ def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
             "platform": "device_tracker",
             "name": None,
             "json_attributes_topic": prefix + STATE_TOPIC,
-            "json_attributes_template": "{{ value or '{}' }}",
+            "json_attributes_template": f"{{{{ value or '{json.dumps(NOWHERE)}' }}}}",
             "source_type": "gps",
         }
     }
@@ -87,11 +91,14 @@ def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
     }
 
 
-def state_message(position: Message, place: str | None) -> Message:
-    return {
-        "latitude": position["lat"],
-        "longitude": position["lon"],
-        "gps_accuracy": position["radius_m"],
+def state_message(position: Message, shown: Message | None, place: str | None) -> Message:
+    """`shown` is the position for the tracker, which may be an earlier one."""
+    tracker = NOWHERE
+    if shown:
+        tracker = {"latitude": shown["lat"], "longitude": shown["lon"], "gps_accuracy": accuracy_m(shown)}
+    return tracker | {
+        "held": shown is not position,
+        "radius_m": position["radius_m"],
         "tracking_state": position["state"],
         "speed_kmh": 0 if position["state"] == "parked" else position["speed_kmh"],
         "distance_km": round(position["distance_m"] / 1000, 2),

@@ -1,14 +1,18 @@
 """Messages that must arrive: they wait here, and on disk, until the broker has acknowledged them."""
 
+import asyncio
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from itertools import count
 
+from ..messages import Message
 from ..store.records import Queued
 from ..store.writer import StoreWriter
 
 # About 55 hours of driving.
 MAX_MESSAGES = 20_000
+REWRITTEN_AT_A_TIME = 200
+POINTS = ("track", "owntracks")
 
 
 class Outbox:
@@ -16,7 +20,10 @@ class Outbox:
         self._store, self._most = store, most
         self._waiting = {message.number: message for message in store.stored_outbox}
         store.stored_outbox = []
-        self._numbers = count(max(self._waiting, default=0) + 1)
+        # The last that was sent to a broker which may have dropped it.
+        self._tried: int = store.facts.get("outbox_tried", 0)
+        self._numbers = count(max(self._tried, *self._waiting, 0) + 1)
+        self.topics = {message.topic for message in self._waiting.values()}
 
     def __len__(self) -> int:
         return len(self._waiting)
@@ -25,8 +32,9 @@ class Outbox:
         """When it is full, the oldest point of the track makes room; a trip's message only if there is none."""
         message = Queued(next(self._numbers), topic, json.dumps(payload))
         self._waiting[message.number] = self._store.pending.queued[message.number] = message
+        self.topics.add(topic)
         while len(self._waiting) > self._most:
-            points = (each for each in self._waiting.values() if each.topic == "track")
+            points = (each for each in self._waiting.values() if each.topic in POINTS)
             self.remove(next(points, None) or next(iter(self._waiting.values())))
 
     def keep_only(self, is_kept: Callable[[Queued], bool]) -> None:
@@ -36,8 +44,27 @@ class Outbox:
     def drop_trips(self, trips: set[str]) -> None:
         self.keep_only(lambda message: json.loads(message.payload).get("trip") not in trips)
 
-    def oldest(self) -> Queued | None:
-        return next(iter(self._waiting.values()), None)
+    def oldest(self, topics: Collection[str] | None = None) -> Queued | None:
+        waiting = self._waiting.values() if topics is None or topics else ()
+        return next((each for each in waiting if topics is None or each.topic in topics), None)
+
+    def oldest_untried(self) -> Queued | None:
+        return next((each for each in self._waiting.values() if each.number > self._tried), None)
+
+    def note_tried(self, message: Queued) -> None:
+        self._tried = message.number
+        self._store.remember("outbox_tried", message.number)
+
+    async def rewrite(self, change: Callable[[Message], Message]) -> None:
+        for place, number in enumerate(list(self._waiting)):
+            if place % REWRITTEN_AT_A_TIME == 0:
+                await asyncio.sleep(0)
+            if (message := self._waiting.get(number)) and (
+                new := change(old := json.loads(message.payload))
+            ) != old:
+                self._waiting[number] = self._store.pending.rewritten[number] = message._replace(
+                    payload=json.dumps(new)
+                )
 
     def remove(self, message: Queued) -> None:
         if self._waiting.pop(message.number, None):

@@ -3,6 +3,10 @@
 from datetime import datetime
 
 from ..messages import Message
+from .zones import accuracy_m
+
+# Its name in the outbox.
+ALIAS = "owntracks"
 
 
 def location_topic(user: str, vehicle: str) -> str:
@@ -15,9 +19,10 @@ def location_message(position: Message, vehicle: str) -> Message:
         "lat": position["lat"],
         "lon": position["lon"],
         "tst": int(datetime.fromisoformat(position["time"]).timestamp()),
-        # Home Assistant drops a location whose accuracy is 0.
-        "acc": max(position["radius_m"], 1),
+        "acc": accuracy_m(position),
         "cog": position["heading_deg"],
         "tid": vehicle[:2],
+        "radius_m": position["radius_m"],
+        "trip": position["trip"],
     }
     return message if position["speed_kmh"] is None else message | {"vel": round(position["speed_kmh"])}

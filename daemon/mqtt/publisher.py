@@ -3,25 +3,32 @@
 import asyncio
 import json
 import logging
-import zlib
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Literal
+from typing import Literal, Protocol
 
 import aiomqtt
 
 from ..clock import Clock
+from ..store.records import Queued
 from .access import Access
-from .connection import explain, new_client
+from .connection import TIMEOUT_S, daemon_client, explain, identifier_for, no_echo
 from .outbox import Outbox
 
 MAX_BACKLOG = 1000
 OFFLINE_TIMEOUT_S = 1.0
-RECONNECT_PAUSE_S = 2.0
+RECONNECT_PAUSE_S, ECHO_RETRY_S = 2.0, 30.0
 
 # Is told the command's name, its payload, and whether the broker retains it.
 Obey = Callable[[str, bytes, bool], None]
+
+
+class Audience(Protocol):
+    on_subscription: Callable[[], None]
+
+    def is_heard(self, topic: str, sender: str) -> bool: ...
+
 
 logger = logging.getLogger(__name__)
 
@@ -37,9 +44,11 @@ class Publisher:
         self.unwanted: set[str] = set()
         # `online` on this topic makes all that is retained go out again.
         self.repeat_on: str | None = None
+        # The outbox's topics that lie outside the prefix, by name. They are retained.
+        self.aliases: dict[str, str] = {}
+        self._audience: Audience | None = None
+        self._is_echoed = asyncio.Event()
         self._access, self._prefix, self._clock = access, prefix, clock
-        # With a steady name a new connection replaces a dead one, whose will would otherwise come late.
-        self._identifier = f"pathingd{zlib.crc32(prefix.encode()):08x}"
         self._backlog: deque[tuple[str, object]] = deque(maxlen=MAX_BACKLOG)
         self._retained: dict[str, object] = {}
         self._latest: dict[str, object] = {}
@@ -58,9 +67,13 @@ class Publisher:
         self._note_fresh(topic, payload, retain)
 
     def send_surely(self, name: str, payload: object) -> None:
-        """In order and at least once, on a topic under the prefix."""
+        """In order and at least once, on a topic under the prefix or one of `aliases`."""
         self.outbox.add(name, payload)
         self._has_durable.set()
+
+    def wait_for_audience(self, audience: Audience) -> None:
+        """For a broker that forgets all at a power cut: the outbox keeps a message until somebody is there for it."""
+        self._audience, audience.on_subscription = audience, self._has_durable.set
 
     def close(self) -> None:
         """Make `run` send what is left, say `offline` and return."""
@@ -69,10 +82,9 @@ class Publisher:
         self._has_durable.set()
 
     async def run(self, obey: Obey) -> None:
-        will = aiomqtt.Will(self._prefix + "status", "offline", qos=1, retain=True)
         while True:
             try:
-                async with new_client(self._access, self._identifier, will) as client:
+                async with daemon_client(self._access, self._prefix) as client:
                     await self._stay_online(client, obey)
             except* aiomqtt.MqttError as errors:
                 # The first cause stands, so that an outage is one line in the log.
@@ -99,19 +111,23 @@ class Publisher:
     async def _stay_online(self, client: aiomqtt.Client, obey: Obey) -> None:
         status, topics = (
             self._prefix + "status",
-            [self._commands, *filter(None, [self.repeat_on]), *self.unwanted],
+            [self._commands, self._prefix + "status", *filter(None, [self.repeat_on]), *self.unwanted],
         )
         try:
             await self._act_on(await self._ask_for_retained(client, topics), client, obey)
+            self._is_echoed.clear()
             await client.publish(status, "online", qos=1, retain=True)
             self.state, self.problem = "connected", None
             logger.info("publishing %s# to %s", self._prefix, self._access)
             async with asyncio.TaskGroup() as tasks:
-                listening = tasks.create_task(self._listen(client, obey))
+                helpers = [
+                    tasks.create_task(job) for job in (self._listen(client, obey), self._check_echo(client))
+                ]
                 await asyncio.wait(
                     [tasks.create_task(send(client)) for send in (self._send_fresh, self._send_durable)]
                 )
-                listening.cancel()
+                for task in helpers:
+                    task.cancel()
         finally:
             # Leaving the client is an orderly goodbye even after an error, so no will would follow.
             with suppress(aiomqtt.MqttError):
@@ -135,7 +151,10 @@ class Publisher:
         retained = {(each.topic.value, each.payload) for each in heard if each.retain}
         for message in filter(lambda each: each.payload, heard):
             topic, payload = message.topic.value, message.payload
-            if topic == self.repeat_on and payload == b"online":
+            if topic == self._prefix + "status":
+                if payload == b"online" and not message.retain:
+                    self._is_echoed.set()
+            elif topic == self.repeat_on and payload == b"online":
                 self._repeat_retained()
             elif topic in self.unwanted and message.retain and topic not in self._retained:
                 await client.publish(topic, b"", qos=1, retain=True)
@@ -160,12 +179,46 @@ class Publisher:
             if not self._is_closing:
                 await self._has_fresh.wait()
 
+    async def _check_echo(self, client: aiomqtt.Client) -> None:
+        """MQTT 3.1.1 has no way to refuse a message: a broker acknowledges one that its ACL denies."""
+        wait_s: float = TIMEOUT_S
+        while not self._is_echoed.is_set():
+            try:
+                await asyncio.wait_for(self._is_echoed.wait(), wait_s)
+            except TimeoutError:
+                self.problem, wait_s = no_echo(self._access, self._prefix), ECHO_RETRY_S
+                self._has_durable.set()
+                await client.publish(self._prefix + "status", "online", qos=1, retain=True)
+        if self.problem:
+            self.problem = None
+            self._repeat_retained()
+        self._has_durable.set()
+
+    def _next_durable(self) -> Queued | None:
+        if not self._is_echoed.is_set():
+            # The broker may only forbid us to read. So each message is sent once, and kept until one comes back.
+            return self.outbox.oldest_untried() if self.problem else None
+        if self._audience is None:
+            return self.outbox.oldest()
+        audience, sender = self._audience, identifier_for(self._prefix)
+        return self.outbox.oldest(
+            {name for name in self.outbox.topics if audience.is_heard(self._topic(name), sender)}
+        )
+
+    def _topic(self, name: str) -> str:
+        return self.aliases.get(name, self._prefix + name)
+
     async def _send_durable(self, client: aiomqtt.Client) -> None:
         """One at a time, which keeps their order whatever the broker does."""
-        while self.outbox or not self._is_closing:
+        while True:
             self._has_durable.clear()
-            while message := self.outbox.oldest():
-                await client.publish(self._prefix + message.topic, message.payload, qos=1)
-                self.outbox.remove(message)
-            if not self._is_closing:
-                await self._has_durable.wait()
+            while message := self._next_durable():
+                was_echoed, name = self._is_echoed.is_set(), message.topic
+                await client.publish(self._topic(name), message.payload, qos=1, retain=name in self.aliases)
+                if was_echoed:
+                    self.outbox.remove(message)
+                else:
+                    self.outbox.note_tried(message)
+            if self._is_closing and (self._is_echoed.is_set() or self.problem or not self.outbox):
+                return
+            await self._has_durable.wait()

@@ -11,21 +11,20 @@ from pathing.logs import read_log
 from ..clock import Clock, SteppedClock
 from ..config import AdapterConfig
 from ..config.adapter_address import Replay
-from .dialogue import Ask, CarFound, CarState, Dialogue, Pause, Reading
+from .dialogue import Dialogue
 from .exchange import exchange
+from .finder import Finder, Method
 from .links import connector
 from .links.link import Connect, Link, LinkError
 from .links.replay import ReplayEndedError, replay_link
 from .plausibility import SpeedGate
 from .simulator.car import SimulatedCar
 from .simulator.elm327 import SimulatedAdapter
+from .talk import Ask, CarFound, CarState, Pause, Reading
+from .transcript import Transcript
 from .wake_policy import WakePolicy
 
 RECONNECT_PAUSE_S = 1.0
-CAR_PROBLEMS = {
-    "silent": "the car does not answer; is the ignition on?",
-    "no_speed": "the car answers but does not report its speed (PID 0D), so it cannot be tracked",
-}
 
 
 class Adapter:
@@ -35,7 +34,9 @@ class Adapter:
         self.problem: str | None = None
         self.clock = clock
         self._wake_policy = WakePolicy(wanted.probe_every_s)
-        self.dialogue = Dialogue(self._wake_policy, clock.monotonic)
+        self._finder = Finder(wanted.protocol)
+        self.dialogue = Dialogue(self._wake_policy, clock.monotonic, self._finder)
+        self.transcript: Transcript | None = None
         self._gate = SpeedGate()
         self._connect, self._period_s = connect, 1 / wanted.rate_hz
 
@@ -51,6 +52,19 @@ class Adapter:
     def is_sure_of_silence(self) -> bool:
         """The car is silent, and it would be noticed at once if it were started."""
         return self.car == "silent" or (self.car == "asleep" and self._wake_policy.voltage_tells)
+
+    @property
+    def method(self) -> Method | None:
+        """How the car was last asked with success, which is worth keeping for the next run."""
+        return self._finder.method
+
+    def try_first(self, method: Method) -> None:
+        self._finder.try_first(method)
+
+    def take_missed_start(self) -> float | None:
+        """Once, after the car was found driving with no sign of its start: when it was last known to rest."""
+        since_s, self._wake_policy.missed_since_s = self._wake_policy.missed_since_s, None
+        return since_s
 
     def wake(self) -> None:
         """Something suggests that the car is in use, so ask it for a while."""
@@ -81,7 +95,7 @@ class Adapter:
         while True:
             match talk.send(reply):
                 case Ask() as ask:
-                    reply = await exchange(link, ask)
+                    reply = await exchange(link, ask, self.transcript)
                 case Reading(speed_kmh):
                     now_s = clock.monotonic()
                     yield Sample(now_s, self._gate.admit(now_s, speed_kmh))
@@ -90,5 +104,5 @@ class Adapter:
                     await clock.sleep(due_s - clock.monotonic())
                 case Pause(seconds):
                     await clock.sleep(seconds)
-                case CarFound(state):
-                    self.state, self.car, self.problem = "connected", state, CAR_PROBLEMS.get(state)
+                case CarFound(state, problem):
+                    self.state, self.car, self.problem = "connected", state, problem

@@ -11,16 +11,22 @@ PROMPT = b">"
 MAX_REPLY_BYTES = 4096
 NOISE = bytes(byte for byte in range(256) if byte not in b"\r\n" and not 32 <= byte < 127)
 
-SPEED = r"410D(?P<speed>[0-9A-F]{2})"
+# The answer in mode 01, or in service 22.
+SPEED = r"(?:410D|62F40D)(?P<speed>[0-9A-F]{2})"
 CAN_PADDING = r"(?:[0-9A-F]{2}){0,4}"
-CAN_FRAME = re.compile(rf"(?P<ecu>7E[89A-F]|18DAF1[0-9A-F]{{2}})03{SPEED}{CAN_PADDING}")
+CAN_FRAME = re.compile(rf"(?P<ecu>7E[89A-F]|18DAF1[0-9A-F]{{2}})(?:03(?=41)|04(?=62)){SPEED}{CAN_PADDING}")
 # ISO 9141 and J1850 VPW, J1850 PWM, and KWP2000, whose length may have a byte of its own.
 # Some clones leave the checksum out.
 LEGACY_FRAME = re.compile(
     r"(?:486B|416B|83F1|(?P<has_length>80F1))(?P<ecu>[0-9A-F]{2})(?(has_length)03)"
-    rf"{SPEED}(?P<checksum>[0-9A-F]{{2}})?"
+    r"410D(?P<speed>[0-9A-F]{2})(?P<checksum>[0-9A-F]{2})?"
 )
-BARE_FRAME = re.compile(rf"(?P<ecu>){SPEED}")
+BARE_FRAME = re.compile(rf"(?P<ecu>){SPEED}(?:00|55|AA|FF){{0,4}}")
+# The two highest values mean "error" and "not available".
+MOST_KMH = 0xFD
+SUPPORT_LIST = re.compile(r".*4100[0-9A-F]{8}.*")
+# An echo, or a late answer to a setting.
+NOT_FROM_CAR = r".*OK|\?|AT.*|01[0-9A-F]{2,3}|22F40D1?|\d{1,2}\.\d+V?"
 FORGOT_SETTINGS = re.compile(r"LVRESET|ERR\d\d|ELM327.*")
 VOLTAGE = re.compile(r"\d{1,2}\.\d+V?")
 SEARCHING = re.compile(rb"(SEARCHING|BUS ?INIT)[:. \r\n]*$")
@@ -48,12 +54,22 @@ class Reply:
 
     lines: tuple[str, ...]
 
-    def speeds_kmh(self) -> dict[str, int]:
-        """By the address of the control unit that answered."""
+    def readings(self) -> dict[str, int]:
+        """By the address of the control unit that answered. Without headers, units are told apart by their order."""
         frames = (
             form.fullmatch(line) for line in self.lines for form in (CAN_FRAME, LEGACY_FRAME, BARE_FRAME)
         )
-        return {frame["ecu"]: int(frame["speed"], 16) for frame in frames if frame and _is_intact(frame)}
+        intact = enumerate(frame for frame in frames if frame and _is_intact(frame))
+        return {frame["ecu"] or "+" * place: int(frame["speed"], 16) for place, frame in intact}
+
+    def speeds_kmh(self) -> dict[str, int]:
+        return {unit: value for unit, value in self.readings().items() if value <= MOST_KMH}
+
+    def lists_support(self) -> bool:
+        return self.has(SUPPORT_LIST)
+
+    def from_car(self) -> list[str]:
+        return [line for line in self.lines if not re.fullmatch(NOT_FROM_CAR, line)]
 
     def volts(self) -> float | None:
         return next((float(line.rstrip("V")) for line in self.lines if VOLTAGE.fullmatch(line)), None)

@@ -66,7 +66,7 @@ def _explaining(path: Path) -> Iterator[None]:
 
 
 class Database:
-    def __init__(self, path: Path, options: str) -> None:
+    def __init__(self, path: Path, options: str, *, is_sole: bool = False) -> None:
         self.path = path
         with _explaining(path):
             self._sql = sqlite3.connect(
@@ -74,6 +74,8 @@ class Database:
             )
         try:
             with _explaining(path):
+                if is_sole:
+                    self._sql.execute("PRAGMA locking_mode = EXCLUSIVE")
                 self._version = self._number("PRAGMA user_version")
             if self._version > FORMAT_VERSION:
                 raise NewerStoreError(
@@ -84,20 +86,36 @@ class Database:
             raise
 
     @classmethod
-    def for_reading(cls, folder: Path, *, without_journal: bool = False) -> Self:
-        """Safe beside a running daemon. Only `without_journal` needs no room on the disk."""
+    def for_reading(cls, folder: Path) -> Self:
+        """Safe beside a running daemon."""
         if not (folder / STORE_NAME).exists():
             raise StoreError(f"{folder} holds no store; check the state directory, or drive first")
-        return cls(folder / STORE_NAME, "immutable=1" if without_journal else "mode=ro")
+        return cls(folder / STORE_NAME, "mode=ro")
+
+    @classmethod
+    def on_full_disk(cls, folder: Path) -> Self:
+        """For the folder's owner. Sole access keeps the journal's index in memory, so it needs no room."""
+        try:
+            return cls(folder / STORE_NAME, "mode=rw", is_sole=True)
+        except NewerStoreError:
+            raise
+        except StoreError:  # the disk takes no writes at all, so the journal cannot be read
+            return cls(folder / STORE_NAME, "immutable=1")
 
     @classmethod
     def for_writing(cls, folder: Path) -> Self:
         path = folder / STORE_NAME
         with _explaining(path):
-            if path.exists():
+            if not path.exists():
+                cls._create(path)
+            elif not Path(
+                f"{path}-journal"
+            ).exists():  # else it was cut off while it was made, and is rolled back
                 cls._check(path)
-            else:
-                path.touch(0o600)  # the journal files take the same rights
+        return cls._prepared(path)
+
+    @classmethod
+    def _prepared(cls, path: Path) -> Self:
         database = cls(path, "mode=rw")
         try:
             with _explaining(path):
@@ -106,6 +124,16 @@ class Database:
             database.close()
             raise
         return database
+
+    @classmethod
+    def _create(cls, path: Path) -> None:
+        """Under another name until it is whole, so that an empty store is always a loss."""
+        unfinished = path.with_name(f".{path.name}.part")
+        for stale in (*path.parent.glob(f"{unfinished.name}*"), *path.parent.glob(f"{path.name}-*")):
+            stale.unlink()
+        unfinished.touch(0o600)  # the journal files take the same rights
+        cls._prepared(unfinished).close()
+        unfinished.rename(path)
 
     @classmethod
     def _check(cls, path: Path) -> None:
@@ -186,6 +214,10 @@ class Database:
                 sql.execute("UPDATE trips SET summary = ? WHERE id = ?", (_packed(summary), summary["trip"]))
             sql.executemany("DELETE FROM outbox WHERE number = ?", [(number,) for number in batch.unqueued])
             sql.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", batch.queued.values())
+            sql.executemany(
+                "UPDATE outbox SET payload = ? WHERE number = ?",
+                [(each.payload, each.number) for each in batch.rewritten.values()],
+            )
             self._shrink_to(max_bytes - 2 * JOURNAL_PAGES * PAGE_BYTES)
 
     def erase(self, trips: set[str] | None, facts: list[str], mark_forgotten: bool) -> None:

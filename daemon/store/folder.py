@@ -38,7 +38,7 @@ def set_aside(path: Path) -> Path:
     """Rename a file to a free name, with the journal files that SQLite keeps beside it."""
     aside = next(new for n in count(1) if not (new := path.with_name(f"{path.name}.damaged-{n}")).exists())
     # The journal goes first: beside a new store, it would be taken for that one's.
-    for ending in ("-wal", "-shm", ""):
+    for ending in ("-journal", "-wal", "-shm", ""):
         if (part := Path(f"{path}{ending}")).exists():
             part.rename(f"{aside}{ending}")
     return aside

@@ -1,11 +1,13 @@
 """Erases trips, with all that came of them. The caller owns the state directory."""
 
 import math
+from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
 
 from pathing.habits.store import HabitStore
 
+from ..errors import StoreError
 from .database import Database
 from .folder import STORE_NAME
 
@@ -33,7 +35,9 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
     facts, latest = database.facts(), {each["trip"] for each in database.summaries()[-1:]}
     takes_position = everything or bool(latest & trips) or (facts.get("position") or {}).get("trip") in trips
     HabitStore(state_dir).erase(trips)
-    names = list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal"]
+    names = (
+        list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal", "boot"]
+    )
     names *= everything or bool(trips)
     database.erase(None if everything else trips, names, mark_forgotten=takes_position)
     if everything:
@@ -49,3 +53,21 @@ def erase_older(state_dir: Path, database: Database, before_s: float, spared: st
         HabitStore(state_dir).erase(trips)
         database.erase(trips, ["journal"], mark_forgotten=False)
     return trips
+
+
+def erase_files(state_dir: Path) -> int:
+    """Everything, where the store cannot be written, as on a full disk. Returns how many trips there were."""
+    habit_store = HabitStore(state_dir)
+    trips = set(habit_store.names())
+    if (state_dir / STORE_NAME).exists():
+        with closing(Database.on_full_disk(state_dir)) as database, suppress(StoreError):
+            trips = set(known_trips(state_dir, database))
+    habit_store.erase(trips)
+    for path in state_dir.glob(f"*{STORE_NAME}*"):
+        path.unlink()
+    try:
+        with closing(Database.for_writing(state_dir)) as database:
+            database.erase(None, [], mark_forgotten=True)
+    except StoreError:  # an empty store also tells the daemon that [start] may be out of date
+        (state_dir / STORE_NAME).touch(0o600)
+    return len(trips)

@@ -1,6 +1,6 @@
 """What the store holds, as plain values."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from ..messages import Message
@@ -39,12 +39,11 @@ class Batch:
     # Summaries with their routes, of trips that may have been erased since.
     revisions: list[Message] = field(default_factory=list)
     queued: dict[int, Queued] = field(default_factory=dict)
+    rewritten: dict[int, Queued] = field(default_factory=dict)
     unqueued: set[int] = field(default_factory=set)
 
     def __bool__(self) -> bool:
-        return any(
-            (self.facts, self.summaries, self.routes, self.traces, self.revisions, self.queued, self.unqueued)
-        )
+        return any(getattr(self, each.name) for each in fields(self))
 
     def extend(self, later: "Batch") -> None:
         self.facts |= later.facts
@@ -54,6 +53,7 @@ class Batch:
             self.traces.setdefault(trip, Trace()).extend(trace)
         self.revisions += later.revisions
         self.queued |= later.queued
+        self.rewritten |= later.rewritten
         for number in later.unqueued:
             self.unqueue(number)
 

@@ -1,9 +1,10 @@
 """Writes to the store from a thread, and carries on in memory when the disk fails."""
 
 import asyncio
+from collections.abc import Callable
 from contextlib import closing, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from pathing import PathingError
 
@@ -16,6 +17,8 @@ from .records import Batch, Queued
 
 # While the disk is full, about two hours of driving wait in memory.
 MAX_WAITING_SAMPLES = 40_000
+
+Result = TypeVar("Result")
 
 
 class StoreWriter:
@@ -43,7 +46,7 @@ class StoreWriter:
             raise
         except (StoreError, OSError) as error:
             self._failure = f"nothing is being stored: {error}"
-            with suppress(StoreError), closing(Database.for_reading(folder, without_journal=True)) as last:
+            with suppress(StoreError), closing(Database.on_full_disk(folder)) as last:
                 self._load(last)
 
     @property
@@ -56,7 +59,7 @@ class StoreWriter:
     def save_soon(self) -> None:
         self._is_due.set()
 
-    # These two are shielded: a thread cannot be cancelled, so its turn must last until it is done.
+    # These are shielded: a thread cannot be cancelled, so its turn must last until it is done.
 
     async def saved(self) -> None:
         """Wait until what is pending has been written, or has failed to be."""
@@ -65,14 +68,19 @@ class StoreWriter:
     async def expire(self, before_s: float) -> set[str]:
         """Erase the finished trips that began before this time, in seconds since 1970, and name them."""
         open_trip = (self.facts.get("trip") or {}).get("summary", {}).get("trip")
+        return (
+            await self.using(lambda database: erase_older(self._folder, database, before_s, open_trip))
+            or set()
+        )
 
-        async def in_turn() -> set[str]:
+    async def using(self, job: Callable[[Database], Result]) -> Result | None:
+        """Runs a job on the database in a thread, once what is pending is written. None if it fails."""
+
+        async def in_turn() -> Result | None:
             async with self._writing:
                 with suppress(PathingError, OSError):  # the next save reports it
-                    return await asyncio.to_thread(
-                        lambda: erase_older(self._folder, self._open(), before_s, open_trip)
-                    )
-            return set()
+                    return await asyncio.to_thread(lambda: job(self._open()))
+            return None
 
         await self.saved()
         return await asyncio.shield(in_turn())

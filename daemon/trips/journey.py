@@ -50,6 +50,10 @@ class Journey(ABC):
     @abstractmethod
     def take(self, sample: Sample, silence: Silence = Silence.UNEXPLAINED) -> None: ...
 
+    def note_missed_start(self, rested_s: float) -> None:
+        """The car is driving, and was last known to be parked at this time."""
+        return
+
     def take_fix(self, fix: Fix) -> None:
         return
 

@@ -4,7 +4,7 @@ import uuid
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 
-from pathing.driving import Style
+from pathing.driving import Style, night_s
 
 from ..messages import Message, iso_time
 
@@ -25,7 +25,10 @@ class Totals(Style):
 
 @dataclass(slots=True)
 class Summary(Totals):
-    """`ended` is None while the trip goes on, and `end` is then the latest position."""
+    """`ended` is None while the trip goes on, and `end` is then the latest position.
+
+    The trip was up to `time_error_s` earlier than it says. That is None while its clock has not been set.
+    """
 
     started: str = ""
     ended: str | None = None
@@ -33,6 +36,13 @@ class Summary(Totals):
     start: Message | None = None
     end: Message | None = None
     revision: int = 0
+    time_error_s: float | None = 0
+
+    def date(self, started: datetime, error_s: float | None) -> None:
+        self.started, self.time_error_s = iso_time(started), error_s
+        self.night_s = night_s(started, self.duration_s) if error_s == 0 else 0
+        if self.ended:
+            self.ended = iso_time(started + timedelta(seconds=self.duration_s))
 
     def note(self, position: Message) -> None:
         self.end = {name: position[name] for name in PLACE_FIELDS}

@@ -1,14 +1,14 @@
 """The `totals` mode. It has no map and no tracker, and forgets each speed within seconds."""
 
-from collections.abc import Callable
-from datetime import datetime
+from datetime import timedelta
 
 from pathing import Sample
-from pathing.driving import StyleMeter
+from pathing.driving import StyleMeter, night_s
 from pathing.sensors.odometer import Odometer
 
 from ..messages import Publish
 from ..store.writer import StoreWriter
+from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .motion import SAVE_PERIOD_S, Motion
 from .stored import save_snapshot, snapshot_among
@@ -20,23 +20,28 @@ class TotalsTrip:
         self.motion, self.totals = Motion(now_s), Totals()
         self._began_s, self._odometer, self._meter = now_s, Odometer(), StyleMeter()
 
-    def take(self, sample: Sample, utc: datetime) -> None:
+    def take(self, sample: Sample, wall_time: WallTime) -> None:
         self.motion.take(sample)
         if sample.speed_kmh is not None:
             self._odometer.add(sample)
-            self._meter.add(self.totals, sample.time_s, sample.speed_kmh, utc.astimezone())
+            self._meter.add(self.totals, sample.time_s, sample.speed_kmh)
             self.totals.duration_s = round(sample.time_s - self._began_s)
             self.totals.distance_m = round(self._odometer.distance_m)
+        started = wall_time.utc_now() - timedelta(seconds=sample.time_s - self._began_s)
+        self.totals.night_s = round(night_s(started, self.totals.duration_s)) if wall_time.is_set else 0
 
 
 class TotalsJourney(Journey):
     """A trip's one message goes out at its end, since running totals would be a speed trace."""
 
-    def __init__(
-        self, end_after_s: float, publish: Publish, store: StoreWriter, utc: Callable[[], datetime]
-    ) -> None:
+    def __init__(self, end_after_s: float, publish: Publish, store: StoreWriter, wall_time: WallTime) -> None:
         self.trip: TotalsTrip | None = None
-        self._end_after_s, self._publish, self._store, self._utc = end_after_s, publish, store, utc
+        self._end_after_s, self._publish, self._store, self._wall_time = (
+            end_after_s,
+            publish,
+            store,
+            wall_time,
+        )
         self._save_due_s = 0.0
 
     @property
@@ -50,7 +55,7 @@ class TotalsJourney(Journey):
         if self.trip is None and sample.speed_kmh is not None:
             self.trip = TotalsTrip(sample.time_s)
         if trip := self.trip:
-            trip.take(sample, self._utc())
+            trip.take(sample, self._wall_time)
             if trip.motion.has_just_set_off:
                 self._leave_stored_position()
             if trip.motion.has_moved and (sample.time_s >= self._save_due_s or trip.motion.has_just_stopped):

@@ -4,7 +4,6 @@ Only the times of the samples drive this. The wall clock labels messages, and ca
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from datetime import datetime
 
@@ -17,6 +16,7 @@ from ..config import Config
 from ..errors import CommandError
 from ..messages import Message, Publish, parked_message, route_from
 from ..store.writer import StoreWriter
+from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .lifecycle import TRANSITIONS, Action, Event, Phase
 from .reviewer import Reviewer
@@ -28,6 +28,8 @@ from .trip import UNSAVED_SEQS, Trip
 RESUME_WITHIN_S = 180.0
 # A wall clock that has gone on by this much shows that a power cut was long.
 LONG_CUT_S = 600.0
+# A car that was unseen for longer has probably been parked for most of that time.
+LONGEST_UNSEEN_S = 600.0
 FRESH_FIX_S = 5.0
 # An older sighting is of use only if the car has been parked since; this much earlier counts as that.
 STALE_SIGHTING_S, PARKING_S = 600.0, 60.0
@@ -43,14 +45,14 @@ class TrackedJourney(Journey):
         reviewer: Reviewer,
         publish: Publish,
         store: StoreWriter,
-        utc: Callable[[], datetime],
+        wall_time: WallTime,
     ) -> None:
         self.vehicle = configured_vehicle(config, roads, weights)
         restore(self.vehicle, store.facts)
         self.phase = Phase.INTERRUPTED if self.vehicle.interrupted else Phase.PARKED
         self.trip: Trip | None = None
         self._config, self._reviewer = config, reviewer
-        self._publish, self._store, self._utc = publish, store, utc
+        self._publish, self._store, self._wall_time = publish, store, wall_time
         self._routine = Routine(config.places, publish, store)
         self._actions = {
             Action.BEGIN: self._begin,
@@ -101,7 +103,9 @@ class TrackedJourney(Journey):
             if is_same_boot and progress.read_at_s <= now_s:
                 self._seen_s = progress.read_at_s
             # The ignition was switched off; or the cut was long, as a Pi's clock may be behind but hardly ahead.
-            elif progress.speed_kmh <= PARKING_KMH or self._since_position_s() > LONG_CUT_S:
+            elif progress.speed_kmh <= PARKING_KMH or (
+                progress.summary.time_error_s == 0 and self._since_position_s() > LONG_CUT_S
+            ):
                 self._fire(Event.END)
             else:
                 self._is_cut_untimed = True
@@ -116,7 +120,7 @@ class TrackedJourney(Journey):
         if sample.speed_kmh is not None and self._can_begin(now_s):
             self._fire(Event.READING)
         if trip := self.trip:
-            trip.take(sample, self._utc(), is_link_lost=silence is Silence.LINK_LOST)
+            trip.take(sample, is_link_lost=silence is Silence.LINK_LOST)
             if trip.motion.has_moved:
                 self._fire(Event.MOVEMENT)
             trip.do_slower_jobs()
@@ -130,6 +134,10 @@ class TrackedJourney(Journey):
             self._seen_s, self._was_lost = now_s, False
         elif self.phase is Phase.PARKED and silence is Silence.LINK_LOST:
             self.vehicle.lose_sight()
+
+    def note_missed_start(self, rested_s: float) -> None:
+        if self.phase is Phase.PARKED:
+            self._seen_s, self._was_lost = min(self._seen_s, rested_s), True
 
     def take_fix(self, fix: Fix) -> None:
         self._fix = fix
@@ -184,7 +192,9 @@ class TrackedJourney(Journey):
     def _since_position_s(self) -> float:
         position = self._store.facts.get("position")
         return (
-            (self._utc() - datetime.fromisoformat(position["time"])).total_seconds() if position else math.inf
+            (self._wall_time.utc_now() - datetime.fromisoformat(position["time"])).total_seconds()
+            if position
+            else math.inf
         )
 
     def _fresh_fix(self, now_s: float) -> Fix | None:
@@ -199,7 +209,7 @@ class TrackedJourney(Journey):
         vehicle.habits = self._reviewer.habits
         # With GPS as an aid the scale is learnt live, which is fresher than the habits' own.
         vehicle.speed_scale = self._store.facts.get("speed_scale") if config.gps.mode == "assist" else None
-        unseen_s = min(now_s - self._seen_s, RESUME_WITHIN_S)
+        unseen_s = min(now_s - self._seen_s, LONGEST_UNSEEN_S if self._was_lost else RESUME_WITHIN_S)
         may_be_late = bool(config.trips.boot_s or self._was_lost or vehicle.interrupted)
         # As truth, GPS gives the start only where there would be none without it.
         uses_fix = config.gps.mode == "assist" or not vehicle.now.components
@@ -212,7 +222,7 @@ class TrackedJourney(Journey):
         self.trip, self._began_s, self._was_lost = trip, trip.began_s, False
 
     def _new_trip(self) -> Trip:
-        return Trip(self.vehicle, self._sample.time_s, self._utc(), self._publish, self._store)
+        return Trip(self.vehicle, self._sample.time_s, self._wall_time, self._publish, self._store)
 
     def _begin(self) -> None:
         self._start_vehicle(self._new_trip())
@@ -267,7 +277,7 @@ class TrackedJourney(Journey):
         self._seen_s, self._was_lost = max(self._seen_s, seen_s), False
         save_snapshot(self._store, vehicle.snapshot())
         earlier = position and position | {"seq": position["seq"] + 1}
-        self._park(parked_message(vehicle.now, earlier, vehicle.roads, self._utc()))
+        self._park(parked_message(vehicle.now, earlier, vehicle.roads, self._wall_time.utc_now()))
         if vehicle.journal:
             self._reviewer.note_news()
 

@@ -1,7 +1,7 @@
 """One trip: feeds the vehicle, and decides what is published and stored when."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from pathing import Estimate, Fix, Sample, Vehicle
 from pathing.driving import StyleMeter
@@ -10,9 +10,10 @@ from pathing.geo import haversine_m
 from pathing.open_trip import OpenTrip
 from pathing.values import FixVerdict
 
-from ..messages import Message, Publish, candidates_message, iso_time, position_message, route_message
+from ..messages import Message, Publish, candidates_message, position_message, route_message
 from ..store.records import Trace
 from ..store.writer import StoreWriter
+from ..wall_time import WallTime
 from .motion import SAVE_PERIOD_S, Motion
 from .stored import Progress, save_journal, save_snapshot
 from .summary import Summary
@@ -36,11 +37,11 @@ class Trip:
     """It begins at a speed reading, at `began_s` on the samples' clock. The vehicle is given the trip's own time."""
 
     def __init__(
-        self, vehicle: Vehicle, began_s: float, utc: datetime, publish: Publish, store: StoreWriter
+        self, vehicle: Vehicle, began_s: float, wall_time: WallTime, publish: Publish, store: StoreWriter
     ) -> None:
-        self.summary, self.motion, self.began_s = Summary(started=iso_time(utc)), Motion(began_s), began_s
+        self.summary, self.motion, self.began_s = Summary(), Motion(began_s), began_s
         self.position: Message = {}
-        self._vehicle, self._publish, self._store = vehicle, publish, store
+        self._vehicle, self._wall_time, self._publish, self._store = vehicle, wall_time, publish, store
         self._seq, self._meter, self._trace = 0, StyleMeter(), Trace()
         self._due_s = dict.fromkeys(PERIODS_S, 0.0)
         self._truth: Fix | None = None
@@ -64,14 +65,14 @@ class Trip:
             self._trace.fixes.append([fix.time_s, round(fix.lat, 6), round(fix.lon, 6)])
         return verdict
 
-    def take(self, sample: Sample, utc: datetime, *, is_link_lost: bool) -> None:
+    def take(self, sample: Sample, *, is_link_lost: bool) -> None:
         time_s, motion = self._trip_time_s(sample.time_s), self.motion
         estimate = self._vehicle.update(Sample(time_s, sample.speed_kmh), is_link_lost=is_link_lost)
         motion.take(sample, is_link_lost=is_link_lost)
         if sample.speed_kmh is not None:
-            self._meter.add(self.summary, time_s, sample.speed_kmh, utc.astimezone())
+            self._meter.add(self.summary, time_s, sample.speed_kmh)
         self._trace.samples.append([time_s, sample.speed_kmh])
-        self._publish_position(replace(estimate, state="parked") if motion.is_parked else estimate, utc)
+        self._publish_position(replace(estimate, state="parked") if motion.is_parked else estimate)
 
     def announce(self) -> None:
         self._publish("trip", {"event": "start"} | self.summary.message())
@@ -131,7 +132,8 @@ class Trip:
         """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
         return round(time_s - self.began_s, 3)
 
-    def _publish_position(self, estimate: Estimate, utc: datetime) -> None:
+    def _publish_position(self, estimate: Estimate) -> None:
+        utc = self._wall_time.utc_now()
         self.position = position_message(estimate, self.summary.trip, self._seq, utc)
         if (truth := self._truth) and estimate.time_s - truth.time_s <= TRUTH_FRESH_S:
             error_m = haversine_m(truth.lat, truth.lon, estimate.lat, estimate.lon)
@@ -139,5 +141,5 @@ class Trip:
         self._seq += 1
         self.summary.note(self.position)
         # The wall clock may be set at any time, and is then more likely to be right than it was.
-        self.summary.started = iso_time(utc - timedelta(seconds=estimate.time_s))
+        self.summary.date(utc - timedelta(seconds=estimate.time_s), 0 if self._wall_time.is_set else None)
         self._publish("position", self.position)

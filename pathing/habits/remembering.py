@@ -103,6 +103,8 @@ def remember(
     log: Log, legs: Sequence[Revised], roads: RoadMap, weights: Weights | None, earlier: Memory | None = None
 ) -> Memory:
     """`earlier` is what was made of the same trip before. It is given back if nothing has changed since."""
+    if earlier and abs((earlier.began_s or 0) - (began_s(log) or 0)) > 1:  # its clock has been put right
+        earlier = replace(earlier, began_s=began_s(log))
     if memory := remember_by_gps(log):
         return earlier or memory
     end = endpoint_of(unaided(legs[-1].end))

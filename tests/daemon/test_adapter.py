@@ -2,20 +2,22 @@
 
 import asyncio
 import math
+import os
 import socket
 
 import obd
 import pytest
+import serial
 
 from pathing import Sample
 from pathing.logs import Log
 from pathingd.clock import Clock, SteppedClock
 from pathingd.config.adapter_address import TcpPort, parse_address
-from pathingd.obd.links import sockets
+from pathingd.obd.links import blockers, sockets
 from pathingd.obd.simulator.ports import on_pty, on_tcp
 from rigs import adapter_at, first_problem, first_speeds, simulator_for, speed_log
 
-SPEEDS = [0, 7.4, 49.6, 130, 255]
+SPEEDS = [0, 7.4, 49.6, 130, 250]
 LOG = Log(tuple(Sample(5 * index, speed) for index, speed in enumerate([*SPEEDS, None, 20])))
 FIFTY = speed_log([50] * 3600)
 
@@ -68,9 +70,9 @@ def test_the_driver_reads_the_log_and_reconnects(tmp_path, port):
                 if adapter is None:
                     samples = (adapter := adapter_at(url, clock)).samples()
                 seen = []
-                while 255 not in seen:
+                while 250 not in seen:
                     seen.append((await anext(samples)).speed_kmh)
-                assert [each for each in dict.fromkeys(seen) if each is not None] == [0, 7, 50, 130, 255]
+                assert [each for each in dict.fromkeys(seen) if each is not None] == [0, 7, 50, 130, 250]
                 assert (adapter.state, adapter.car, adapter.problem) == ("connected", "answering", None)
             while adapter.state == "connected":
                 lost = await anext(samples)
@@ -92,7 +94,7 @@ def test_python_obd_reads_the_logs_speeds(tmp_path):
             await asyncio.to_thread(car.close)
         return speeds
 
-    assert asyncio.run(scenario()) == [0, 7, 50, 130, 255]
+    assert asyncio.run(scenario()) == [0, 7, 50, 130, 250]
 
 
 @pytest.mark.parametrize("baud", [38400, 9600, 115200])
@@ -153,3 +155,31 @@ def test_the_python_obd_driver_takes_no_refusal_for_a_speed_and_its_hangs_are_bo
     speeds = asyncio.run(asyncio.wait_for(scenario(), 60))  # python-obd alone would block for 121 s
     assert set(speeds) == {20, None}
     assert 20 in speeds[speeds.index(None) :]
+
+
+def test_a_port_that_another_program_holds_names_that_program(tmp_path):
+    async def scenario():
+        async with on_pty(simulator_for(FIFTY, Clock()), tmp_path / "elm") as url:
+            with serial.Serial(url, exclusive=True):
+                return await first_problem(adapter_at(url, Clock()))
+
+    assert f"(process {os.getpid()}) has it open" in asyncio.run(scenario())
+
+
+def test_gpsd_and_rfkill_come_with_their_fixes(tmp_path, monkeypatch):
+    for name in ("PROCESSES", "RADIO_SWITCHES"):
+        monkeypatch.setattr(blockers, name, tmp_path)
+    assert (blockers.bluetooth_block(), "fuser" in blockers.holder_advice(tmp_path / "tty")) == (None, True)
+    for folder in ("7/fd", "rfkill0"):
+        (tmp_path / folder).mkdir(parents=True)
+    (tmp_path / "7/fd/3").symlink_to(tmp_path / "tty")
+    for name, text in {
+        "7/comm": "gpsd",
+        "rfkill0/type": "bluetooth",
+        "rfkill0/soft": "1",
+        "rfkill0/hard": "0",
+    }.items():
+        (tmp_path / name).write_text(text + "\n")
+    assert blockers.holder_advice(tmp_path / "tty").startswith("gpsd (process 7) has it open; set USBAUTO")
+    monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", "unix:path=/absent")
+    assert "rfkill unblock" in asyncio.run(first_problem(adapter_at("ble://AA:BB:CC:DD:EE:01", Clock())))

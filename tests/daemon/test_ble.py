@@ -77,3 +77,11 @@ def test_without_a_system_bus_it_says_what_to_start(monkeypatch, tmp_path):
     assert "systemctl start bluetooth" in asyncio.run(
         first_problem(adapter_at(f"ble://{MAC}", SteppedClock(1)))
     )
+
+
+def test_a_connection_that_bleak_made_at_its_second_try_is_kept(bus):
+    async def scenario(adapter, bluez):
+        bluez.aborts = 1
+        return await first_problem(adapter), bluez.aborts
+
+    assert with_bluez(CLONE, scenario) == (None, 0)

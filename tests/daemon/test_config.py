@@ -59,3 +59,12 @@ def test_a_bad_config_is_one_line_and_exit_2(tmp_path, pathingd, old, new, messa
     assert (code, errors.count("\n")) == (2, 1)
     assert message in errors
     assert "secret" not in errors
+
+
+@pytest.mark.parametrize(
+    "text", ["a." * 20_000 + "b = 1", ("a." * 400 + "b = 1\n") * 100, "a = 1\n" * 6000], ids=range(3)
+)
+def test_a_config_that_would_swamp_the_parser_is_refused(pathingd, tmp_path, text):
+    (tmp_path / "car.toml").write_text(text)
+    code, _, errors = pathingd("run", "--config", tmp_path / "car.toml")
+    assert (code, "nested far deeper" in errors) == (2, True)

@@ -45,3 +45,19 @@ def test_a_car_that_gives_no_speed(pathingd, tmp_path, town_file, trip, trip_fil
     config = config_file(tmp_path, town_file, trip.start(), 'url = "elm"', f"embedded_port = {free_port()}")
     output = pathingd("doctor", "--config", config)[1]
     assert (verdicts(output)["adapter"], verdicts(output)["car"], advice in output) == ("ok", "FAIL", True)
+
+
+def test_a_transcript_shows_the_bytes_and_nothing_private(
+    pathingd, tmp_path, town_file, trip, trip_file, spawn
+):
+    spawn(
+        "pathingd", "simulate", trip_file, "--pty", tmp_path / "elm", "--fault", "refuses-all"
+    ).stdout.readline()
+    (tmp_path / "password").write_text("s3cret")
+    mqtt = f'embedded_port = {free_port()}\nusername = "anna"\npassword_file = "password"'
+    config = config_file(tmp_path, town_file, trip.start(), 'url = "elm"', mqtt)
+    output = pathingd("doctor", "--config", config, "--transcript", tmp_path / "report.txt")[1]
+    report = (tmp_path / "report.txt").read_text()
+    assert ("refuses the request (7EA037F017F)" in output, "ignition" in output) == (True, False)
+    assert all(part in report for part in ("car FAIL", r"ELM327 v1.5\r\r>", r"7EA037F017F\r"))
+    assert not any(part in report for part in ("s3cret", "anna", str(tmp_path), f"{trip.start().lat:.2f}"))

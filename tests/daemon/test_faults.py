@@ -5,9 +5,11 @@ import re
 from contextlib import aclosing
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from pathingd.config.adapter_address import TcpPort
+from pathingd.obd.finder import Method
 from pathingd.obd.simulator.car import PROTOCOLS
 from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp
@@ -20,6 +22,7 @@ SPEEDS = [9 + second % 5 for second in range(200)]
 HARMLESS = {
     *("split", "stuck-echo", "no-echo", "no-headers", "no-checksum", "no-count", "two-ecus", "flat-voltage"),
     *("leftovers", "queued-prompts", "reset-junk", "nul", "status-text", "clone", "trickle", "quiet-search"),
+    *("brand-name", "low-voltage", "not-available", "stays-awake"),
 }
 
 
@@ -28,11 +31,14 @@ class Run(NamedTuple):
     commands: list  # (seconds into the drive, text)
     states: set
     problems: set
+    missed_s: list
 
 
-def run(speeds, until_s, *faults, protocol="can11", wake_at_s=None, **keys):
+def run(
+    speeds, until_s, *faults, protocol="can11", wake_at_s=None, method=None, adapter_protocol=None, **keys
+):
     async def scenario():
-        clock, result = VirtualClock(), Run([], [], set(), set())
+        clock, result = VirtualClock(), Run([], [], set(), set(), [])
         simulator = simulator_for(speed_log(speeds), clock, *faults, protocol=protocol)
         car, answer = simulator.car, simulator.answer
 
@@ -42,7 +48,9 @@ def run(speeds, until_s, *faults, protocol="can11", wake_at_s=None, **keys):
 
         simulator.answer = overhear
         async with on_tcp(simulator, TcpPort("127.0.0.1", 0)) as url:
-            adapter = adapter_at(url, clock, **keys)
+            adapter = adapter_at(url, clock, protocol=adapter_protocol or "auto", **keys)
+            if method:
+                adapter.try_first(method)
             if wake_at_s:
                 asyncio.get_running_loop().call_later(wake_at_s, adapter.wake)
             async with aclosing(adapter.samples()) as samples:
@@ -51,6 +59,8 @@ def run(speeds, until_s, *faults, protocol="can11", wake_at_s=None, **keys):
                         result.readings.append((car.elapsed_s(), speed_kmh))
                     result.states.add(adapter.car)
                     result.problems.add(adapter.problem or "")
+                    if (rested_s := adapter.take_missed_start()) is not None:
+                        result.missed_s.append(clock.monotonic() - rested_s)
         return result
 
     return run_virtually(scenario())
@@ -106,6 +116,9 @@ def test_a_moving_car_is_found_again_after_a_long_fault():
     [
         ("no-speed", "does not report its speed"),
         ("ignition-off", "is the ignition on"),
+        ("refusal", "refuses the request (7E8037F0112)"),
+        ("refuses-all", "refuses the request (7EA037F017F)"),
+        ("odd-frames", "cannot be read (<41/0D/09]"),
         *((name, "no ELM327 answer") for name in ("modem", "wrong-baud", "bare-echo", "babble", "asleep")),
     ],
 )
@@ -113,14 +126,15 @@ def test_a_lasting_fault_is_named(fault, problem):
     result = run(SPEEDS, 20, fault)
     assert not result.readings
     assert any(problem in each for each in result.problems)
+    assert any("ignition" in each for each in result.problems) == (fault == "ignition-off")
 
 
 PARKS = [20] * 10 + [0] * 8000
 
 
-def test_a_parked_car_gets_no_request_until_the_voltage_rises():
+def test_a_parked_car_gets_only_rare_requests_until_the_voltage_rises():
     result = run(PARKS, 7300, "ignition-off@20-7200")
-    assert not requests_between(result, 30, 7200)
+    assert min(np.diff([20, *requests_between(result, 30, 7200)])) >= 300
     assert "asleep" in result.states
     assert resumed_s(result, 7200) <= 5
 
@@ -147,3 +161,69 @@ def test_a_link_that_keeps_dropping_does_not_keep_the_car_awake():
     drops = [f"hang-up@{at_s}-{at_s + 3}" for at_s in range(30, 1200, 30)]
     result = run(PARKS, 1200, "ignition-off@20", *drops)
     assert len(requests_between(result, 100, 1200)) < 20
+
+
+def test_a_parked_car_that_answers_not_available_does_not_drive_off():
+    result = run(PARKS, 1000, "not-available", "ignition-off@20")
+    assert max(at_s for at_s, _ in result.readings) < 20
+    assert {speed for _, speed in result.readings} == {20, 0}
+    assert any("not available" in each for each in result.problems)
+    assert len(requests_between(result, 100, 1000)) <= 3
+
+
+@pytest.mark.parametrize("fault", ["dead-ecu", "stuck-ecu", "dead-ecu@10"])
+@pytest.mark.parametrize("headers", [[], ["no-headers"]])
+def test_of_two_units_the_one_that_is_alive_is_followed(fault, headers):
+    result = run(SPEEDS, 30, fault, *headers)
+    later = result._replace(readings=[each for each in result.readings if each[0] > 16 or "@" not in fault])
+    assert (all_true(later), len(later.readings) > 50) == (True, True)
+
+
+def test_a_car_with_a_smart_alternator_is_found_driving_and_its_missed_start_is_told():
+    result = run([*PARKS[:1000], *[50] * 2000], 1500, "low-voltage@15", "ignition-off@20-1000")
+    assert (resumed_s(result, 1000) <= 305, result.readings[-1][1]) == (True, 50)
+    [missed_s] = result.missed_s
+    assert resumed_s(result, 1000) <= missed_s <= 305
+
+
+@pytest.mark.parametrize("wakes_by", ["voltage", "driving"])
+def test_a_parked_car_that_answers_for_ever_is_left_alone(wakes_by):
+    faults = ["stays-awake", "ignition-off@20-4000", *["flat-voltage"] * (wakes_by == "driving")]
+    result = run([*PARKS[:4100], *[30] * 900], 4500, *faults)
+    assert len(requests_between(result, 1500, 3900)) == pytest.approx(2400 / 300, abs=1)
+    assert not [at_s for at_s, _ in result.readings if 300 < at_s < 4000]
+    assert resumed_s(result, 4100) <= (1 if wakes_by == "voltage" else 305)
+
+
+def test_a_long_wait_with_the_engine_running_is_polled_throughout():
+    assert max(np.diff([at_s for at_s, _ in run(PARKS, 900).readings])) < 1
+
+
+@pytest.mark.parametrize(
+    ("protocol", "fault"),
+    [*((each, "no-search") for each in PROTOCOLS), ("can11", "uds-only"), ("can29", "uds-only")],
+)
+def test_where_the_usual_way_fails_every_other_is_tried_and_the_right_one_is_kept(protocol, fault):
+    result = run(SPEEDS, 40, fault, "lv-reset@15-16", protocol=protocol)
+    assert (all_true(result), resumed_s(result, 16) <= 5) == (True, True)
+    assert {text for at_s, text in result.commands if at_s > 15 and "ATSP" in text} == {
+        f"ATSP{PROTOCOLS[protocol].number}"
+    }
+    assert all(re.fullmatch(r"AT.*|0100|010D1?|22F40D1?", text) for _, text in result.commands)
+
+
+@pytest.mark.parametrize(
+    ("options", "settings"),
+    [
+        ({"adapter_protocol": 5}, ["ATSP5"]),
+        ({"method": Method("5", True)}, ["ATSP5"]),
+        ({"method": Method("6", True)}, ["ATSP6", "ATSP0"]),
+    ],
+    ids=["configured", "remembered", "remembered from another car"],
+)
+def test_a_known_protocol_comes_first(options, settings):
+    result = run(SPEEDS, 10, protocol="kwp", **options)
+    assert ([text for _, text in result.commands if "ATSP" in text], len(result.readings) > 20) == (
+        settings,
+        True,
+    )

@@ -308,7 +308,7 @@ def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_gues
 def test_a_position_from_before_trips_in_the_totals_mode_is_not_trusted(config):
     async def drive_for_totals():
         async with powered(config) as car:
-            car.journey = TotalsJourney(60, car.publish, car.store, car.utc)
+            car.journey = TotalsJourney(60, car.publish, car.store, car.wall_time)
             await car.drive([20] * 5 + [0])
 
     assert one_run(config, [20] * 5, [0], OFF).position["confidence"] > 0.7

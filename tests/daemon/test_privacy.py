@@ -10,7 +10,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from brokers import everything, retained, run
-from pathing.driving import Style, StyleMeter
+from pathing.driving import Style, StyleMeter, night_s
 from pathing.habits.store import HabitStore
 from pathingd.clock import Clock
 from pathingd.errors import UsageError
@@ -60,13 +60,10 @@ def test_braking_and_night_driving(rate_hz):
     for tick in range(10 * rate_hz + 1):
         second, part = divmod(tick / rate_hz, 1)
         speed_kmh = speeds[int(second)] * (1 - part) + speeds[min(int(second) + 1, 10)] * part
-        meter.add(
-            style,
-            tick / rate_hz,
-            speed_kmh,
-            datetime(2030, 1, 1, 3, 59, 54) + timedelta(seconds=tick / rate_hz),
-        )
-    assert (style.hard_brakes, style.extreme_brakes, style.night_s) == (2, 1, pytest.approx(6, abs=1))
+        meter.add(style, tick / rate_hz, speed_kmh)
+    assert (style.hard_brakes, style.extreme_brakes) == (2, 1)
+    nights_s = [night_s(datetime(2030, 1, 1, hour, 59, 54), 10) for hour in (3, 23, 1, 12)]
+    assert (nights_s, night_s(datetime(2030, 1, 1, 3), 86_400)) == ([6, 4, 10, 0], 4 * 3600)
 
 
 def test_in_the_totals_mode_no_position_or_speed_leaves_or_is_stored(replay, port):

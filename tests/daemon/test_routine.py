@@ -20,7 +20,8 @@ def test_chained_trips_return_to_the_truth_after_wrong_endings(town, town_file, 
     endings = chained_trips(town, town_file, tmp_path, days=2, named=("home", "work"), fails_every=3)
     (failed_m, confidence), *later = endings[2:]
     assert (failed_m > 1000, confidence < 0.15, later[-1][0] <= 250) == (True, True, True)
-    assert all(error_m <= 250 for error_m, confidence in endings if confidence >= 0.9)
+    sure_errors_m = [error_m for error_m, confidence in endings if confidence >= 0.9]
+    assert len(sure_errors_m) >= 2 and max(sure_errors_m) <= 250
 
 
 def test_departure_destination_and_arrival(town, town_file, roads, tmp_path):

@@ -4,10 +4,12 @@ import asyncio
 import json
 import random
 import resource
+import shutil
 import signal
+import sqlite3
 import subprocess
 import sys
-from contextlib import closing
+from contextlib import closing, contextmanager
 from xml.etree import ElementTree
 
 import pytest
@@ -151,3 +153,52 @@ def test_trips_are_listed_and_exported(config, trip, pathingd, tmp_path, town_fi
         assert (log.samples[: len(trip.samples)], len(log.fixes)) == (trip.samples, 1)
     assert pathingd("trips", *where, "--export", "none")[0] == 2
     assert "holds no store" in pathingd("trips", "--state", tmp_path)[2]
+
+
+def after_power_cut(config, trip, tmp_path):
+    """A copy of the state as it is on the disk in mid-trip, with the latest saves only in the journal."""
+
+    async def scenario():
+        async with powered(config) as car:
+            await car.drive(trip.samples[:100])
+            shutil.copytree(config.state_dir, tmp_path / "cut", ignore=shutil.ignore_patterns("*-shm"))
+        return car.store.facts["position"]
+
+    return tmp_path / "cut", run_virtually(scenario())
+
+
+@contextmanager
+def full_disk():
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (0, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+
+
+def test_on_a_full_disk_after_a_power_cut_the_last_save_is_loaded_and_erasing_works(
+    config, trip, tmp_path, pathingd
+):
+    folder, position = after_power_cut(config, trip, tmp_path)
+    with full_disk():
+        assert StoreWriter(folder, 10).facts["position"] == position
+        assert pathingd("forget", "--state", folder, "--all")[:2] == (
+            0,
+            "erased 1 trip, and the parked position\n",
+        )
+    assert not any(path.stat().st_size for path in folder.iterdir())
+
+
+def test_a_power_cut_while_the_store_was_first_made_is_rolled_back(tmp_path):
+    (folder := tmp_path / "state").mkdir()
+    with closing(sqlite3.connect(tmp_path / STORE_NAME, isolation_level=None)) as sql:
+        sql.executescript(
+            "PRAGMA cache_size = 1; BEGIN; CREATE TABLE t (v); INSERT INTO t VALUES (zeroblob(99999))"
+        )
+        for path in tmp_path.glob(f"{STORE_NAME}*"):
+            shutil.copy(path, folder)
+    assert (folder / f"{STORE_NAME}-journal").exists()
+    (folder / f".{STORE_NAME}.part").write_bytes(b"cut")
+    assert [StoreWriter(folder, 10).problems for _ in range(2)] == [[], []]

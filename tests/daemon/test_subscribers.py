@@ -2,10 +2,12 @@
 
 import asyncio
 import json
+import math
 import re
 import subprocess
 import sys
 from collections import Counter
+from unittest.mock import Mock
 
 import jinja2
 import pytest
@@ -13,9 +15,12 @@ from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
 from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber
+from pathingd.clock import Clock, SteppedClock
 from pathingd.errors import UsageError
 from pathingd.mqtt.embedded import free_port
+from pathingd.mqtt.feed import Feed
 from pathingd.mqtt.home_assistant import discovery_topic
+from pathingd.service import serve
 from support import REPOSITORY
 
 SCHEMAS = {path.name: json.loads(path.read_text()) for path in (REPOSITORY / "docs/schemas").iterdir()}
@@ -32,7 +37,10 @@ def port(mosquitto, trip_file):
     return port
 
 
-def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_field(replay, port, trip):
+def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_field(
+    replay, port, trip, tmp_path
+):
+    (broken_off := tmp_path / "short.csv").write_text("time_s,speed_kmh\n0,30\n5,30\n")
     config = replay(port, mqtt=BOTH, places={"home": {"lat": trip.start().lat, "lon": trip.start().lon}})
 
     async def scenario():
@@ -41,7 +49,17 @@ def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_fie
             while (await anext(client.messages)).payload != b"online":
                 pass
             await client.publish("pathing/car/set/start", json.dumps(command := {"place": "home"}))
-            return [*heard, ("a/set_start", command), ("a/reply", await next_on(client, "reply"))]
+            heard += [("a/set_start", command), ("a/reply", await next_on(client, "reply"))]
+        async with subscriber(port) as client:
+            config_far = replay(port, state_dir="far", adapter={"url": f"replay:{broken_off}"})
+            await serve(config_far, Clock(), asyncio.Event())
+            async with serving(replay(port, state_dir="far", adapter={"url": "absent"})):
+                fix = {"lat": trip.fixes[90].lat, "lon": trip.fixes[90].lon, "accuracy_m": 10}
+                await next_on(client, "trip")
+                while (await anext(client.messages)).payload != b"online":
+                    pass
+                await client.publish("pathing/car/set/fix", json.dumps(fix))
+                return [*heard, ("a/set_fix", fix), ("a/revision", await next_on(client, "revision"))]
 
     used = set()
     for topic, payload in run(scenario()):
@@ -52,7 +70,7 @@ def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_fie
         )
         if topic != discovery_topic("car"):
             used.add(f"{name}.json")
-            schema = SCHEMAS[f"{name}.json"] | {"unevaluatedProperties": False}
+            schema = SCHEMAS[f"{name}.json"] | {"unevaluatedProperties": name == "revision"}
 
             Draft202012Validator(schema, registry=REGISTRY).validate(payload)
     assert used == set(SCHEMAS)
@@ -71,9 +89,11 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
         set(),
     )
     place, position = kept[tracker["json_attributes_topic"]], kept["pathing/Zoë's car/position"]
-    assert [place[key] for key in ("latitude", "longitude", "gps_accuracy")] == [
+    assert [place[key] for key in ("latitude", "longitude", "radius_m")] == [
         position[key] for key in ("lat", "lon", "radius_m")
     ]
+    erased = json.loads(jinja2.Template(tracker["json_attributes_template"]).render(value=""))
+    assert (erased["latitude"], erased["longitude"]) == (None, None)
     shown = {
         key: jinja2.Template(each["value_template"]).render(value_json=kept[each["state_topic"]])
         for key, each in components.items()
@@ -92,7 +112,9 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
         "place": "away",
         "adapter": "connected",
     }
-    assert kept["owntracks/pathing/Zoë's car"]["acc"] == position["radius_m"]
+    assert (
+        kept["owntracks/pathing/Zoë's car"]["acc"] == place["gps_accuracy"] == min(position["radius_m"], 100)
+    )
 
 
 def test_discovery_is_repeated_when_home_assistant_restarts_and_removed_when_turned_off(replay, port):
@@ -160,3 +182,50 @@ def test_the_examples(replay, port, town_file, trip_file):
         [sys.executable, REPOSITORY / "examples/library.py", trip_file, town_file], text=True
     )
     assert re.match(r"30\.\d+, -39\.\d+ on \w+ \w+, within \d+ m\n[1-5] candidates, [1-9]", output)
+
+
+def test_zone_programs_get_only_good_positions_and_never_keep_a_car_home_that_has_left(replay, tmp_path):
+    home = {"lat": 30.0, "lon": -40.0}
+    clock, publisher = SteppedClock(math.inf), Mock(aliases={}, unwanted=set())
+    feed = Feed(replay(1, mqtt=BOTH, places={"home": home}), publisher, clock, False)
+
+    def told(north_m, confidence):
+        clock._now_s += 20
+        position = {
+            "lat": 30 + north_m / 111_195,
+            "lon": -40.0,
+            "distance_m": north_m,
+            "confidence": confidence,
+        }
+        position |= {
+            "radius_m": 60 if confidence > 0.9 else 4000,
+            "state": "tracking",
+            "speed_kmh": 30,
+            "trip": "a",
+        }
+        publisher.reset_mock()
+        feed.publish("position", position | {"road": None, "heading_deg": 0, "time": "2030-01-01T00:00:00Z"})
+        state = publisher.send_latest.call_args.args[1]
+        accuracies = [call.args[1]["acc"] for call in publisher.send_surely.call_args_list]
+        return (
+            state["latitude"] and round((state["latitude"] - 30) * 111_195),
+            state["gps_accuracy"],
+            state["held"],
+            accuracies,
+        )
+
+    assert [told(*each) for each in ((0, 0.95), (200, 0.5), (600, 0.4), (900, 0.8), (2000, 0.1))] == [
+        (0, 60, False, [60]),
+        (0, 60, True, []),
+        (None, 0, True, []),
+        (900, 100, False, [100]),
+        (900, 100, True, []),
+    ]
+
+
+def test_owntracks_gets_what_was_driven_during_an_outage(replay, port):
+    run(serve(replay(free_port(), mqtt=BOTH), Clock(), asyncio.Event()))
+    heard, kept = run(everything(port, replay(port, mqtt=BOTH)))
+    locations = [payload for topic, payload in heard if topic.startswith("owntracks/")]
+    first = [each for each in locations if each["trip"] == locations[0]["trip"]]
+    assert (len({each["lat"] for each in first}) > 4, kept["owntracks/pathing/car"]) == (True, locations[-1])

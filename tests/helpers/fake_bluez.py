@@ -18,7 +18,7 @@ class FakeBluez:
     """`characteristics` maps each UUID to its flags."""
 
     def __init__(self, bus, service, characteristics, is_connected):
-        self._bus, self._notifying = bus, None
+        self._bus, self._notifying, self.aborts = bus, None, 0
         self.requests = asyncio.StreamReader()
         uuid = normalize_uuid_str(service)
         self._objects = {
@@ -80,6 +80,11 @@ class FakeBluez:
         flags = self._objects[call.path][1].get("Flags", Variant("as", [])).value
         if call.member == "StartDiscovery" and not self.is_connected:  # a connected device does not advertise
             asyncio.get_running_loop().call_later(0.02, lambda: self._change(DEVICE, RSSI=Variant("n", -55)))
+        elif call.member == "Connect" and self.aborts:
+            self.aborts -= 1
+            self.set_connected(True)
+            self.set_connected(False)
+            return Message.new_error(call, "org.bluez.Error.Failed", "le-connection-abort-by-local")
         elif call.member in ("Connect", "Disconnect"):
             self.set_connected(call.member == "Connect")
         elif call.member == "StartNotify":

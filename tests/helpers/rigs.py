@@ -10,15 +10,18 @@ from functools import partial
 from pathing import RoadMap, Sample
 from pathing.logs import Log
 from pathingd.config import AdapterConfig, config_from
+from pathingd.mqtt.outbox import Outbox
 from pathingd.obd.adapter import Adapter
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
 from pathingd.store.writer import StoreWriter
+from pathingd.trips.dating import Dating
 from pathingd.trips.journey import Silence
 from pathingd.trips.review_job import review_stored
 from pathingd.trips.reviewer import Reviewer
 from pathingd.trips.tracked import TrackedJourney
+from pathingd.wall_time import WallTime
 from virtual_time import EPOCH
 
 
@@ -65,23 +68,40 @@ async def review_here(reviewer):
 
 
 class Car:
-    """A journey with its store, fed by hand, that keeps what it publishes."""
+    """A journey with its store, fed by hand, that keeps what it publishes. It is its own clock."""
 
-    def __init__(self, config, now_s=0.0, boot=None):
+    def __init__(self, config, now_s=0.0, boot=None, wall_error_s=0, has_set_clock=True):
         config.state_dir.mkdir(exist_ok=True)
-        self.now_s, self.wall_error_s, self.sent = now_s, 0, defaultdict(list)
+        self.now_s, self.wall_error_s, self.sent = now_s, wall_error_s, defaultdict(list)
+        self.has_set_clock, self._boot = has_set_clock, boot
+        self.wall_time = WallTime(self, self)
         self.store = StoreWriter(config.state_dir, config.store.max_mb)
         roads = RoadMap.open(config.map.file)
         self.reviewer = Reviewer(config, roads, self.store, self.publish)
         self.reviewer._run_job = partial(review_here, self.reviewer)
-        self.journey = TrackedJourney(config, roads, None, self.reviewer, self.publish, self.store, self.utc)
+        self.journey = TrackedJourney(
+            config, roads, None, self.reviewer, self.publish, self.store, self.wall_time
+        )
+        self.outbox = Outbox(self.store)
+        self.dating = Dating(self.wall_time, self.store, self.outbox, self.publish)
         self.journey.wake_up(now_s, boot)
 
     def publish(self, topic, message):
         self.sent[topic].append(json.loads(json.dumps(message)))
+        if topic == "trip":
+            self.dating.note_trip(message)
 
-    def utc(self):
+    def utc_now(self):
         return EPOCH + timedelta(seconds=self.now_s + self.wall_error_s)
+
+    def since_boot_s(self):
+        return self.now_s
+
+    def is_set(self):
+        return self.has_set_clock
+
+    def origin(self):
+        return self._boot
 
     @property
     def position(self):

@@ -28,6 +28,8 @@ from rigs import config_for, review_here, simulator_for
 from virtual_time import VirtualClock, run_virtually
 
 PARKED_S = 150
+# How far each may rise over a whole run. SQLite keeps one spare handle after a restart in the same process.
+MOST_GROWTH = {"objects": 1500, "tasks": 0, "handles": 1, "resident bytes": 6e6}
 
 
 @dataclass
@@ -51,7 +53,7 @@ class Soak:
         self._adapter, self._gpsd, self._broker = (free_port() for _ in range(3))
         self._folder, self._map_file, self._max_mb = folder, map_file, max_mb
         self._log = self._car = self._daemon = self._config = None
-        self._is_broker_reliable = False
+        self._is_broker_reliable = self._is_measuring = False
 
     async def _be_gpsd(self, _, writer):
         with closing(writer), suppress(ConnectionError, asyncio.CancelledError):
@@ -91,7 +93,7 @@ class Soak:
                     self.outcome.ended[trip["trip"]] = trip
 
     def _is_relay_up(self):
-        return self._is_broker_reliable or self._clock.monotonic() % 1900 > 800
+        return not self._is_measuring and (self._is_broker_reliable or self._clock.monotonic() % 1900 > 800)
 
     def _boot(self):
         self._daemon = asyncio.create_task(serve(self._config, self._clock, asyncio.Event()))
@@ -127,6 +129,13 @@ class Soak:
             await asyncio.sleep(PARKED_S)
             assert not self._daemon.done()
         self.outcome.driven_m.append(sum(each.speed_kmh for each in log.samples) / 3.6)
+        await self._measure()
+
+    async def _measure(self):
+        """Always with the broker away, so that the counts can be compared."""
+        self._is_measuring = True
+        await asyncio.sleep(40)
+        self._is_measuring = False
         gc.collect()
         with open("/proc/self/statm") as file:  # noqa: PTH123
             resident = int(file.read().split()[1]) * os.sysconf("SC_PAGE_SIZE")
@@ -163,14 +172,20 @@ def soak(town, map_file, folder, days, seed=0, max_mb=1):
         return run_virtually(Soak(map_file, folder, seed, max_mb).run(list(daily_drives(town, days))))
 
 
+def leaks(outcome):
+    """What grew. The first trip is left out: caches fill during it."""
+    columns = zip(*outcome.usage[1:], strict=True)
+    return [
+        name
+        for (name, most), used in zip(MOST_GROWTH.items(), columns, strict=False)
+        if max(used) > used[0] + most
+    ]
+
+
 def check(outcome, max_mb=1):
-    """The first trips are left out of the comparisons: caches fill during them."""
     told_m = [trip["distance_m"] for trip in outcome.ended.values()]
     assert len(told_m) == len(outcome.driven_m), (told_m, outcome.driven_m)
     assert all(abs(told / driven - 1) < 0.1 for told, driven in zip(told_m, outcome.driven_m, strict=True))
     assert [trip["trip"] for trip in outcome.stored] == list(outcome.ended)[-len(outcome.stored) :]
-    objects, tasks, handles, _, stored = zip(*outcome.usage[2:], strict=True)
-    half = len(objects) // 2
-    assert min(objects[half:]) <= 1.03 * max(objects[:half])
-    assert min(tasks[half:]) <= max(tasks[:half]) and min(handles[half:]) <= max(handles[:half]) + 1
-    assert max(stored) <= max_mb * 1e6
+    assert not leaks(outcome), (leaks(outcome), outcome.usage)
+    assert max(stored for *_, stored in outcome.usage) <= max_mb * 1e6

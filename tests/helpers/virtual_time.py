@@ -47,6 +47,12 @@ class VirtualClock(Clock):
     def utc_now(self):
         return EPOCH + timedelta(seconds=self.monotonic())
 
+    def since_boot_s(self):
+        return self.monotonic()
+
+    def is_set(self):
+        return True
+
     def origin(self):
         return None
 

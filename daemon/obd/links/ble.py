@@ -13,6 +13,7 @@ from bleak.uuids import normalize_uuid_str
 from dbus_fast.errors import DBusFastError
 
 from ...config.adapter_address import Ble
+from .blockers import bluetooth_block
 from .bluez import known_devices
 from .link import Link, LinkError
 
@@ -29,11 +30,13 @@ def explaining_bluetooth() -> Iterator[None]:
         yield
     except (FileNotFoundError, BleakBluetoothNotAvailableError) as error:
         raise LinkError(
-            "Bluetooth is not available; run `sudo systemctl start bluetooth` and `bluetoothctl power on`"
+            bluetooth_block()
+            or "Bluetooth is not available; run `sudo systemctl start bluetooth` and `bluetoothctl power on`"
         ) from error
     except (BleakError, DBusFastError, EOFError) as error:
         raise LinkError(
-            f"Bluetooth LE failed ({error}); check the address, disconnect any phone from the adapter, "
+            bluetooth_block()
+            or f"Bluetooth LE failed ({error}); check the address, disconnect any phone from the adapter, "
             "and pair it with bluetoothctl if it needs that"
         ) from error
 
@@ -70,19 +73,23 @@ async def _device(mac: str) -> BLEDevice | str:
 
 @asynccontextmanager
 async def ble_link(address: Ble, notify_uuid: str | None, write_uuid: str | None) -> AsyncIterator[Link]:
-    reader = asyncio.StreamReader()
+    reader, is_connected = asyncio.StreamReader(), False
+
+    def hang_up(_: BleakClient) -> None:
+        # While it connects, bleak tries again by itself after some failures, and reports each as a disconnection.
+        if is_connected:
+            reader.set_exception(ConnectionError("it hung up"))
 
     def receive(_: Characteristic, data: bytearray) -> None:
         if reader.exception() is None:
             reader.feed_data(data)
 
     with explaining_bluetooth():
-        client = BleakClient(
-            await _device(address.mac), lambda _: reader.set_exception(ConnectionError("it hung up"))
-        )
+        client = BleakClient(await _device(address.mac), hang_up)
         try:
             async with asyncio.timeout(CONNECT_TIMEOUT_S):
                 await client.connect()
+                is_connected = True
                 notifying, writable = _choose(client.services, notify_uuid, write_uuid)
                 await client.start_notify(notifying, receive)
             wants_response = "write-without-response" not in writable.properties

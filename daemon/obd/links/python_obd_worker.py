@@ -16,15 +16,17 @@ def _raw_lines(car: obd.OBD, command: str) -> list[str]:
 
 
 def main(port: str, baud: int) -> None:
-    car = None
+    car = protocol = None
     print("ready", flush=True)
     while command := "".join(iter(lambda: sys.stdin.buffer.read(1).decode().strip("\r"), "")):
         # Connecting sends OBD requests, so it waits until the daemon looks for the car.
-        if command == "0100":
+        if command.startswith(("ATSP", "ATTP")):
+            protocol = None if command[:4] == "ATTP" or command == "ATSP0" else command[-1]
+        if command == "0100" or (car is None and not command.startswith("AT")):
             print("SEARCHING...", end="\r", flush=True)
             if car is not None:
                 car.close()
-            car = obd.OBD(port, baud or None, fast=False, check_voltage=False)
+            car = obd.OBD(port, baud or None, protocol, fast=False, check_voltage=False)
             if car.interface is None:
                 return
         if command in ("ATZ", "ATI"):

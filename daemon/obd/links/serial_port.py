@@ -11,15 +11,15 @@ from contextlib import asynccontextmanager, suppress
 import serial
 
 from ...config.adapter_address import BAUD_RATES, SerialPort
+from .blockers import holder_advice
 from .link import CHUNK_BYTES, Link, LinkError
 
 PROBE_TIMEOUT_S = 0.25
 # At a wrong rate there is silence, noise or a bare echo, but no line of text before a prompt.
-SANE_REPLY = re.compile(rb"(?:ELM|OBD|STN|OK|\?)[ -~]*[\r\n\0]+>")
+SANE_REPLY = re.compile(rb"(?:[ -~]{2}|\?)[\r\n\0]+>")
 ADVICE = {
     errno.ENOENT: "check the plug and adapter.url; `pathingd doctor --scan` lists ports",
     errno.EACCES: "add the user to the group dialout",
-    errno.EAGAIN: "another program has it open; stop that one",
 }
 
 logger = logging.getLogger(__name__)
@@ -69,9 +69,10 @@ class SerialLink:
             )
         except (OSError, ValueError, termios.error) as error:
             self._baud = self._given_baud
-            advice = ADVICE.get(
-                getattr(error, "errno", 0), "check that it is a serial port, and adapter.baud"
-            )
+            if (code := getattr(error, "errno", 0)) in (errno.EBUSY, errno.EAGAIN):
+                advice = await asyncio.to_thread(holder_advice, self._path)
+            else:
+                advice = ADVICE.get(code, "check that it is a serial port, and adapter.baud")
             raise LinkError(f"cannot open {self._path}; {advice}") from error
 
     async def _find_baud(self, port: serial.Serial, link: Link) -> int:

@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from ...config.adapter_address import Rfcomm, TcpPort
+from .blockers import bluetooth_block
 from .link import Link, LinkError, stream_link
 
 # Short, so that an adapter that comes back is soon found. Paging a Bluetooth device alone takes 5 s.
@@ -44,7 +45,8 @@ async def rfcomm_link(address: Rfcomm) -> AsyncIterator[Link]:
                 await asyncio.get_running_loop().sock_connect(channel, (address.mac, address.channel))
         except OSError as error:
             raise LinkError(
-                f"cannot reach {address.mac} ({error.strerror or 'timed out'}); pair it with bluetoothctl, "
+                bluetooth_block()
+                or f"cannot reach {address.mac} ({error.strerror or 'timed out'}); pair it with bluetoothctl, "
                 "disconnect any phone from it, or plug it in again"
             ) from error
         # The transport closes its own copy, after it has left the event loop.

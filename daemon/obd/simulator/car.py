@@ -9,7 +9,7 @@ from typing import NamedTuple
 from pathing.logs.log import TRIP_GAP_S, Log
 
 from ...clock import Clock
-from ..replies import j1850_crc
+from ..replies import MOST_KMH, j1850_crc
 
 # How long a logged speed stays good: inside the log, and after its last row.
 HOLD_S, LAST_HOLD_S = 8.0, 0.5
@@ -68,7 +68,7 @@ class SimulatedCar:
         sample = self._samples[bisect_right(self._times_s, elapsed_s) - 1]
         if sample.speed_kmh is None or elapsed_s - sample.time_s > HOLD_S:
             return None
-        return bytes([0x41, 0x0D, min(round(sample.speed_kmh), 255)])
+        return bytes([0x41, 0x0D, min(round(sample.speed_kmh), MOST_KMH)])
 
     def frame(self, data: bytes, unit: int) -> list[str]:
         """The words of a whole frame, as an adapter shows them with headers on."""

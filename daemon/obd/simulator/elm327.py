@@ -10,7 +10,7 @@ from ...clock import Clock
 from .car import SimulatedCar
 from .faults import DAMAGE, MESSAGES, Fault
 
-BANNER = "ELM327 v1.5"
+BANNER, BRAND = "ELM327 v1.5", "Carlink v2"
 SETTING_LATENCY_S, REQUEST_LATENCY_S, RESET_LATENCY_S, SEARCH_LATENCY_S = 0.002, 0.03, 0.5, 0.3
 # Without a count of answers to expect, an adapter waits this much longer for more.
 MORE_ANSWERS_LATENCY_S = 0.05
@@ -20,7 +20,12 @@ MAX_COMMAND_BYTES = 64
 SWITCHES = {"E": "echo", "H": "headers", "L": "linefeeds", "S": "spaces"}
 # Accepted, and without effect on this car.
 HARMLESS = re.compile(r"AT[012]|ST[0-9A-F]{2}|M[01]|CAF1|AL|NL|AR|SH7(DF|E0)")
-FALSE_SPEED_DATA = {"no-speed": "", "refusal": "7F0112", "wrong-pid": "410C1AF8", "spike": "410DFF"}
+FALSE_SPEED_DATA = {"no-speed": "", "refusal": "7F0112", "wrong-pid": "410C1AF8", "spike": "410DF0"}
+# While the car runs, and while it is parked.
+USUAL_VOLTAGES = 14.1, 12.4
+VOLTAGES = {"flat-voltage": (12.7, 12.7), "low-voltage": (12.4, 12.6), "stays-awake": (14.1, 12.3)}
+# What a car whose ignition is off still gives for its speed.
+PARKED_SPEEDS = {"not-available": 0xFF, "stays-awake": 0}
 
 Write = Callable[[bytes], object]
 
@@ -33,6 +38,7 @@ class Settings:
     spaces: bool = True
     protocol: str = "0"
     has_found_car: bool = False
+    tries_right_first: bool = False
 
 
 class SimulatedAdapter:
@@ -99,25 +105,30 @@ class SimulatedAdapter:
     def _is_ignition_off(self) -> bool:
         return self.car.is_parked() or "ignition-off" in self._active
 
+    def _is_silent(self) -> bool:
+        return self._is_ignition_off() and not self._active & PARKED_SPEEDS.keys()
+
+    def _volts(self) -> float:
+        running, parked = next(
+            (each for name, each in VOLTAGES.items() if name in self._active), USUAL_VOLTAGES
+        )
+        return parked if self._is_ignition_off() else running
+
     def _setting(self, command: str) -> tuple[float, list[str]]:
         settings, answer, protocol = self._settings, "OK", self.car.protocol
         automatic = settings.protocol == "0"
         number = protocol.number if settings.has_found_car else settings.protocol
         described = protocol.description if number == protocol.number else ""
         facts = {
-            "I": BANNER,
+            "I": (banner := BRAND if "brand-name" in self._active else BANNER),
             "@1": "elastic-pathing simulated adapter",
-            "RV": "12.7V"
-            if "flat-voltage" in self._active
-            else "12.4V"
-            if self._is_ignition_off()
-            else "14.1V",
+            "RV": f"{self._volts()}V",
             "DPN": "A" * automatic + number,
             "DP": ", ".join(filter(None, ["AUTO" * automatic, described])),
         }
         if command in ("Z", "WS"):
             self._settings = Settings()
-            return RESET_LATENCY_S, ["", "", BANNER]
+            return RESET_LATENCY_S, ["", "", banner]
         if command in facts:
             answer = facts[command]
         elif command == "D":
@@ -127,7 +138,9 @@ class SimulatedAdapter:
         elif switch := re.fullmatch(r"([EHLS])([01])", command):
             setattr(settings, SWITCHES[switch[1]], switch[2] == "1")
         elif choice := re.fullmatch(r"[ST]P(A?)([0-9A-C])", command):
+            is_right = choice[2] == protocol.number
             settings.protocol, settings.has_found_car = "0" if choice[1] else choice[2], False
+            settings.tries_right_first = bool(choice[1]) and is_right
         elif not HARMLESS.fullmatch(command):
             answer = "?"
         return SETTING_LATENCY_S, [answer]
@@ -142,7 +155,9 @@ class SimulatedAdapter:
             return REQUEST_LATENCY_S, messages
         latency_s, lines = REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S * (not has_count), []
         if settings.protocol == "0" and not settings.has_found_car:
-            if self._is_ignition_off():
+            if self._is_silent() or (
+                self._active & {"no-search", "uds-only"} and not settings.tries_right_first
+            ):
                 return SEARCH_LATENCY_S, [SEARCHING, "UNABLE TO CONNECT"]
             settings.has_found_car, latency_s, lines = True, SEARCH_LATENCY_S, [SEARCHING]
         elif settings.protocol not in ("0", self.car.protocol.number):
@@ -151,16 +166,43 @@ class SimulatedAdapter:
             return latency_s, lines + (frames[:1] if has_count else frames)
         return REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S, [*lines, "NO DATA"]
 
+    def _data(self, request: str) -> bytes | None:
+        """The engine's answer."""
+        active = self._active
+        if "uds-only" in active:
+            data = self._mode_01_data("010D") if request == "22F40D" else None
+            return bytes.fromhex("62F40D") + data[2:] if data and data[:2] == b"\x41\x0d" else None
+        if "refuses-all" in active:
+            return bytes([0x7F, int(request[:2], 16), 0x7F])
+        return self._mode_01_data(request)
+
+    def _mode_01_data(self, request: str) -> bytes | None:
+        if self._is_silent():
+            return None
+        if request != "010D":
+            return self.car.answer(request)
+        if self._is_ignition_off():
+            self.car.answer(request)  # which starts the drive's clock
+            return bytes(
+                [0x41, 0x0D, max(PARKED_SPEEDS[name] for name in self._active & PARKED_SPEEDS.keys())]
+            )
+        data = self.car.answer(request)
+        false = [text for name, text in FALSE_SPEED_DATA.items() if name in self._active]
+        return bytes.fromhex(false[0]) if data and false else data
+
     def _frames(self, request: str) -> list[str]:
-        data = None if self._is_ignition_off() else self.car.answer(request)
-        for name, false_data in FALSE_SPEED_DATA.items():
-            if data and request == "010D" and name in self._active:
-                data = bytes.fromhex(false_data)
-        if not data:
+        if not (data := self._data(request)):
             return []
-        frames = [self._shown(data, 0)]
-        if "two-ecus" in self._active:
+        active, is_speed = self._active, request in ("010D", "22F40D")
+        if "odd-frames" in active:
+            return [f"<{data.hex('/').upper()}]"]
+        frames = [self._shown(data, int("refuses-all" in active))]
+        if "two-ecus" in active:
             frames.insert(0, self._shown(data[:-1] + bytes([data[-1] ^ 4]), 1))
+        elif "dead-ecu" in active and is_speed:
+            frames = [self._shown(data[:-1] + b"\0", 0), self._shown(data, 1)]
+        elif "stuck-ecu" in active and is_speed:
+            frames.append(self._shown(data[:-1] + bytes([45]), 1))
         return frames
 
     def _shown(self, data: bytes, unit: int) -> str:

@@ -21,11 +21,21 @@ BEHAVIOURS = {
     "no-speed": "the car lacks the speed PID",
     "refusal": "the car refuses speed requests",
     "wrong-pid": "a late RPM frame comes instead of the speed",
-    "spike": "the speed reads 255",
+    "spike": "the speed reads 240",
     "ignition-off": "the car is silent and the voltage low",
     "flat-voltage": "the voltage is always 12.7 V",
     "lv-reset": "a brown-out resets the adapter",
     "hang-up": "the link is closed (TCP only)",
+    "not-available": "with the engine off, the speed is FF",
+    "dead-ecu": "the engine's unit always says 0, and a second one has the speed",
+    "stuck-ecu": "a second control unit always says 45",
+    "low-voltage": "a smart alternator: 12.4 V while driving, and 12.6 V when parked",
+    "stays-awake": "the parked car answers 0, at 12.3 V",
+    "no-search": "the adapter's own search for a protocol fails",
+    "brand-name": "the adapter gives only its brand for its name",
+    "refuses-all": "every request is refused, by another control unit",
+    "uds-only": "the car has OBD on UDS, and ignores mode 01",
+    "odd-frames": "the car's replies are in a form that no standard has",
 }
 # These replace the answer to any request for the car.
 MESSAGES = {
