@@ -178,7 +178,7 @@ def newer_store(state):
 
 def newer_belief(state):
     with closing(Database.for_writing(state)) as database:
-        database.write(Batch(facts={"vehicle": {"version": 99}}))
+        database.write(Batch(facts={"vehicle": {"version": 99}}), 1e9)
     return state / STORE_NAME
 
 
