@@ -28,7 +28,8 @@ from ..store.export import trace_log
 from .stored import restore
 from .summary import Summary
 
-LOWEST_PRIORITY = 19
+# Low, yet on a busy computer it still ends within minutes.
+NICENESS = 10
 
 
 def _endpoint(fields: Message | None) -> Endpoint:
@@ -98,7 +99,7 @@ def review_stored(
 
 def main(map_file: str, state_dir: str, weights_file: str, learns: str) -> None:
     with suppress(OSError):
-        os.nice(LOWEST_PRIORITY)
+        os.nice(NICENESS)
     try:
         weights = Weights.load(weights_file) if weights_file else None
         for revision in review_stored(Path(state_dir), RoadMap.open(map_file), weights, learns=bool(learns)):

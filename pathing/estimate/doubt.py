@@ -15,7 +15,7 @@ from ..model.states import FOUND, origins_of
 # The correction sets in over so many steps, since the odds are right while there is no evidence.
 ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
-FACTORS = np.zeros(11)
+FACTORS = np.array([-0.16, -0.68, 0.65, -0.28, 1.5, 0.46, 0.21, 0.1, 0.54, 0.22, -0.37])
 
 
 def _bounded(log_odds: float) -> float:

@@ -1,6 +1,6 @@
 """What may happen to a car between one trip and the next, as transitions of the belief.
 
-benchmarks/fit_chains.py fits the first group of numbers. Recorded drives cannot show the second.
+benchmarks/fit_chains.py fits the first group of numbers. The second is assumed, since recorded drives cannot show it.
 """
 
 import math
@@ -17,18 +17,18 @@ from .gap import TOWN_KMH
 from .mixture import ELSEWHERE_IS_NEAR, Component, Mixture
 
 # When an ending is wrong, the car is at one of the frontier's heaviest rivals this often.
-RIVALS_SHARE = 0.5
+RIVALS_SHARE = 0.76
 # The next trip begins about this far from where the last one seemed to end.
-PARKED_ERROR_M = 35.0
+PARKED_ERROR_M = 33.0
 # An ending near a place that had all of the car's visits would be so many times likelier than another.
-PLACE_PULL = 200.0
-# A named place counts for so many visits, and all the places that the car has yet to visit for so many.
-NAMED_VISITS, NEW_PLACE_VISITS = 5.0, 6.0
-# The named places draw the route prior this strongly, against all other destinations.
-NAMED_GOAL_SHARE = 0.7
+PLACE_PULL = 160.0
+# All the places that the car has yet to visit count for so many visits.
+NEW_PLACE_VISITS = 4.0
 # A car that is elsewhere is at a usual place this often, for each share of the visits that it has.
-RETURN_SHARE = 0.8
+RETURN_SHARE = 0.9
 
+# A named place counts for so many visits. Together they draw the route prior this strongly, against all else.
+NAMED_VISITS, NAMED_GOAL_SHARE = 5.0, 0.7
 # The car was driven with the Pi off, or towed.
 MOVED_UNSEEN = 0.08
 # A car whose adapter was lost at a standstill was only waiting, for about this long.

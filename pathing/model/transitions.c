@@ -164,7 +164,9 @@ static void move_off_map(Step *step, Arc *arc, int64_t state, float weight, floa
     int heading = state & HEADING_BITS;
     double length_m = roads->square_deg * roads->metres_per_degree, lat = square / row * roads->square_deg - 90;
     if (EAST[heading]) length_m *= at_least(cosf((float)(lat * RADIANS_PER_DEGREE)), 0.2f);
-    arrive(step, arc, state, weight, slip, 0);
+    /* What leaves a short square sooner does not stay too, or heading east or west would gain weight. */
+    float sooner = (float)(USUAL_SQUARE_M / length_m - 1) * (step->factor[OFF_MAP_AHEAD] + 2 * step->factor[OFF_MAP_ASLANT]);
+    arrive(step, arc, state, weight * at_least(1 - sooner, 0), slip, 0);
     for (int side = -1; side <= 1; side++) {
         int aside = (heading + side) & HEADING_BITS;
         int64_t north = NORTH[heading] + (side ? NORTH[aside] : 0), east = EAST[heading] + (side ? EAST[aside] : 0);

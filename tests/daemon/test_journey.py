@@ -102,9 +102,10 @@ def test_after_a_hopeless_trip_it_admits_doubt_and_a_named_place_brings_it_back(
             one_run(config, [40] * 20, [None] * 230, [0] * 3)
             car = one_run(config, log.samples)
             assert car.sent["position"][1]["state"] != "tracking"
-            is_right = error_m(car.position, log.fixes[-1]) < 250
-            assert is_right or car.position["confidence"] < 0.9
-            found[places] += is_right
+            assert error_m(car.position, log.fixes[-1]) < 250 or car.position["confidence"] < 0.9
+            # Later on, the search finds many a car without any place.
+            early = len(log.samples) // 3
+            found[places] += error_m(car.sent["position"][early + 1], log.fixes[early]) < 250
     assert found["home"] >= found["none"] + 2
 
 

@@ -114,10 +114,8 @@ def test_forgetting_one_trip_leaves_no_trace_of_it_and_keeps_the_rest(three_trip
     assert pathingd("forget", "--state", config.state_dir, "--trip", second[:6])[0] == 0
     trips, outbox, facts = stored(config)
     assert (trips, HabitStore(config.state_dir).names()) == ([first, third], sorted([first, third]))
-    assert ({json.loads(each.payload)["trip"] for each in outbox}, facts["position"]["trip"]) == (
-        {third},
-        third,
-    )
+    queued = {json.loads(each.payload)["trip"] for each in outbox if each.topic != "revision"}
+    assert (queued, facts["position"]["trip"]) == ({third}, third)
     assert second.encode() not in all_bytes(config.state_dir)
 
 

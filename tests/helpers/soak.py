@@ -27,7 +27,7 @@ from pathingd.trips.reviewer import Reviewer
 from rigs import config_for, review_here, simulator_for
 from virtual_time import VirtualClock, run_virtually
 
-PARKED_S = 150
+PARKED_S, KILL_EVERY = 150, 3
 # How far each may rise over a whole run. SQLite keeps one spare handle after a restart in the same process.
 MOST_GROWTH = {"objects": 1500, "tasks": 0, "handles": 1, "resident bytes": 6e6}
 
@@ -116,7 +116,7 @@ class Soak:
         async with on_tcp(simulator, TcpPort("127.0.0.1", self._adapter)):
             if self._daemon is None:
                 self._boot()
-            if chance.random() < 0.3:
+            if len(self.outcome.driven_m) % KILL_EVERY == 1:
                 await asyncio.sleep(chance.uniform(20, length_s - 20))
                 await self._kill()
                 await asyncio.sleep(2)
