@@ -20,8 +20,9 @@ from .memory import Memory
 from .places import WITNESSED
 
 # A route that is driven daily fails the same way daily, so a rare mistake would soon be learnt.
-# These are the least confidences of its end, and of its start and each step.
-SURE_CONFIDENCE, SURE_STEP_CONFIDENCE = 0.95, 0.9
+# These are the least confidences of its end, its start and each step. A step's does not allow for the end being known:
+# on recorded drives that end right, 99 in 100 steps with this confidence are right too.
+SURE_CONFIDENCE, SURE_START_CONFIDENCE, SURE_STEP_CONFIDENCE = 0.95, 0.9, 0.7
 NO_STEPS = np.empty((0, 4))
 # A trip with GPS needs this share of its way known, and its end.
 LEAST_KNOWN_SHARE = 0.5
@@ -110,7 +111,7 @@ def remember(
     end = endpoint_of(unaided(legs[-1].end))
     start = endpoint_of(legs[0].start) if legs[0].start.components else replace(end, confidence=0)
     memory = Memory((start.lat, start.lon), (end.lat, end.lon), end.confidence, NO_STEPS, None, began_s(log))
-    is_sure = end.confidence >= SURE_CONFIDENCE and start.confidence >= SURE_STEP_CONFIDENCE
+    is_sure = end.confidence >= SURE_CONFIDENCE and start.confidence >= SURE_START_CONFIDENCE
     if (
         earlier
         and np.max([haversine_m(*earlier.start, *memory.start), haversine_m(*earlier.end, *memory.end)])
