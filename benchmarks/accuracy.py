@@ -8,6 +8,7 @@ No car of a check set is ever fitted on.
 import json
 import subprocess
 import sys
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
@@ -18,7 +19,7 @@ from data import CHECK_SETS, FIT_SETS, TOWN, logs, map_file, open_map
 import pathing
 from pathing import Vehicle
 from pathing.geo import ground_length_m
-from pathing.logs import read_log
+from pathing.logs import Log, read_log
 from pathing.replay import follow, replay
 from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
 
@@ -59,9 +60,9 @@ def score_paper(path: Path) -> DriveScore:
     return score_drive(follow(open_map(TOWN), log.start(), log.samples, "paper")[0], log.fixes)
 
 
-def score_outage(path: Path) -> DriveScore | None:
+def score_outage(path: Path, read: Callable[[Path], Log] = read_log) -> DriveScore | None:
     """GPS for the first 30 s and then none for 60 s, which alone are scored."""
-    log = read_log(path)
+    log = read(path)
     if log.samples[-1].time_s < OUTAGE_S[1]:
         return None
     samples, fixes = (

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from gyro_errors import with_yaw
 
 from pathing import Fix, RoadMap, Sample, Start, Vehicle
 from pathing.geo import haversine_m
@@ -25,6 +26,7 @@ class Setting(NamedTuple):
     places: int = 0
     has_wifi: bool = False
     unseen_every: int = 0
+    has_gyro: bool = False
 
 
 def rest_to_rest(log: Log) -> Log:
@@ -53,6 +55,8 @@ def commonest(ends: Sequence[Fix], count: int) -> list[Start]:
 def chain(car: Path, roads: RoadMap, setting: Setting) -> Iterator[tuple[Vehicle, Log]]:
     """Each trip with the vehicle, which is parked again when the next is asked for. It knows only the first fix."""
     drives = [rest_to_rest(read_log(path)) for path in sorted(car.iterdir())]
+    if setting.has_gyro:  # one car has one sensor
+        drives = [with_yaw(drive, car.name) for drive in drives]
     ends = [drive.fixes[-1] for drive in drives]
     vehicle, home = (
         Vehicle(roads, drives[0].start(), places=commonest(ends, setting.places)),

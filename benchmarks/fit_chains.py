@@ -5,16 +5,16 @@ Every second car is on a map with flaws, since the weights have seen these cars.
 so put the printed ones in and run it again until they hold.
 """
 
-import pickle
 from concurrent.futures import ProcessPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
 from chained import Setting, chain
-from data import COUNTY, TOWN, WORK, logs, open_map
+from data import COUNTY, TOWN, logs, open_map
+from gyro_errors import with_yaw
 from scipy.optimize import minimize
 
 from pathing import Fix, RoadMap, Vehicle
@@ -70,13 +70,17 @@ def observe(kind: str, vehicle: Vehicle, log: Log) -> Observed:
     return Observed(kind, score, rows, vehicle.snapshot().now, vehicle.usual_places(), log.fixes[-1])
 
 
-def observe_car(number: int, car: Path) -> list[Observed]:
-    setting, roads = SETTINGS[number % len(SETTINGS)], forms(COUNTY)[number % 2 and 1 + number // 2 % 2]
+def observe_car(number: int, car: Path, has_gyro: bool = False) -> list[Observed]:
+    setting, roads = (
+        SETTINGS[number % len(SETTINGS)]._replace(has_gyro=has_gyro),
+        forms(COUNTY)[number % 2 and 1 + number // 2 % 2],
+    )
     return [observe(str(setting), vehicle, log) for vehicle, log in chain(car, roads, setting)][1:]
 
 
-def observe_search(number: int, path: Path) -> list[Observed]:
-    return [observe("no start", Vehicle(forms(TOWN)[number % 3 == 2]), read_log(path))]
+def observe_search(number: int, path: Path, has_gyro: bool = False) -> list[Observed]:
+    log = with_yaw(read_log(path), path.name) if has_gyro else read_log(path)
+    return [observe("no start", Vehicle(forms(TOWN)[number % 3 == 2]), log)]
 
 
 def fit_doubt(observed: list[Observed]) -> np.ndarray:
@@ -120,19 +124,26 @@ def fit_parking(observed: list[Observed]) -> np.ndarray:
     )
 
 
-def main() -> None:
+def observe_all(*, has_gyro: bool = False, every: int = 1) -> list[Observed]:
     forms(COUNTY), forms(TOWN)
-    cars, drives = logs("chains-fit"), logs("town-fit")[:: len(logs("town-fit")) // SEARCHED_DRIVES]
+    cars, drives = (
+        logs("chains-fit")[::every],
+        logs("town-fit")[:: every * len(logs("town-fit")) // SEARCHED_DRIVES],
+    )
     with ProcessPoolExecutor(2) as pool:
         parts = [
-            *pool.map(observe_car, range(len(cars)), cars),
-            *pool.map(observe_search, range(len(drives)), drives),
+            *pool.map(partial(observe_car, has_gyro=has_gyro), range(len(cars)), cars),
+            *pool.map(partial(observe_search, has_gyro=has_gyro), range(len(drives)), drives),
         ]
     observed = [each for part in parts for each in part]
-    (WORK / "chains.pickle").write_bytes(pickle.dumps([tuple(each) for each in observed]))
     for kind in dict.fromkeys(each.kind for each in observed):
         scores = [each.score for each in observed if each.kind == kind]
         print(kind, len(scores), summarise(scores) | honesty(scores))
+    return observed
+
+
+def main() -> None:
+    observed = observe_all()
     errors_m = [haversine_m(*each.end.components[0][:2], each.truth.lat, each.truth.lon) for each in observed]
     # The median of a normal distribution on a plane is 1.18 standard deviations.
     print(f"PARKED_ERROR_M = {np.median([each for each in errors_m if each <= RIGHT_M]) / 1.18:.0f}")

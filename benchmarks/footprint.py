@@ -3,6 +3,7 @@
 python benchmarks/footprint.py MAP LOG [SECONDS]
 
 The log's speeds are driven from a main road in the middle of the compiled map. It runs on a Pi as it is.
+For the row with a gyroscope, the log should have yaw_dps.
 """
 
 import asyncio
@@ -27,6 +28,7 @@ from pathing.logs import read_log
 from pathing.roads.tags import RoadClass
 from pathingd.clock import Clock
 from pathingd.config.adapter_address import TcpPort
+from pathingd.gyro.simulator import SimulatedDevice
 from pathingd.mqtt.embedded import free_port
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
@@ -71,6 +73,7 @@ async def measure(folder: Path, map_file: Path, log_file: Path, seconds: float, 
     slowing = [Sample(samples[-1].time_s + second, 0) for second in range(1, 5)]
     adapter = TimedAdapter(SimulatedCar(replace(log, samples=(*samples, *slowing)), Clock()), Clock())
     delays_ms, sent_bytes = [], 0
+    gyro = asyncio.create_task(SimulatedDevice(folder / "iio").play(adapter.car, Clock()))
 
     async def listen() -> None:
         nonlocal sent_bytes
@@ -117,6 +120,7 @@ async def measure(folder: Path, map_file: Path, log_file: Path, seconds: float, 
             print(f"peak memory: {int(status.partition('VmHWM:')[2].split()[0]) * 1.024e-3:.0f} MB")
         finally:
             listening.cancel()
+            gyro.cancel()
             daemon.kill()
 
 
@@ -139,7 +143,8 @@ def broker(folder: Path) -> Iterator[int]:
 
 
 def main(map_file: str, log_file: str, seconds: str = "180") -> None:
-    for name, mqtt in (("defaults", ""), ("metered", "period_s = 30\npaths = false")):
+    settings = {"defaults": "", "metered": "period_s = 30\npaths = false", "gyro": '[gyro]\ndevice = "./iio"'}
+    for name, mqtt in settings.items():
         print(f"-- {name}", flush=True)
         # Not in /tmp, which may be in memory.
         with TemporaryDirectory(dir="/var/tmp") as scratch, broker(Path(scratch)) as port:

@@ -20,8 +20,10 @@ enum Slot {
 
 /* A state is a cell, or a square of the map's grid, shifted left by MODE_BITS, plus these flags.
    Off the map, the two lowest bits are the heading, in quarter turns clockwise from north.
+   The bits from YAW_SHIFT up say what the path makes of a gyroscope. With none set, it ignores it.
    The bits from ORIGIN_SHIFT up number the origin: which of several possible starts the path set out from. */
 enum { ON_DETOUR = 1, HEADING_BITS = 3, IS_OFF_MAP = 4, HAS_HALTED = 8, MODE_BITS = 4 };
+enum { YAW_SHIFT = 45, USES_YAW = 1, IS_MIRRORED = 2, IS_REVERSING = 4 };
 enum { ORIGIN_SHIFT = 48, ORIGINS = 64 };
 
 enum { NONE = -1, LANES = 8 };
@@ -49,12 +51,38 @@ typedef struct {
     const float *times_taken, *times_offered;
 } Priors;
 
+/* A path's own Kalman filter over its direction of travel and the gyroscope's bias and scale. Off the map it also
+   has a position, by dead reckoning over `reckoned_m`. `weight` is that of the heaviest arc, whose pose it is. */
+enum { HEADING, BIAS, SCALE, POSE_SIZE };
+enum { UNKNOWN_HEADING_DEG = 60 };
+typedef struct {
+    float weight, reckoned_m;
+    float mean[POSE_SIZE], covariance[POSE_SIZE][POSE_SIZE];
+    double lat, lon;
+} Pose;
+
+/* What the gyroscope read in one step, and what follows from that. See sensors/yaw.py. */
+typedef struct {
+    float turned_deg, moving_s, still_s, still_dps;
+    /* The variance that the step adds to a heading, and that of the car's heading about its road's. */
+    float added_variance, road_variance;
+    /* Factors for a path that fits its road exactly, for one in dead reckoning, and for all others. */
+    float matched, reckoning, ignoring;
+    /* The chances of beginning to use the gyroscope, as it is and mirrored, and of ceasing to. */
+    float trust, mirror, distrust;
+    /* The chances of a change of gear, and the least ones of leaving a road and of a U-turn. */
+    float reverse, leave, u_turn;
+    /* A path that is reversing gains this too. */
+    float reversing;
+} Yaw;
+
 /* The heads of a set of paths. `slip` is a path's own estimate of the speedometer's error, as a share, and
    `offset_m` is how far it is past the middle of its cell. */
 typedef struct {
     int32_t count;
     int64_t *state;
     float *weight, *slip, *offset_m;
+    Pose *pose;     /* NULL without a gyroscope */
 } Heads;
 
 /* One way from a head to a head of the next step, with the turns and the slots that made up its factor.
@@ -79,6 +107,7 @@ typedef struct {
     uint16_t *buckets;
     int32_t *scratch;
     float *predicted_weight;
+    const Pose *moving; /* of the head whose arcs are being added */
 } Frontier;
 
 /* The frontier after each step, and the arcs between. A node is a head of the past. */
@@ -98,6 +127,7 @@ typedef struct {
     int32_t edges, live_cells;
     const float *edge_prior;    /* of each of its cells; over all cells it sums to one */
     float *weight, *entering;   /* the second has ENTRY_CELLS for each edge */
+    float *heading_deg;         /* with a gyroscope: for each cell, and then for each of `entering` */
     uint8_t *is_live;
     double outside, total;
 } Grid;
@@ -119,20 +149,28 @@ void accumulate(double *totals, int32_t count, const int32_t *into, const int32_
                 int32_t backwards);
 
 /* model/transitions.c */
-void predict(Frontier *frontier, const Roads *roads, const Priors *priors, const float *table, int32_t step);
+void predict(Frontier *frontier, const Roads *roads, const Priors *priors, const float *table, int32_t step,
+             const Yaw *yaw);
 void predict_unseen(Frontier *frontier, const Roads *roads, const Priors *priors, const float *table,
                     float halt_chance);
-int64_t likeliest_next(const Roads *roads, const Priors *priors, const float *table, int64_t state);
+int64_t likeliest_next(const Roads *roads, const Priors *priors, const float *table, int64_t state,
+                       float heading_deg);
 
 /* sensors/speed.c */
 void weigh_by_speed(Frontier *frontier, const Roads *roads, const float *table);
 
+/* sensors/yaw.c */
+void turn_poses(Frontier *frontier, const Yaw *yaw);
+void weigh_by_yaw(Frontier *frontier, const Roads *roads, const Yaw *yaw);
+
 /* filter/frontier.c */
-void hold(Frontier *frontier, int32_t seeds, const int64_t *state, const float *weight, int32_t ends_detours);
+void hold(Frontier *frontier, int32_t seeds, const int64_t *state, const float *weight, int32_t ends_detours,
+          const Pose *seed_pose);
 double prune(Frontier *frontier);
 
 /* filter/grid.c */
-double step_grid(Grid *grid, const Roads *part, const float *table, float outside_factor, float reentering);
+double step_grid(Grid *grid, const Roads *part, const float *table, float outside_factor, float reentering,
+                 const Yaw *yaw);
 int32_t take_heaviest(Grid *grid, const Roads *part, float least_share, int32_t most, int32_t *cells, float *shares);
 
 /* filter/history.c */

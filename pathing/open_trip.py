@@ -18,6 +18,10 @@ from .tracker import Tracker, reader_of
 from .values import Estimate, Fix, FixVerdict, Route, Sample
 
 
+def samples_from(rows: Floats) -> tuple[Sample, ...]:
+    return tuple(Sample(time_s, kmh, None if math.isnan(dps) else dps) for time_s, kmh, dps in rows.tolist())
+
+
 class OpenTrip:
     """`earlier_m` and `earlier_route` are of its legs before the present one."""
 
@@ -28,8 +32,8 @@ class OpenTrip:
         self.earlier_m, self.earlier_route = earlier_m, earlier_route
         self.is_first_leg, self.has_moved, self.from_s = True, False, -math.inf
         self.fixes: list[Fix] = []
-        # Each reading's time, speed and distance.
-        self._readings = array("d")
+        # Each reading's time, speed and distance, and the mean yaw rate since the one before, or NaN.
+        self._readings, self._yaws_dps, self._turned_deg = array("d"), array("d"), 0.0
         self._latest = self._read = Sample(0.0, None)
 
     @property
@@ -53,18 +57,27 @@ class OpenTrip:
         return np.array(self._readings).reshape(-1, 3)
 
     def log(self) -> Log:
-        return Log(tuple(Sample(*row) for row in self.readings[:, :2].tolist()), tuple(self.fixes))
+        return Log(samples_from(np.column_stack([self.readings[:, :2], self._yaws_dps])), tuple(self.fixes))
 
-    def take_earlier(self, readings: Floats, fixes: list[Fix]) -> None:
+    def take_earlier(self, readings: Floats, log: Log) -> None:
         """Those of the legs before, for a trip that is being restored."""
-        self._readings, self.fixes = array("d", readings.ravel()), fixes
+        count = int((readings[:, 0] < self.from_s).sum())
+        self._readings = array("d", readings[:count].ravel())
+        self._yaws_dps = array("d", np.array([each.yaw_dps for each in log.samples[:count]], float))
+        self.fixes = [each for each in log.fixes if each.time_s < self.from_s]
 
     def update(self, sample: Sample, *, is_link_lost: bool = False) -> Estimate:
         belief, elapsed_s = reader_of(self.tracker).belief, sample.time_s - self._latest.time_s
         belief.unseen_s = belief.unseen_s + elapsed_s if is_link_lost and elapsed_s > 0 else 0.0
         self._latest, estimate = sample, self.tracker.update(sample)
+        yaw_dps = math.nan if sample.yaw_dps is None else sample.yaw_dps
+        if elapsed_s > 0:
+            self._turned_deg += yaw_dps * elapsed_s
         if estimate.speed_kmh is not None:
-            self._read = sample
+            if self._readings and (since_s := sample.time_s - self._read.time_s) > max(elapsed_s, 0):
+                yaw_dps = self._turned_deg / since_s
+            self._yaws_dps.append(yaw_dps)
+            self._read, self._turned_deg = sample, 0.0
             self._readings.extend((sample.time_s, estimate.speed_kmh, self.distance_m))
             self.has_moved |= estimate.speed_kmh >= STANDING_KMH
         return replace(estimate, distance_m=self.distance_m) if self.earlier_m else estimate

@@ -18,13 +18,14 @@ static inline float at_most(float value, float limit) { return value < limit ? v
 static inline float at_least(float value, float limit) { return value > limit ? value : limit; }
 static inline float bounded_exp(float x) { return expf(at_least(at_most(x, MOST_LOG_FACTOR), -MOST_LOG_FACTOR)); }
 
-static inline int64_t without_origin(int64_t state) { return state & (((int64_t)1 << ORIGIN_SHIFT) - 1); }
-static inline int32_t cell_of(int64_t state) { return (int32_t)(without_origin(state) >> MODE_BITS); }
+static inline int64_t low_bits(int64_t state) { return state & (((int64_t)1 << YAW_SHIFT) - 1); }
+static inline int yaw_mode(int64_t state) { return (int)(state >> YAW_SHIFT) & (USES_YAW | IS_MIRRORED | IS_REVERSING); }
+static inline int32_t cell_of(int64_t state) { return (int32_t)(low_bits(state) >> MODE_BITS); }
 static inline int64_t squares_per_row(const Roads *roads) { return (int64_t)(360 / roads->square_deg + 0.5); }
 
 static inline void position_of(const Roads *roads, int64_t state, double *lat, double *lon) {
     if (state & IS_OFF_MAP) {
-        int64_t square = without_origin(state) >> MODE_BITS, row = squares_per_row(roads);
+        int64_t square = low_bits(state) >> MODE_BITS, row = squares_per_row(roads);
         *lat = (square / row + 0.5) * roads->square_deg - 90;
         *lon = (square % row + 0.5) * roads->square_deg - 180;
     } else {
@@ -36,6 +37,13 @@ static inline void position_of(const Roads *roads, int64_t state, double *lat, d
 static inline double signed_angle_deg(double angle) {
     return angle > 180 ? angle - 360 : angle < -180 ? angle + 360 : angle;
 }
+
+static inline float cell_heading_deg(const Roads *roads, int32_t cell) {
+    return roads->cell_heading[cell] * (360.0f / HEADING_STEPS);
+}
+
+/* For any number of whole turns. */
+static inline float wrapped_deg(float angle) { return angle - 360 * (float)(int)(angle / 360 + copysignf(0.5f, angle)); }
 
 /* These two run `action` with `slot` set to each table entry of a cell or a turn. The model sums the entries and
    training spreads the gradient over them, so the two cannot disagree on which they are. */

@@ -11,6 +11,7 @@ from .estimate.route import Path
 from .filter.trip_filter import TripFilter
 from .model.start import Departure, departure_of
 from .model.weights import Weights, shipped_weights
+from .model.yaw_calibration import yaw_layers
 from .roads.road_map import RoadMap
 from .roads.routing import turn_times_s
 from .sensors.fix_check import SCALE_RANGE
@@ -95,6 +96,7 @@ class Tracker:
 def prepare(road_map: RoadMap) -> None:
     """Does now what the first tracker on a map would otherwise have to, for a caller that must never wait."""
     shipped_weights()
+    yaw_layers()
     turn_times_s(road_map)
     road_map.release()
 

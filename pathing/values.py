@@ -7,16 +7,22 @@ State = Literal["tracking", "uncertain", "lost", "parked"]
 LandmarkKind = Literal["stop", "turn"]
 # Only a good fix is used. An unproven one comes after an outage and needs a few more to back it.
 FixVerdict = Literal["good", "unproven", "jump", "frozen", "mismatch"]
+# What is wrong with a gyroscope. One that disagrees with the roads may be loose, or the car may be lost.
+GyroState = Literal["ok", "gone", "stuck", "loose", "mirrored", "disagrees"]
 # A confidence is the chance of being within this distance.
 RIGHT_M = 250.0
 
 
 @dataclass(frozen=True, slots=True)
 class Sample:
-    """One speed reading, timed on any steady clock. None means unknown, which is not zero."""
+    """One speed reading, timed on any steady clock. None means unknown, which is not zero.
+
+    `yaw_dps` is a gyroscope's mean rate since the sample before, in degrees a second, clockwise from above.
+    """
 
     time_s: float
     speed_kmh: float | None
+    yaw_dps: float | None = None
 
 
 @dataclass(frozen=True, slots=True)

@@ -22,9 +22,10 @@ from .model.start import Departure, nothing_known, open_at
 from .model.weights import Weights
 from .open_trip import OpenTrip
 from .roads.road_map import RoadMap
+from .sensors.gyroscope import GyroErrors
 from .sensors.odometer import GAP_S
 from .sensors.sighting import LastSighting, as_component, is_news, sighted, told
-from .tracker import Tracker
+from .tracker import Tracker, reader_of
 from .units import KMH_PER_MS
 from .values import Estimate, Fix, FixVerdict, PastTrip, Route, Sample, Sighting, Start, Whereabouts
 
@@ -73,6 +74,8 @@ class Vehicle:
         self.interrupted: Snapshot | None = None
         self.trips_begun = 0
         self.speed_scale: float | None = None
+        # As known when the present leg began.
+        self.gyro = GyroErrors()
         # Whether nothing can have moved the car since `now` was formed, and whether that was by word from outside.
         self.is_watched = self.is_confirmed = True
         self.last_sighting: LastSighting | None = None
@@ -124,7 +127,7 @@ class Vehicle:
 
     def park(self) -> None:
         """End the trip. If its last reading was at speed, the car is taken to have gone on unseen."""
-        trip, stopped = self.trip, self.snapshot()
+        trip, stopped, self.gyro = self.trip, self.snapshot(), self.gyro_errors()
         if stopped.leg:
             self.now = self._ending(stopped)
             self._write(replace(stopped.leg, end=self.now))
@@ -201,6 +204,10 @@ class Vehicle:
         self.trip, self.interrupted, self.last_sighting = trip, None, None
         return trip
 
+    def gyro_errors(self) -> GyroErrors:
+        yaw = self.trip and reader_of(self.trip.tracker).belief.yaw
+        return yaw.errors() if yaw else self.gyro
+
     def departure(self) -> Departure:
         """For following the next trip in other ways as well."""
         return self._departure(self._before_trip())
@@ -275,7 +282,7 @@ class Vehicle:
         return self.now if self.is_confirmed else moved_unseen(self.now)
 
     def _departure(self, belief: Mixture, age_s: float = 0.0, speed_kmh: float = 0.0) -> Departure:
-        return Departure(belief, age_s, speed_kmh, self._goals, may_search=True)
+        return Departure(belief, age_s, speed_kmh, self._goals, may_search=True, gyro=self.gyro)
 
     def _tracker(self, age_s: float = 0.0, speed_kmh: float = 0.0) -> Tracker:
         """Only a trip's first leg may begin at a usual place instead."""
@@ -298,7 +305,7 @@ class Vehicle:
         return None, self.now if self.trip or self.is_watched else moved_unseen(self.now)
 
     def _adopt(self, belief: Mixture, leg: Leg | None) -> None:
-        self.now, self.is_watched = belief, True
+        self.now, self.is_watched, self.gyro = belief, True, self.gyro_errors()
         if trip := self.trip:
             if leg:
                 self._write(leg)

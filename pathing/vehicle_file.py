@@ -18,12 +18,13 @@ from .habits.memory import Memory
 from .logs import Log
 from .model.mixture import Component, Mixture
 from .model.weights import Weights
-from .open_trip import OpenTrip
+from .open_trip import OpenTrip, samples_from
 from .replay import replay
 from .roads.road_map import RoadMap
+from .sensors.gyroscope import GyroErrors
 from .sensors.sighting import LastSighting
 from .tracker import reader_of
-from .values import Fix, Landmark, Route, Sample, Start
+from .values import Fix, Landmark, Route, Start
 from .vehicle import Vehicle
 
 FORMAT, FORMAT_VERSION = "elastic-pathing vehicle", 1
@@ -34,15 +35,16 @@ TRIP_FIELDS = ("earlier_m", "is_first_leg", "has_moved", "from_s")
 
 def _log_arrays(key: str, log: Log) -> dict[str, Any]:
     rows = {
-        "samples": [(each.time_s, each.speed_kmh) for each in log.samples],
+        "samples": [(each.time_s, each.speed_kmh, each.yaw_dps) for each in log.samples],
         "fixes": list(map(astuple, log.fixes)),
     }
     return {f"{key} {name}": np.array(each, float) for name, each in rows.items()}
 
 
 def _log(arrays: Any, key: str) -> Log:
-    samples, fixes = (arrays[f"{key} {name}"].tolist() for name in ("samples", "fixes"))
-    return Log(tuple(Sample(*row) for row in samples), tuple(Fix(*row) for row in fixes))
+    return Log(
+        samples_from(arrays[f"{key} samples"]), tuple(Fix(*row) for row in arrays[f"{key} fixes"].tolist())
+    )
 
 
 def _route(stored: dict[str, Any]) -> Route:
@@ -72,10 +74,7 @@ def _resume(vehicle: Vehicle, facts: dict[str, Any], arrays: Any) -> None:
     trip.earlier_route = facts["earlier_route"] and _route(facts["earlier_route"])
     for name in TRIP_FIELDS:
         setattr(trip, name, facts[name])
-    readings, log = arrays["open readings"], _log(arrays, "open")
-    trip.take_earlier(
-        readings[readings[:, 0] < trip.from_s], [each for each in log.fixes if each.time_s < trip.from_s]
-    )
+    trip.take_earlier(arrays["open readings"], log := _log(arrays, "open"))
     fixes = [each for each in log.fixes if each.time_s >= trip.from_s]
     list(replay(trip, [each for each in log.samples if each.time_s >= trip.from_s], fixes))
 
@@ -97,6 +96,7 @@ def write_vehicle(path: Path, vehicle: Vehicle) -> None:
         "snapshot": (vehicle.interrupted or Snapshot(vehicle.now)).stored(),
         "journal": stored_journal(vehicle.journal),
         "last_sighting": seen,
+        "gyro": vehicle.gyro,
         "trip": trip and _trip_facts(trip),
         "logs": list(logs),
         "memories": {name: memory.facts() for name, memory in memories.items()},
@@ -138,6 +138,7 @@ def _vehicle(facts: dict[str, Any], arrays: Any, roads: RoadMap, weights: Weight
     for name in PLAIN_FIELDS:
         setattr(vehicle, name, facts[name])
     vehicle.last_readings = arrays["last readings"].reshape(-1, 3)
+    vehicle.gyro = GyroErrors(*facts["gyro"])
     if seen := facts["last_sighting"]:
         vehicle.last_sighting = LastSighting(Component(*seen[0]), seen[1])
     if facts["trip"]:

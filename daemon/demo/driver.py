@@ -3,6 +3,7 @@
 import math
 import random
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -22,6 +23,8 @@ KERB_CORNER_M, CROSSING_CORNER_M = 10, 16
 CRAWL_MS = 0.5
 RED_CHANCE, CAR_LENGTH_M, STOP_LINE_M = 0.5, 7, 12
 SPEEDOMETER_ERROR, SPEED_NOISE_KMH = 0.01, 0.4
+GYRO_SCALE_ERROR, GYRO_BIAS_DPS, GYRO_NOISE_DPS = 0.025, 0.5, 0.15
+ROUNDING = np.full(2 * KERB_CORNER_M + 1, 1 / (2 * KERB_CORNER_M + 1))
 TRIP_M = (3000, 4500)
 
 
@@ -49,7 +52,7 @@ def _turn_per_m(heading: Floats, reach_m: int) -> Floats:
     return np.asarray((padded[2 * reach_m :] - padded[: -2 * reach_m]) / (2 * reach_m))
 
 
-def drive(town: Town, corners: Sequence[Corner], seed: int = 0) -> Log:
+def drive(town: Town, corners: Sequence[Corner], seed: int = 0, *, with_gyro: bool = False) -> Log:
     """One noisy speed and one true position a second, from rest to rest."""
     chance = random.Random(seed)
     points, speed_ms, waits_s = _course(town, corners, chance)
@@ -79,6 +82,17 @@ def drive(town: Town, corners: Sequence[Corner], seed: int = 0) -> Log:
         noise_kmh = chance.gauss(0, SPEED_NOISE_KMH) if speed else 0
         samples.append(Sample(second, round(max(speed * scale + noise_kmh, 0), 1)))
         fixes.append(Fix(second, *to_degrees((point[0], point[1]))))
+    if with_gyro:
+        heading_deg = np.degrees(np.convolve(np.pad(heading, KERB_CORNER_M, "edge"), ROUNDING, "valid"))
+        turned_deg = np.interp(seconds, times_s, heading_deg.repeat(2)) * chance.gauss(1, GYRO_SCALE_ERROR)
+        bias_dps, rates_dps = (
+            chance.gauss(0, GYRO_BIAS_DPS),
+            np.diff(turned_deg, prepend=turned_deg[0]).tolist(),
+        )
+        samples = [
+            replace(sample, yaw_dps=round(rate_dps + chance.gauss(bias_dps, GYRO_NOISE_DPS), 3))
+            for sample, rate_dps in zip(samples, rates_dps, strict=True)
+        ]
     return Log(tuple(samples), tuple(fixes))
 
 
@@ -97,8 +111,8 @@ def choose_route(town: Town, seed: int = 0) -> list[Corner]:
             return route
 
 
-def simulate_trip(town: Town, seed: int = 0) -> Log:
-    return drive(town, choose_route(town, seed), seed)
+def simulate_trip(town: Town, seed: int = 0, *, with_gyro: bool = False) -> Log:
+    return drive(town, choose_route(town, seed), seed, with_gyro=with_gyro)
 
 
 def write_log(log: Log, path: Path) -> None:

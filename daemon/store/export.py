@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 from pathing import Fix, Sample
 from pathing.logs import Log
 from pathing.logs.gpx import ESTIMATE_TRACK
-from pathing.logs.plain import HEADER, plain_lines, plain_rows
+from pathing.logs.plain import plain_columns, plain_lines, plain_rows
 from pathing.units import KMH_PER_MS
 
 from ..messages import Message, feature, iso_time
@@ -59,7 +59,8 @@ def as_geojson(summary: Message, trace: Trace, route: Message | None) -> str:
         if len(rows) > 1:
             line = [[lon, lat] for _, lat, lon, *_ in rows]
             features.append(feature("LineString", line, kind=kind, t=[row[0] for row in rows]))
-    readings = {"kind": "readings", "columns": HEADER.split(","), "rows": plain_rows(trace_log(trace))}
+    log = trace_log(trace)
+    readings = {"kind": "readings", "columns": plain_columns(log), "rows": plain_rows(log)}
     features.append({"type": "Feature", "geometry": None, "properties": readings})
     return json.dumps({"type": "FeatureCollection", "summary": summary, "features": features}) + "\n"
 

@@ -15,7 +15,9 @@ from ..model.states import FOUND, origins_of
 # The correction sets in over so many steps, since the odds are right while there is no evidence.
 ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
+# By speed alone, and with a gyroscope.
 FACTORS = np.array([-0.16, -0.68, 0.65, -0.28, 1.5, 0.46, 0.21, 0.1, 0.54, 0.22, -0.37])
+YAW_FACTORS = np.array([-0.16, -0.68, 0.65, -0.28, 1.5, 0.46, 0.21, 0.1, 0.54, 0.22, -0.37])
 
 
 def _bounded(log_odds: float) -> float:
@@ -44,5 +46,9 @@ def doubt_terms(belief: TripFilter, best: int, confidence: float) -> Floats:
     return np.append(elsewhere.log_odds, -math.expm1(-steps / ONSET_STEPS) * np.array(terms))
 
 
-def doubt_of(terms: Floats, factors: Floats = FACTORS) -> Floats:
+def factors_for(yaw_share: float) -> Floats:
+    return np.asarray(FACTORS + yaw_share * (YAW_FACTORS - FACTORS))
+
+
+def doubt_of(terms: Floats, factors: Floats) -> Floats:
     return np.asarray(1 / (1 + np.exp(-terms[..., 0].clip(max=MOST_LOG_ODDS) - terms[..., 1:] @ factors)))

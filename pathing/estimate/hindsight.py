@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..geo import Floats, haversine_m
-from ..model.calibration import TERM_COUNT, chances_within
+from ..model.calibration import TERM_COUNT
+from ..model.yaw_calibration import blended
 from ..roads.layout import CELL_M
 from ..sensors.odometer import progress_m
 from ..values import RIGHT_M, Estimate
@@ -34,8 +35,9 @@ class Hindsight:
         steps = np.arange(len(path.states))
         self.raw = np.array(raw).take(steps, axis=0, mode="clip")
 
-        log = np.array(reader.log).reshape(-1, 3 + TERM_COUNT)
+        log = np.array(reader.log).reshape(-1, 4 + TERM_COUNT)
         log = log[np.maximum(log[:, 0].searchsorted(steps, side="right") - 1, 0)]
+        self.yaw_share, log = log[:, 3:4], np.delete(log, 3, axis=1)
         agrees = haversine_m(log[:, 1], log[:, 2], path.lat, path.lon) <= RIGHT_M
         sums = np.zeros((len(steps) + 1, 2))
         sums[1:] = np.column_stack([log[:, 3] * agrees, log[:, 3] * ~agrees]).cumsum(axis=0)
@@ -62,7 +64,9 @@ class Hindsight:
 
     def revise(self, estimates: Sequence[Estimate]) -> list[Estimate]:
         reader, path, belief = self._reader, self.path, self._reader.belief
-        within = chances_within(belief.weights.calibration.hindsight, self.raw, self.terms)
+        within = blended(
+            belief.weights.calibration.hindsight, "hindsight", self.yaw_share, self.raw, self.terms
+        )
         steps, limit_m = self.steps_of(estimates), reader.reading.error.limit_m
         revised = []
         for live, step, lat, lon in zip(

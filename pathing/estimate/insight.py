@@ -4,11 +4,18 @@ from typing import NamedTuple
 
 from ..model.states import cells_of
 from ..tracker import Tracker, reader_of
-from ..values import Route
+from ..values import GyroState, Route
 from .route import Path
 
 LEAST_ROUTINE_TRIPS = 5
 RIVAL_STEPS = 300
+GYRO_FAULTS = {
+    "gone": "the gyroscope gives no readings; check its wires",
+    "stuck": "the gyroscope is stuck at one value; check its wires, or switch it off and on",
+    "loose": "the gyroscope shows turns that no car makes; fasten it",
+    "mirrored": "the gyroscope turns the wrong way; change gyro.mirrored, or the sign of a log's yaw_dps",
+    "disagrees": "the gyroscope's turns fit no road; fasten it, and check the start and the map",
+}
 
 
 class Outlook(NamedTuple):
@@ -21,6 +28,12 @@ class Outlook(NamedTuple):
 def was_busy(tracker: Tracker) -> bool:
     """Whether the latest sample did as much work as a sample may."""
     return reader_of(tracker).belief.was_busy
+
+
+def gyro_state(tracker: Tracker) -> GyroState | None:
+    """None if it has had no yaw rate."""
+    yaw = reader_of(tracker).belief.yaw
+    return yaw.state if yaw else None
 
 
 def outlook_of(tracker: Tracker) -> Outlook | None:

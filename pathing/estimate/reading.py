@@ -7,17 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..filter.trip_filter import TripFilter
-from ..geo import Floats, Ints, haversine_m
-from ..model.calibration import chances_within
+from ..geo import Floats, Ints, haversine_m, travel
 from ..model.gap import likely_distance_m
 from ..model.parking import after_lost_link
 from ..model.states import cells_of, headings_deg, is_on_road, positions
+from ..model.yaw_calibration import blended
 from ..roads.context import surroundings
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.odometer import GAP_S, STANDING_KMH, Gap
 from ..values import RIGHT_M, Estimate, Sample
-from .doubt import doubt_of, doubt_terms
+from .doubt import doubt_of, doubt_terms, factors_for
 from .error import RIGHT_RUNG, ErrorDistribution
 from .peaks import Plane
 
@@ -39,12 +39,15 @@ class Place(NamedTuple):
 
 
 class Way:
-    """The last two states of a path, between which the car is."""
+    """The last two states of a path, between which the car is; or where dead reckoning puts it."""
 
-    def __init__(self, roads: RoadMap, states: Ints) -> None:
+    def __init__(self, roads: RoadMap, states: Ints, reckoned: tuple[float, float, float] | None) -> None:
         (self._lat, next_lat), (self._lon, next_lon) = positions(roads, states[-2:]).tolist()
-        self._north, self._east = next_lat - self._lat, (next_lon - self._lon + 180) % 360 - 180
         self._heading_deg, cell = float(headings_deg(roads, states[-2:])[0]), int(cells_of(states[-2:])[0])
+        if reckoned:
+            self._lat, self._lon, self._heading_deg = reckoned
+            next_lat, next_lon = map(float, travel(*reckoned, CELL_M))
+        self._north, self._east = next_lat - self._lat, (next_lon - self._lon + 180) % 360 - 180
         self._road = roads.road_at(cell) if cell >= 0 else None
 
     def at(self, along_m: float) -> Place:
@@ -70,7 +73,7 @@ class Reading(NamedTuple):
 
 
 class Reader:
-    """`log` has a row for each reading: its step, lat and lon, and the terms. The first is the weight near there."""
+    """`log` has each reading's step, lat, lon and `yaw_share`, then its terms, with the weight near there first."""
 
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log = belief, array("f")
@@ -88,16 +91,26 @@ class Reader:
         best = plane.densest(plane.weights)
         way, raw = self.way_of(best), plane.weight_within(best)
         terms = self._terms(best, float(raw[RIGHT_RUNG]))
-        within = chances_within(belief.weights.calibration.live, raw, terms)
+        share = self.yaw_share = belief.yaw.share if belief.yaw else 0.0
+        within = blended(belief.weights.calibration.live, "live", share, raw, terms)
         error = ErrorDistribution(within, 2 * belief.diagnostics.reach_m)
-        doubt = doubt_of(doubt_terms(belief, best, error.confidence)) if belief.elsewhere.chance else 0.0
+        doubt = (
+            doubt_of(doubt_terms(belief, best, error.confidence), factors_for(share))
+            if belief.elsewhere.chance
+            else 0.0
+        )
         self.reading = Reading(plane, best, way, raw, terms, error, float(doubt))
         self._error = self.doubted(error, belief.odometer.distance_m)
-        self.log.extend((belief.steps_driven, *way.at(0)[:2], *terms.tolist()))
+        self.log.extend((belief.steps_driven, *way.at(0)[:2], share, *terms.tolist()))
 
     def way_of(self, head: int) -> Way:
         belief = self.belief
-        return Way(belief.roads, belief.way_on(head, belief.steps_held + 1))
+        states = belief.way_on(head, belief.steps_held + 1)
+        return Way(
+            belief.roads,
+            states,
+            belief.yaw.reckoned(head) if belief.yaw and not is_on_road(states[0]) else None,
+        )
 
     def doubted(self, error: ErrorDistribution, driven_m: float) -> ErrorDistribution:
         """Adds what no path stands for."""

@@ -2,14 +2,18 @@
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ..geo import Floats
-from ..kernel import lib
+from ..kernel import ffi, lib
 from ..model.calibration import start_log_odds
 from ..model.states import FOUND, from_origin, on_road
 from ..roads.region import around, whole_map
 from .frontier import Frontier
 from .grid import Grid
+
+if TYPE_CHECKING:
+    from .yaw_filter import YawFilter
 
 # The search begins when the chance has risen to the first, and ends when it has fallen to the second.
 SEARCH_FROM, SEARCH_UNTIL = 0.25, 0.02
@@ -65,23 +69,26 @@ class Elsewhere:
             self._settle(self.log_odds)
             self.grid = grid
 
-    def note_step(self, table: Floats, fit: float) -> None:
+    def note_step(self, table: Floats, fit: float, yaw_filter: "YawFilter | None") -> None:
         """`fit` is the paths' own, as in `Diagnostics`."""
         self._fit, self._steps = self._fit + fit, self._steps + 1
         if self.grid:
             gain, level, _ = self._factors.tolist()
             # Outside the region, a car fits as well as a start that is as likely to be true as false.
             expected, break_even = float(table[lib.EXPECTED_FIT]), level / gain / 100
-            own_fit = math.log(self.grid.step(table, math.exp(expected + break_even))) - expected
+            yaw = yaw_filter.for_search() if yaw_filter else ffi.NULL
+            outside = math.exp(expected + break_even) * (yaw.ignoring if yaw else 1)
+            own_fit = math.log(self.grid.step(table, outside, yaw)) - expected
             self._base = min(self._base + own_fit - fit, MOST_LOG_ODDS)
 
-    def hand_over(self) -> bool:
+    def hand_over(self, yaw_filter: "YawFilter | None") -> bool:
         """Makes paths of the likeliest cells of the search. If there were any, that was a step of the frontier."""
         if self.grid is None or self._steps % HAND_OVER_STEPS:
             return False
         cells, shares = self.grid.take_heaviest(HAND_OVER_SHARE / max(self.chance, 1e-9), MOST_HANDED_OVER)
         if len(cells):
-            self._frontier.hold(from_origin(on_road(cells), FOUND), shares * math.exp(self._base))
+            seeds = from_origin(on_road(cells), FOUND), shares * math.exp(self._base)
+            self._frontier.hold(*(yaw_filter.seeded(*seeds) if yaw_filter else seeds))
             self._base += math.log(max(1 - float(shares.sum()), 1e-6) / self._frontier.prune())
         if self.chance < SEARCH_UNTIL:
             self._settle(self._base)

@@ -15,17 +15,20 @@ static int rank_of(float weight) {
 }
 
 /* A step in which no path moves. Halted paths are released, and seeds are added as if from the heaviest head. */
-void hold(Frontier *frontier, int32_t seeds, const int64_t *state, const float *weight, int32_t ends_detours) {
+void hold(Frontier *frontier, int32_t seeds, const int64_t *state, const float *weight, int32_t ends_detours,
+          const Pose *seed_pose) {
     begin_merging(frontier);
     const Heads *from = &frontier->previous;
     Arc arc = plain_arc(0, NONE), seeding = arc;
     for (int32_t head = 0; head < from->count; head++) {
         arc.source = (uint16_t)head;
+        if (from->pose) frontier->moving = from->pose + head;
         int64_t cleared = HAS_HALTED | (ends_detours && !(from->state[head] & IS_OFF_MAP) ? ON_DETOUR : 0);
         add_arc(frontier, &arc, from->state[head] & ~cleared, from->weight[head], from->slip[head],
                 from->offset_m[head]);
         if (from->weight[head] > from->weight[seeding.source]) seeding.source = (uint16_t)head;
     }
+    frontier->moving = seed_pose;
     for (int32_t seed = 0; seed < seeds; seed++) add_arc(frontier, &seeding, state[seed], weight[seed], 0, 0);
     end_merging(frontier);
 }
@@ -56,6 +59,7 @@ double prune(Frontier *frontier) {
             heads->state[kept] = heads->state[head];
             heads->slip[kept] = heads->slip[head];
             heads->offset_m[kept] = heads->offset_m[head];
+            if (heads->pose) heads->pose[kept] = heads->pose[head];
             total += heads->weight[kept++] = heads->weight[head];
         }
     }

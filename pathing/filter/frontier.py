@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..geo import Floats, Ints
-from ..kernel import Struct, lib, pointer, records
+from ..kernel import Struct, ffi, lib, pointer, records
 from ..model.habit_prior import HabitPrior
 from ..model.route_prior import RoutePrior
 from ..model.start import Opening
@@ -78,17 +78,24 @@ class Frontier:
         """After a step they sum to one."""
         return self._column("weight")
 
-    def predict(self, priors: Any, table: Floats, steps_driven: int) -> None:
+    def add_poses(self, pose: Any) -> None:
+        """From now on each head has a pose, which begins as this one."""
+        self._poses = [records("Pose", self.c.head_capacity) for _ in self._buffers]
+        for heads, poses in zip((self.c.heads, self.c.previous), self._poses, strict=True):
+            heads.pose = ffi.from_buffer("void *", poses)
+            heads.pose[0 : len(self)] = [pose] * len(self)
+
+    def predict(self, priors: Any, table: Floats, steps_driven: int, yaw: Any = ffi.NULL) -> None:
         """Extend every path by one step. `priors` is the kernel's array of them."""
-        lib.predict(self.c, self.roads.c, priors, pointer(table), steps_driven)
+        lib.predict(self.c, self.roads.c, priors, pointer(table), steps_driven, yaw)
 
     def predict_unseen(self, priors: Any, table: Floats, halt_chance: float) -> None:
         """Extend the paths by one of an unknown number of steps; with this chance, there were no more."""
         lib.predict_unseen(self.c, self.roads.c, priors, pointer(table), halt_chance)
 
-    def hold(self, seeds: Ints, weights: Floats, *, ends_detours: bool = False) -> None:
-        """Leave the paths where they are, and add new ones."""
-        lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours)
+    def hold(self, seeds: Ints, weights: Floats, pose: Any = ffi.NULL, *, ends_detours: bool = False) -> None:
+        """Leave the paths where they are, and add new ones. Where the heads have poses, these need one too."""
+        lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours, pose)
 
     def shift(self, distance_m: Floats) -> None:
         """Each path's next step is longer by so much."""
@@ -99,6 +106,9 @@ class Frontier:
 
     def update_by_speed(self, table: Floats) -> None:
         lib.weigh_by_speed(self.c, self.roads.c, pointer(table))
+
+    def update_by_yaw(self, yaw: Any) -> None:
+        lib.weigh_by_yaw(self.c, self.roads.c, yaw)
 
     def prune(self) -> float:
         """Keep the heaviest paths and normalise them. Returns what their weights summed to."""

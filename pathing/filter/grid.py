@@ -1,6 +1,7 @@
 """The search for a car that none of the paths is following: a weight for every cell of a region. See grid.c."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Grid:
     def __init__(self, roads: RoadMap, region: Region) -> None:
         self._roads, self._region = roads, region
         self._part, self._grid = Struct("Roads"), Struct("Grid")
-        self._steps = 0
+        self._steps, self._has_headings = 0, False
 
     def load(self) -> Iterator[bool]:
         """Pauses after each piece of work that a sample has time for."""
@@ -44,8 +45,8 @@ class Grid:
         yield True
         self._cells = expand_runs(first_cell[edges], first_cell[edges + 1])[1].astype("i4")
         copies = {
-            name: np.empty((len(self._cells), roads.arrays[name].shape[1]), "u1")
-            for name in ("cell_traits", "cell_context")
+            name: np.empty((len(self._cells), *roads.arrays[name].shape[1:]), "u1")
+            for name in ("cell_traits", "cell_context", "cell_heading")
             if name in roads.arrays
         }
         part.set(**copies)
@@ -73,13 +74,19 @@ class Grid:
         self._grid["weight"][:] = self._steps = 0
         self._grid.set(outside=1.0, total=1.0)
 
-    def step(self, table: Floats, outside_factor: float) -> float:
-        """Returns the factor that the whole weight gained."""
+    def step(self, table: Floats, outside_factor: float, yaw: Any) -> float:
+        """Returns the factor that the whole weight gained. `yaw` is the kernel's, or NULL."""
+        if yaw and not self._has_headings:
+            headings_deg = self._roads.heading_deg(self._cells) - yaw.turned_deg
+            self._grid.set(heading_deg=np.append(headings_deg, self._grid["entering"]).astype("f4"))
+        self._has_headings = bool(yaw)
         reentering = REENTRY_SHARE * (self._steps % REENTRY_STEPS == 0)
         if not self._steps:
             reentering = ON_ROADS_SHARE * self._region.coverage
         self._steps += 1
-        return float(lib.step_grid(self._grid.c, self._part.c, pointer(table), outside_factor, reentering))
+        return float(
+            lib.step_grid(self._grid.c, self._part.c, pointer(table), outside_factor, reentering, yaw)
+        )
 
     def take_heaviest(self, least_share: float, most: int) -> tuple[Ints, Floats]:
         """Cells of the map, and their shares of the weight, which they take with them."""

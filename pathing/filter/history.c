@@ -17,6 +17,16 @@ static void rescale_links(History *history, int32_t layer) {
     for (Link *link = first; link < end; link++) link->share /= total[link->target];
 }
 
+static int is_wandering(int64_t state) { return state & IS_OFF_MAP && !yaw_mode(state); }
+
+/* A wandering path's likeliest step is always to stay in its square, so the chain of those would be most unlikely.
+   Its parent is drawn by the shares instead, with a hash in place of a random number. */
+static float drawn(const Arc *arc, int32_t layer) {
+    uint64_t hash = ((uint64_t)layer << 32 | (uint64_t)arc->source << 16 | arc->target) * 0x9E3779B97F4A7C15u;
+    hash = (hash ^ hash >> 32) * 0x9E3779B97F4A7C15u;
+    return arc->share / -logf(((float)(hash >> 44) + 0.5f) / (1 << 20));
+}
+
 void record(History *history, const Frontier *frontier) {
     int32_t layer = history->layers++, first = history->first_node[layer], count = frontier->heads.count;
     int32_t links = history->first_link[layer];
@@ -26,9 +36,10 @@ void record(History *history, const Frontier *frontier) {
     memset(parent, 0, sizeof(uint16_t) * (size_t)count);
     memset(best, 0, sizeof(float) * (size_t)count);
     for (const Arc *arc = frontier->arcs; layer && arc < frontier->arcs + frontier->arc_count; arc++) {
-        int is_best = arc->share > best[arc->target];
+        float claim = is_wandering(frontier->heads.state[arc->target]) ? drawn(arc, layer) : arc->share;
+        int is_best = claim > best[arc->target];
         if (is_best) {
-            best[arc->target] = arc->share;
+            best[arc->target] = claim;
             parent[arc->target] = arc->source;
         }
         if (is_best || arc->share > LEAST_LINK_SHARE)

@@ -15,6 +15,12 @@ static inline void begin_merging(Frontier *frontier) {
     frontier->heads.count = frontier->arc_count = 0;
 }
 
+/* A mean of two headings may be one that neither path has, so the heavier path's pose wins. */
+static inline void take_pose(Frontier *frontier, int32_t head, float weight) {
+    frontier->heads.pose[head] = *frontier->moving;
+    frontier->heads.pose[head].weight = weight;
+}
+
 /* Past the capacities, which are many times the frontier's size, arcs are dropped. */
 static inline __attribute__((always_inline)) void add_arc(Frontier *frontier, const Arc *arc, int64_t state,
                                                           float weight, float slip, float offset_m) {
@@ -28,6 +34,7 @@ static inline __attribute__((always_inline)) void add_arc(Frontier *frontier, co
         heads->weight[head] += weight;
         heads->slip[head] += weight * slip;
         heads->offset_m[head] += weight * offset_m;
+        if (heads->pose && weight > heads->pose[head].weight) take_pose(frontier, head, weight);
     } else if (heads->count < frontier->head_capacity) {
         head = heads->count++;
         frontier->buckets[bucket] = (uint16_t)(head + 1);
@@ -36,6 +43,7 @@ static inline __attribute__((always_inline)) void add_arc(Frontier *frontier, co
         heads->weight[head] = weight;
         heads->slip[head] = weight * slip;
         heads->offset_m[head] = weight * offset_m;
+        if (heads->pose) take_pose(frontier, head, weight);
     } else {
         return;
     }

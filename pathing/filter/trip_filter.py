@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec
 import numpy as np
 
 from ..geo import Floats, Ints, haversine_m
-from ..kernel import lib, pointer
+from ..kernel import ffi, lib, pointer
 from ..model.gap import halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
 from ..model.mixture import START_ERROR_M, Mixture
@@ -23,6 +23,7 @@ from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.fix import fix_likelihood, seeds_of
 from ..sensors.gps_aid import Anchor, GpsAid
+from ..sensors.gyroscope import Turning
 from ..sensors.odometer import Gap, Odometer, Step
 from ..sensors.speed_features import Window
 from ..values import RIGHT_M, Estimate, Fix, FixVerdict, Sample
@@ -31,6 +32,7 @@ from .elsewhere import SEARCH_FROM, Elsewhere
 from .frontier import Frontier
 from .history import History
 from .planner import Planner
+from .yaw_filter import RECENT_STEPS, YawFilter
 
 if TYPE_CHECKING:
     from ..habits.habits import Habits
@@ -44,6 +46,8 @@ OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 # With GPS, the route prior is planned again at most this often.
 LEAST_STEPS_PER_PLAN = 25
 LEAST_UNFOLLOWED = 1e-6
+# When the gyroscope has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
+LOST_SHARE, LOST_CHANCE = 0.8, 0.3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 Job = Callable[["TripFilter"], None]
@@ -92,6 +96,7 @@ class TripFilter:
         goals_of = partial(_goals_of, start, habits, departure.goals)
         self.planner = Planner(self.frontier, self._habit_prior, goals_of)
         self.odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
+        self.yaw: YawFilter | None = None
         self.gps = GpsAid(roads, self.odometer)
         self.diagnostics = Diagnostics(reach_m=opening.spread_m + START_ERROR_M)
         self.stops: list[Stop] = []
@@ -122,6 +127,10 @@ class TripFilter:
 
     def take(self, sample: Sample) -> None:
         odometer, history = self.odometer, self.history
+        if sample.yaw_dps is not None and not self.yaw:
+            self.yaw = YawFilter(self.frontier, self.steps_held, self.departure.gyro)
+        if self.yaw:
+            self.yaw.gyroscope.take(sample)
         before_m, driven = odometer.distance_m - odometer.into_step_m, odometer.add(sample)
         if odometer.read_at_s is not None and not history.time_s:
             history.expect(sample.time_s, 0)
@@ -133,8 +142,10 @@ class TripFilter:
         else:
             for count, step in enumerate(driven, 1):
                 history.expect(step.time_s, before_m + count * CELL_M)
+                if self.yaw:
+                    self.yaw.gyroscope.cut(step.time_s)
                 if ready := self._window.push(step):
-                    self._jobs.append(_job(TripFilter._step, *ready))
+                    self._queue_step(*ready)
         while self._jobs and self._work < WORK_PER_SAMPLE:
             self._work += STEP_WORK + len(self.frontier)
             self._jobs.popleft()(self)
@@ -142,7 +153,7 @@ class TripFilter:
         self.changes += bool(driven)
 
     def take_fix(self, fix: Fix, estimate: Estimate) -> FixVerdict:
-        verdict = self.gps.take(fix, estimate, self.steps_driven)
+        verdict = self.gps.take(fix, estimate, self.steps_driven, self.yaw.turned_deg if self.yaw else None)
         if verdict == "good" and self.elsewhere.chance:
             self.elsewhere.rule_out()
             self.changes, self._was_in_doubt = self.changes + 1, True
@@ -164,12 +175,21 @@ class TripFilter:
     def way_on(self, head: int, steps: int) -> Ints:
         """A head's state, and the next ones along the likeliest turns."""
         states, table = [int(self.frontier.states[head])], pointer(self._table)
-        for _ in range(steps):
-            states.append(lib.likeliest_next(self.roads.c, self.planner.priors, table, states[-1]))
+        headings_deg = (self.yaw and self.yaw.headings_on(head)) or [math.nan]
+        for step in range(steps):
+            heading_deg = headings_deg[min(step + 1, len(headings_deg) - 1)]
+            states.append(
+                lib.likeliest_next(self.roads.c, self.planner.priors, table, states[-1], heading_deg)
+            )
         return np.array(states)
 
+    def _queue_step(self, step: Step, features: Floats) -> None:
+        turnings = self.yaw.gyroscope.release() if self.yaw else [Turning()]
+        self._jobs.append(_job(TripFilter._step, step, features, turnings))
+
     def _queue_gap(self, gap: Gap, time_s: float) -> None:
-        self._jobs.extend(_job(TripFilter._step, *ready) for ready in self._window.flush())
+        for ready in self._window.flush():
+            self._queue_step(*ready)
         self.gps.note_gap(gap.duration_s)
         if self.gps.latest:  # GPS may have seen most of the gap
             gap = gap._replace(duration_s=min(gap.duration_s, max(time_s - self.gps.latest.fix.time_s, 1)))
@@ -186,11 +206,14 @@ class TripFilter:
             self._jobs.append(_job(TripFilter._step_unseen, chance))
         self._jobs.append(_job(TripFilter._end_unseen, 1 - float(chances.sum()), likely_m, began_at))
 
-    def _step(self, step: Step, features: Floats) -> None:
+    def _step(self, step: Step, features: Floats, turnings: list[Turning]) -> None:
         frontier, habits = self.frontier, self._habit_prior
         table = self._table = self.weights.table(features, step)
-        frontier.predict(self.planner.priors, table, self.seen_steps)
+        yaw = self.yaw.predict(turnings, step, table) if self.yaw else ffi.NULL
+        frontier.predict(self.planner.priors, table, self.seen_steps, yaw)
         frontier.update_by_speed(table)
+        if yaw:
+            frontier.update_by_yaw(yaw)
         if habits:
             rows, weight = habits.rows(cells_of(frontier.states)), float(frontier.weights.sum())
             frontier.update(habits.speed_likelihood(rows, step))
@@ -201,6 +224,8 @@ class TripFilter:
         fit = math.log(frontier.prune()) - float(table[lib.EXPECTED_FIT])
         self.diagnostics.note_step(fit, step)
         self.seen_steps += 1
+        if self.yaw:
+            self.yaw.note_step(turnings[0])
         self._record(is_step=True)
         self._step_elsewhere(table, fit)
         if step.waited_s >= LANDMARK_WAIT_S:
@@ -212,10 +237,15 @@ class TripFilter:
 
     def _step_elsewhere(self, table: Floats, fit: float) -> None:
         elsewhere = self.elsewhere
-        elsewhere.note_step(table, fit)
+        elsewhere.note_step(table, fit, self.yaw)
+        if self.yaw and self.yaw.unmatched > LOST_SHARE and not elsewhere.grid and self.departure.may_search:
+            self.yaw.unmatched = 0
+            elsewhere.note_unfollowed(
+                LOST_CHANCE, self.diagnostics.reach_m, max(self.history.steps - 2 * RECENT_STEPS, 1)
+            )
         if elsewhere.grid:
             self._work += elsewhere.grid.live_cells // CELLS_PER_WORK
-            if elsewhere.hand_over():
+            if elsewhere.hand_over(self.yaw):
                 self._record(is_step=False)
         self._queue_search()
 
@@ -244,7 +274,8 @@ class TripFilter:
         ):
             origin = FOUND
         self._was_in_doubt = False
-        frontier.hold(*seeds_of(fix, anchor.near, origin))
+        seeds = seeds_of(fix, anchor.near, origin)
+        frontier.hold(*(self.yaw.seeded(*seeds, anchor.heading_deg) if self.yaw else seeds))
         frontier.update(fix_likelihood(self.roads, frontier.states, fix, anchor.heading_deg))
         frontier.prune()
         self._record(is_step=False)

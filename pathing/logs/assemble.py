@@ -16,6 +16,7 @@ from .rows import Rows
 from .timeline import in_order
 from .times import as_utc
 from .vocabulary import KMH_PER_UNIT
+from .yaw_rates import yaw_at
 
 TIME, SPEED, LAT, LON = range(4)
 NO_READINGS = "it holds no speed readings or track; record with the OBD speed on"
@@ -92,6 +93,7 @@ def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     table, first_s = in_order(rows)
     # Seconds since 1970 are exact only to a fraction of a microsecond.
     table[:, TIME] = table[:, TIME].round(4)
+    table, rates = table[:, : LON + 1], table[:, LON + 1 :]
     _rescale_positions(rows, table)
     lat, lon = table[:, LAT], table[:, LON]
     is_placed = (np.abs(lat) <= 90) & (np.abs(lon) <= 180) & ((lat != 0) | (lon != 0))
@@ -99,6 +101,7 @@ def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     fixes = _first_at_each_time(table[is_placed][:, [TIME, LAT, LON]])
     readings = _readings(rows, table, fixes)
     rows.notes += warnings_on(rows, fixes, readings)
+    yaw_dps = yaw_at(readings[:, TIME], table[:, TIME], rates, fixes, rows)
 
     zero_s = readings[0, TIME]
     # Of the fixes before the first speed, the last is the start.
@@ -106,9 +109,12 @@ def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     fixes[:, TIME], readings[:, TIME] = (
         (each[:, TIME] - zero_s).round(4).clip(min=0) for each in (fixes, readings)
     )
-    speeds = (None if speed != speed else speed for speed in readings[:, SPEED].round(3).tolist())
+    known = (
+        (None if value != value else value for value in each.round(3).tolist())
+        for each in (readings[:, SPEED], yaw_dps)
+    )
     log = Log(
-        tuple(map(Sample, readings[:, TIME].tolist(), speeds)),
+        tuple(map(Sample, readings[:, TIME].tolist(), *known)),
         tuple(map(Fix, *fixes.T.tolist())),
         skipped=dict(rows.skipped),
         began=as_utc(first_s + zero_s) if rows.is_utc else None,

@@ -56,8 +56,11 @@ class _Reader:
             case {"properties": {"kind": "readings", "rows": list(table)}}:
                 rows.is_utc, rows.keeps_unknown = False, True
                 for row in table:
-                    if isinstance(row, list) and len(row) == 4:
-                        rows.add(*(rows.number(cell, "value") for cell in row))
+                    if isinstance(row, list) and len(row) in (4, 5):
+                        if not rows:
+                            rows.rate_count, rows.rates_are_yaw = len(row) - 4, True
+                        time_s, speed_kmh, lat, lon, *rates = (rows.number(cell, "value") for cell in row)
+                        rows.add(time_s, speed_kmh, lat, lon, rates=rates)
 
     def _take_openxc(self, name: str, value: object, time: object) -> None:
         rows = self.rows

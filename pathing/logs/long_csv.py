@@ -9,6 +9,7 @@ from .options import LogOptions
 from .rows import NAN, Rows
 from .table import Table
 from .vocabulary import KMH_PER_UNIT, SPEED_UNITS, plain_name, speed_rank, unit_in
+from .yaw_rates import YAW_RATE
 
 
 def long_form_columns(table: Table) -> list[int]:
@@ -26,7 +27,9 @@ def read_long_csv(table: Table, options: LogOptions) -> Rows:
     name_at, value_at, *unit_at = columns = long_form_columns(table)
     given = plain_name(options.speed_column or "")
     # Every speed is gathered, since the OBD one may first appear late.
-    found: dict[str, list[tuple[float, str, list[float]]]] = defaultdict(list)
+    found: dict[str, list[tuple[float, str, list[float], int]]] = defaultdict(list)
+    rates: list[tuple[float, str]] = []
+    rate_name = None
     for row in table.rows():
         if len(row) <= max(*columns, *(each.value for each in position)):
             rows.skipped["row cut short"] += 1
@@ -34,7 +37,9 @@ def read_long_csv(table: Table, options: LogOptions) -> Rows:
         label = plain_name(" ".join(row[at] for at in (name_at, *unit_at)))
         if given in (label, plain_name(row[name_at])) if given else speed_rank(label):
             place = [each.of(row, rows, "position") for each in position] or [NAN, NAN]
-            found[label].append((time.seconds(row), row[value_at], place))
+            found[label].append((time.seconds(row), row[value_at], place, len(rates)))
+        elif YAW_RATE.search(label) and label == (rate_name := rate_name or label):
+            rates.append((time.seconds(row), row[value_at]))
     labels = list(found)
     ranks = {at: speed_rank(label) or 2 for at, label in enumerate(labels)}
     best = choose_speed(
@@ -47,7 +52,11 @@ def read_long_csv(table: Table, options: LogOptions) -> Rows:
     rows.speed_name = labels[best]
     unit = options.speed_unit or unit_in(labels[best], SPEED_UNITS)
     rows.kmh_per_unit = KMH_PER_UNIT[unit] if unit else None
-    for time_s, value, place in found[labels[best]]:
+    rows.rate_count, taken = int(bool(rates)), 0
+    for time_s, value, place, rates_before in found[labels[best]]:
+        for rate_s, rate in rates[taken:rates_before]:
+            rows.add(rate_s, rates=[rows.number(rate, "turn rate")])
         rows.add(time_s, rows.number(value, "speed"), *place)
+        taken = rates_before
     time.describe(rows, table.names[time.index])
     return rows

@@ -6,8 +6,17 @@ import numpy as np
 
 from .log import Log
 
-HEADER = "time_s,speed_kmh,lat,lon"
-Row = tuple[float, float | None, float | None, float | None]
+Row = tuple[float | None, ...]
+
+
+def plain_columns(log: Log) -> list[str]:
+    return [
+        "time_s",
+        "speed_kmh",
+        "lat",
+        "lon",
+        *["yaw_dps"] * any(each.yaw_dps is not None for each in log.samples),
+    ]
 
 
 def plain_rows(log: Log) -> list[Row]:
@@ -16,14 +25,15 @@ def plain_rows(log: Log) -> list[Row]:
     nearest = ((times_s[1:] + times_s[:-1]) / 2).searchsorted(fix_s)
     farthest_first = np.argsort(-np.abs(times_s[nearest] - fix_s), kind="stable").tolist()
     places = {int(nearest[index]): (log.fixes[index].lat, log.fixes[index].lon) for index in farthest_first}
+    count = len(plain_columns(log))
     return [
-        (each.time_s, each.speed_kmh, *places.get(index, (None, None)))
+        (each.time_s, each.speed_kmh, *places.get(index, (None, None)), each.yaw_dps)[:count]
         for index, each in enumerate(log.samples)
     ]
 
 
 def plain_lines(log: Log) -> Iterator[str]:
-    yield HEADER + "\n"
+    yield ",".join(plain_columns(log)) + "\n"
     for row in plain_rows(log):
         yield (
             ",".join("" if value is None else f"{value:.7f}".rstrip("0").rstrip(".") for value in row) + "\n"

@@ -3,6 +3,7 @@
 import math
 from array import array
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from ..errors import LogError
@@ -19,6 +20,10 @@ class Rows:
     """A row has a time, and a speed, a position or both; NaN is a missing value."""
 
     values: "array[float]" = field(default_factory=lambda: array("d"))
+    # So many turn rates for each row. Unless they are our own `yaw_dps`, their axes and unit are unknown.
+    rates: "array[float]" = field(default_factory=lambda: array("d"))
+    rate_count: int = 0
+    rates_are_yaw: bool = False
     # None where the log does not say.
     kmh_per_unit: float | None = 1.0
     speed_name: str = "speed"
@@ -41,13 +46,23 @@ class Rows:
     def __len__(self) -> int:
         return len(self.values) // 4
 
-    def add(self, time_s: float, speed: float = NAN, lat: float = NAN, lon: float = NAN) -> None:
+    def add(
+        self,
+        time_s: float,
+        speed: float = NAN,
+        lat: float = NAN,
+        lon: float = NAN,
+        *,
+        rates: Sequence[float] = (),
+    ) -> None:
         if math.isnan(time_s) or abs(time_s) > 1e11:
             self.skipped["row without a time"] += 1
         elif len(self.values) >= 4 * MAX_ROWS:
             raise LogError(f"it has over {MAX_ROWS:,} rows; split it")
         else:
             self.values.extend((time_s, speed, lat, lon))
+            if self.rate_count:
+                self.rates.extend(rates or [NAN] * self.rate_count)
 
     def begin_trip(self) -> None:
         self.trip_starts.append(len(self))

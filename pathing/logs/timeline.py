@@ -24,8 +24,10 @@ def _without_clock_changes(time_s: Floats, is_wall_clock: bool) -> Floats:
 
 
 def in_order(rows: Rows) -> tuple[Floats, float]:
-    """The rows as (time from 0, speed, lat, lon), and the time that the first one had."""
+    """The rows as (time from 0, speed, lat, lon, any rates), and the time that the first one had."""
     table = np.array(rows.values).reshape(-1, 4)
+    if rows.rate_count:
+        table = np.hstack([table, np.array(rows.rates).reshape(-1, rows.rate_count)[: len(table)]])
     if rows.is_sorted_whole:
         table = table[table[:, 0].argsort(kind="stable")]
     trip = np.searchsorted(rows.trip_starts, np.arange(len(table)), side="right")

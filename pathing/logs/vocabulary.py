@@ -28,7 +28,7 @@ SPEED = _any_of(
 )
 OTHER_SPEED = _any_of(
     "engine rpm <avg> average <mean> <max <min> minim <top> limit <trip> <wind fan> differ <diff> turb vertical "
-    "cruise target <set> accura error shaft pump idle <delta> <acc rotat angular moyen moteur durchschn motor "
+    "cruise target <set> accura error shaft pump idle <delta> <acc rotat angular <yaw moyen moteur durchschn motor "
     "<medi[ao]> promedio gemiddeld średni средн макс двигател середн ortalama průměr 平均 最高 发动机 평균"
 )
 FROM_CAR = _any_of("obd <vss> <ecu> <can> canbus <0?10?d>")

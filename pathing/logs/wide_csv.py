@@ -18,6 +18,7 @@ from .vocabulary import (
     speed_rank,
     unit_in,
 )
+from .yaw_rates import rate_columns
 
 AXES = ("lat", "lon")
 
@@ -57,6 +58,8 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
     }
     for what, coordinate in zip(AXES, choose_position(table, options), strict=False):
         chosen[what], chosen[f"{what} side"] = coordinate
+    rates = {f"rate {at}": at for at in rate_columns(table.names, rows)}
+    chosen |= rates
     wanted = {what: at for what, at in chosen.items() if at is not None}
     keys = [at for at, name in enumerate(names) if TRIP_KEY.search(name)]
     thousands = thousands_mark(cell for at in wanted.values() for cell in table.column(at))
@@ -90,12 +93,13 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
         if (key := [row[at].strip().lower() for at in keys if at < len(row)]) != last_key and any(key):
             last_key, last_place = key, None
             rows.begin_trip()
-        if speed is not None and math.isnan(value) and not rows.keeps_unknown:
+        if speed is not None and math.isnan(value) and not (rows.keeps_unknown or rates):
             rows.skipped["row without a speed"] += 1
         rows.add(
             time_s,
             value,
             *((NAN, NAN) if repeats_fixes and place == last_place else place),
+            rates=[rows.number(cells.get(what, ""), "turn rate", thousands) for what in rates],
         )
         last_place = place
     time.describe(rows, time_name)

@@ -10,6 +10,7 @@ from ..errors import StartError
 from ..geo import Floats, Ints
 from ..roads.region import LEAST_COVERAGE, whole_map
 from ..roads.road_map import RoadMap
+from ..sensors.gyroscope import GyroErrors
 from ..values import Start, Whereabouts
 from .mixture import START_ERROR_M, Component, Mixture
 from .route_prior import Goals
@@ -51,6 +52,7 @@ class Departure(NamedTuple):
     speed_kmh: float = 0.0
     goals: Goals | None = None
     may_search: bool = False
+    gyro: GyroErrors = GyroErrors()
 
 
 def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Opening:

@@ -28,13 +28,22 @@ def is_on_detour(states: Ints) -> Bools:
     return np.asarray(states & (lib.IS_OFF_MAP | lib.ON_DETOUR) == lib.ON_DETOUR)
 
 
+def squares_of(states: Ints) -> Ints:
+    """Of those off the map."""
+    return np.asarray((states & ((1 << lib.YAW_SHIFT) - 1)) >> lib.MODE_BITS)
+
+
 def cells_of(states: Ints) -> Ints:
     """-1 for those off the map."""
-    return np.where(is_on_road(states), (states & ((1 << lib.ORIGIN_SHIFT) - 1)) >> lib.MODE_BITS, -1)
+    return np.where(is_on_road(states), squares_of(states), -1)
 
 
 def origins_of(states: Ints) -> Ints:
     return np.asarray(states >> lib.ORIGIN_SHIFT)
+
+
+def yaw_modes(states: Ints) -> Ints:
+    return np.asarray(states >> lib.YAW_SHIFT & (lib.USES_YAW | lib.IS_MIRRORED | lib.IS_REVERSING))
 
 
 def from_origin(states: Ints, origin: int) -> Ints:

@@ -33,7 +33,7 @@ def _listed(array: Floats) -> object:
     return array.astype(float).round(DECIMALS).tolist()
 
 
-def _stored(layers: Sequence[Layer]) -> object:
+def stored_layers(layers: Sequence[Layer]) -> object:
     return [{"matrix": _listed(matrix), "bias": _listed(bias)} for matrix, bias in layers]
 
 
@@ -44,7 +44,7 @@ def _numbers(listed: object) -> Floats:
     return array
 
 
-def _as_layer(entry: dict[str, Any]) -> Any:
+def as_layer(entry: dict[str, Any]) -> Any:
     """Done while parsing, since a whole file as lists would take ten times the memory."""
     return (_numbers(entry["matrix"]), _numbers(entry["bias"])) if "matrix" in entry else entry
 
@@ -88,11 +88,11 @@ class Weights:
             "version": FORMAT_VERSION,
             "fitted_on": self.fitted_on,
             "calibration": {
-                "live": _stored(calibration.live),
-                "hindsight": _stored(calibration.hindsight),
+                "live": stored_layers(calibration.live),
+                "hindsight": stored_layers(calibration.hindsight),
                 "start": _listed(calibration.start),
             },
-            "layers": _stored(self.layers),
+            "layers": stored_layers(self.layers),
         }
         write_text(Path(path), json.dumps(content, separators=(",", ":")) + "\n")
 
@@ -100,7 +100,7 @@ class Weights:
     def load(cls, path: str | PathLike[str]) -> Self:
         try:
             with Path(path).open("rb") as file:
-                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)), object_hook=_as_layer)
+                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)), object_hook=as_layer)
             if content["format"] != FORMAT:
                 raise ValueError("another format")
             if content["version"] > FORMAT_VERSION:

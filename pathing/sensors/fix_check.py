@@ -9,6 +9,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from ..geo import bearing_deg, haversine_m
 from ..values import Fix, FixVerdict
 
@@ -19,6 +21,8 @@ FROZEN_M, FROZEN_AFTER_M = 0.3, 12.0
 # Marks are this far apart, so that jitter at a standstill adds up to nothing.
 MARK_EVERY_M, WINDOW_M = 15.0, 200.0
 MISMATCH_M, MISMATCH_SHARE = 50.0, 0.25
+# Among so many marks, the first few straight legs and the last few must not all differ by this angle.
+TURN_MARKS, AGREEING_LEGS, STRAIGHT_LEG_DEG, MISTURN_DEG = 14, 3, 25.0, 50.0
 OUTAGE_S = 8.0
 AGREES_M = 60.0
 # How long a run must last: in metres on the map's roads, in metres anywhere, or in seconds.
@@ -29,11 +33,15 @@ STRAIGHTNESS, SCALE_PRIOR_M, SCALE_MEMORY_M, SCALE_RANGE = 0.99, 2000.0, 20_000.
 
 
 class Mark(NamedTuple):
-    """A fix, with the metres that the wheels had read by then and the seconds that they had been silent."""
+    """A fix, with the metres that the wheels had read by then and the seconds that they had been silent.
+
+    `turned_deg` is a gyroscope's heading from any origin, while it is trusted.
+    """
 
     fix: Fix
     wheels_m: float
     silent_s: float
+    turned_deg: float | None = None
 
 
 class Expectation(NamedTuple):
@@ -85,7 +93,7 @@ class FixCheck:
         elif mark.fix.time_s - last.fix.time_s > OUTAGE_S and mark.wheels_m - last.wheels_m > WINDOW_M / 4:
             self._marks, self.heading_deg = deque([mark]), None
             self._run = self._run or Run(mark, "unproven", left_the_truth=False)
-        elif not self._keeps_pace(mark):
+        elif not (self._keeps_pace(mark) and self._turns_alike()):
             self._begin_run(mark, "mismatch")
 
         if self._run and not self._passes_trial(self._run, mark, expected):
@@ -117,6 +125,23 @@ class FixCheck:
             if abs(path_m - wheels_m) > MISMATCH_M + MISMATCH_SHARE * wheels_m:
                 return False
         return True
+
+    def _turns_alike(self) -> bool:
+        """Whether the fixes have lately turned as the gyroscope has. A single bad one changes two legs."""
+        marks = list(self._marks)[-TURN_MARKS:]
+        apart_deg = [
+            bearing_deg(one.fix.lat, one.fix.lon, other.fix.lat, other.fix.lon)
+            - (one.turned_deg + other.turned_deg) / 2
+            for one, other in pairwise(marks)
+            if one.turned_deg is not None
+            and other.turned_deg is not None
+            and abs(other.turned_deg - one.turned_deg) < STRAIGHT_LEG_DEG
+            and _apart_m(one, other) >= MARK_EVERY_M
+        ]
+        if len(apart_deg) < 2 * AGREEING_LEGS:
+            return True
+        early, late = np.array(apart_deg[:AGREEING_LEGS]), np.array(apart_deg[-AGREEING_LEGS:])
+        return bool((np.abs((late[:, None] - early + 180) % 360 - 180) < MISTURN_DEG).any())
 
     def _passes_trial(self, run: Run, mark: Mark, expected: Expectation) -> bool:
         run.fixes += 1

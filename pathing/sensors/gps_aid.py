@@ -41,8 +41,8 @@ class GpsAid:
     def note_gap(self, duration_s: float) -> None:
         self._silent_s += duration_s
 
-    def take(self, fix: Fix, estimate: Estimate, steps: int) -> FixVerdict:
-        """`steps` is how many the car has driven."""
+    def take(self, fix: Fix, estimate: Estimate, steps: int, turned_deg: float | None) -> FixVerdict:
+        """`steps` is how many the car has driven, and `turned_deg` is as in `Mark`."""
         if not (abs(fix.lat) <= 90 and abs(fix.lon) <= 180 and fix.time_s >= self._judged_s):
             return "jump"
         self._judged_s, odometer = fix.time_s, self._odometer
@@ -53,7 +53,7 @@ class GpsAid:
         is_on_road = bool((away_m <= ON_ROAD_M).any())
         error_m = float(haversine_m(fix.lat, fix.lon, estimate.lat, estimate.lon))
         verdict = self._check.judge(
-            Mark(fix, odometer.unscaled_m + ahead_m, self._silent_s + silent_s),
+            Mark(fix, odometer.unscaled_m + ahead_m, self._silent_s + silent_s, turned_deg),
             speed_ms,
             Expectation(error_m, estimate.radius_m, is_on_road),
         )

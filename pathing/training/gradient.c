@@ -59,7 +59,7 @@ double run_forward(Tape *tape, Frontier *frontier, const Roads *roads, const Pri
     double loss = 0;
     keep(tape, frontier, 0);
     for (int32_t step = 0; step < steps; step++, truth += TRUTH_COLUMNS, near += SCALES, tables += table_size) {
-        predict(frontier, roads, priors, tables, step);
+        predict(frontier, roads, priors, tables, step, NULL);
         weigh_by_speed(frontier, roads, tables);
         tape->fit[step] = (float)log(prune(frontier)) - tables[EXPECTED_FIT];
         keep(tape, frontier, step + 1);

@@ -99,7 +99,7 @@ def test_a_road_that_is_longer_than_its_map_says(roads, memories):
 
 def test_without_gps_only_a_sure_trip_teaches(roads, town):
     taught = []
-    for seed in range(6):
+    for seed in range(12):
         log = simulate_trip(town, seed)
         vehicle = Vehicle(roads, log.start())
         list(replay(vehicle, log.samples))

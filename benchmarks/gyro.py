@@ -1,0 +1,57 @@
+"""Measures tracking with a gyroscope: python benchmarks/gyro.py DATA WORK [ROW...]
+
+Only in Kingston is the gyroscope real. Elsewhere it is SIMULATED, with the errors of real ones.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+from accuracy import report, score_outage
+from chained import Setting
+from chains import score_car
+from data import CHECK_SETS, TOWN, logs, map_file, open_map
+from gyro_errors import recordings, with_yaw
+
+from pathing import Vehicle
+from pathing.logs import Log, read_log
+from pathing.replay import replay
+from pathing.reports.scoring import DriveScore, score_drive
+
+MAPS = {name: CHECK_SETS[name] for name in ("county-check", "ring-check", "san-francisco")} | {
+    "kingston": "kingston.osm.pbf",
+    "search": TOWN,
+}
+
+
+def read(path: Path) -> Log:
+    log = read_log(path)
+    return log if log.samples[-1].yaw_dps is not None else with_yaw(log, path.name)
+
+
+def score(row: str, path: Path) -> DriveScore:
+    log = read(path)
+    vehicle = Vehicle(open_map(MAPS[row]), None if row == "search" else log.start())
+    return score_drive(list(replay(vehicle, log.samples)), log.fixes)
+
+
+def main(rows: list[str]) -> None:
+    recordings(), list(map(map_file, MAPS.values()))
+    with ProcessPoolExecutor(2) as pool:
+        for row in rows or [*MAPS, "outage", "chains"]:
+            if row == "chains":
+                cars = pool.map(partial(score_car, Setting(has_gyro=True)), logs("chains-check"))
+                report(row, [trip[0] for car in cars for trip in car])
+            elif row == "outage":
+                report(
+                    row, list(filter(None, pool.map(partial(score_outage, read=read), logs("town-check"))))
+                )
+            else:
+                report(
+                    row, list(pool.map(partial(score, row), logs("town-check" if row == "search" else row)))
+                )
+
+
+if __name__ == "__main__":
+    main(sys.argv[3:])
