@@ -49,8 +49,11 @@ class Clock:
     def utc_now(self) -> datetime:
         return datetime.now(UTC)
 
+    def real_s(self, seconds: float) -> float:
+        return max(seconds, 0) / self._rate
+
     async def sleep(self, seconds: float) -> None:
-        await asyncio.sleep(max(seconds, 0) / self._rate)
+        await asyncio.sleep(self.real_s(seconds))
 
 
 class SteppedClock(Clock):

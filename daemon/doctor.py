@@ -12,11 +12,14 @@ import aiomqtt
 
 from pathing import PathingError, RoadMap, Weights
 from pathing.roads.mapfile import OUTDATED
+from pathing.sensors.gyroscope import MOST_BIAS_DPS
 
 from .clock import Clock
 from .config import Config
+from .config.sections import REPLAY
 from .errors import StoreError
 from .gps import GpsReader
+from .gyro.reader import HANGS, GyroReader
 from .mqtt.access import access_to
 from .mqtt.connection import explain, no_echo, round_trip
 from .mqtt.feed import topic_prefix
@@ -32,6 +35,7 @@ ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0
 # Slower than this, short stops and turns are missed.
 LEAST_RATE_HZ = 0.9
 LEAST_FREE_MB = 20
+GYRO_READINGS, GYRO_PERIOD_S = 4, 1.0
 
 
 class Finding(NamedTuple):
@@ -136,6 +140,27 @@ async def _gps(config: Config, clock: Clock) -> Finding:
     )
 
 
+async def _gyro(config: Config, clock: Clock) -> Finding:
+    if config.is_totals_only or config.gyro.device == REPLAY:
+        return Finding("gyro", "skip", "the totals mode and a replay read none")
+    with closing(reader := GyroReader(config.gyro, clock)):
+        reader.mean_dps()
+        reader.start()
+        means_dps = []
+        for _ in range(GYRO_READINGS):
+            await clock.sleep(GYRO_PERIOD_S)
+            means_dps.append(reader.mean_dps())
+    if reader.problem or (yaw_dps := means_dps[-1]) is None:
+        return Finding("gyro", "FAIL", reader.problem or HANGS)
+    if abs(yaw_dps) > MOST_BIAS_DPS:
+        return Finding(
+            "gyro", "warn", f"it turns at {yaw_dps:.0f} degrees a second; if the car stands, replace it"
+        )
+    return Finding(
+        "gyro", "ok", f"{reader.rate_hz:.0f} readings a second, and {yaw_dps:.1f} degrees a second"
+    )
+
+
 async def _wifi(config: Config, clock: Clock) -> Finding:
     from .wifi import WifiWatcher
 
@@ -186,6 +211,8 @@ async def examine(
         for finding in await _car(config, clock, transcript):
             yield finding
     yield await _gps(config, clock)
+    if config.gyro.device:
+        yield await _gyro(config, clock)
     if not config.is_totals_only and any(place.wifi for place in config.places.values()):
         yield await _wifi(config, clock)
     yield await _broker(config, is_running)

@@ -7,7 +7,11 @@ from dataclasses import dataclass, field
 from statistics import fmean
 from typing import Protocol
 
+from pathing.estimate.insight import GYRO_FAULTS, gyro_state
+
 from .gps import GpsReader
+from .gyro import YawSource
+from .gyro.vertical import MOVED
 from .messages import Message
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
@@ -21,7 +25,7 @@ STATISTICS_WINDOW_S = 10.0
 FIX_PROBLEMS = {
     "jump": "GPS is ignored: it jumped further than the wheels have driven",
     "frozen": "GPS is ignored: it stands still while the wheels turn",
-    "mismatch": "GPS is ignored: it moves at another speed than the wheels",
+    "mismatch": "GPS is ignored: it moves at another speed than the wheels, or turns unlike the gyroscope",
 }
 
 logger = logging.getLogger(__name__)
@@ -35,6 +39,7 @@ class Part(Protocol):
 class Health:
     adapter: Adapter
     gps: GpsReader | None
+    gyro: YawSource | None
     publisher: Publisher
     store: StoreWriter
     journey: Journey
@@ -51,12 +56,14 @@ class Health:
         """A change in these is published at once."""
         gps_state, journey = self.gps.state if self.gps else "off", self.journey
         objection = FIX_PROBLEMS.get(journey.fix_verdict or "") if gps_state == "fix" else None
+        gyro, gyro_problem = self._gyro_state()
         problems = [
             self.adapter.problem,
             *journey.problems,
             *(part.problem for part in self.others if part),
             self.gps and self.gps.problem,
             objection,
+            gyro_problem,
             self.publisher.problem,
             *self.store.problems,
         ]
@@ -64,10 +71,19 @@ class Health:
             "adapter": self.adapter.state,
             "car": self.adapter.car,
             "gps": "rejected" if objection else gps_state,
+            "gyro": gyro,
             "broker": self.publisher.state,
             "protocol": self.adapter.dialogue.protocol,
             "problems": [problem for problem in problems if problem],
         }
+
+    def _gyro_state(self) -> tuple[str, str | None]:
+        if self.gyro is None:
+            return "off", None
+        if self.gyro.problem:
+            return "loose" if self.gyro.problem == MOVED else "gone", self.gyro.problem
+        state = (self.journey.tracker and gyro_state(self.journey.tracker)) or "ok"
+        return state, GYRO_FAULTS.get(state)
 
     def message(self) -> Message:
         recent, tracker = self._recent, self.journey.tracker

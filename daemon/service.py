@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing, suppress
+from dataclasses import replace
 
 from pathing import PathingError, RoadMap, Weights
 from pathing.roads.mapfile import OUTDATED
@@ -16,6 +17,7 @@ from .commands import parse_fix, parse_start
 from .config import Config
 from .errors import CommandError
 from .gps import GpsReader
+from .gyro.reader import yaw_source
 from .health import Health
 from .messages import Message, rivals_message
 from .mqtt.access import Access, access_to
@@ -58,6 +60,7 @@ async def serve(
     async with AsyncExitStack() as cleanup:
         cleanup.enter_context(owning(config.state_dir))
         service = Service(config, roads, adapter, access, clock)
+        cleanup.callback(service.close)
         if roads and not roads.has_context:
             logger.warning("%s: %s", config.map_file, OUTDATED)
         # These two are large, so they are loaded only if used.
@@ -95,6 +98,7 @@ class Service:
             from .wifi import WifiWatcher  # D-Bus is loaded only if used
 
             self._wifi = WifiWatcher(config.places, clock)
+        self._gyro = None if config.is_totals_only else yaw_source(config.gyro, adapter)
         self._reviewer = Reviewer(config, roads, store, self._publish)
         self._journey: Journey = (
             TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, self._wall_time)
@@ -102,7 +106,7 @@ class Service:
             else TotalsJourney(config.trips.end_after_s, self._publish, store, self._wall_time)
         )
         self._health = Health(
-            adapter, self._gps, self.publisher, store, self._journey, [self._reviewer, self._wifi]
+            adapter, self._gps, self._gyro, self.publisher, store, self._journey, [self._reviewer, self._wifi]
         )
         self._dating = Dating(self._wall_time, store, self.publisher.outbox, self._publish)
         self._sampled_s = clock.monotonic()
@@ -136,6 +140,10 @@ class Service:
             publishing.cancel()
             self._store.close()
 
+    def close(self) -> None:
+        if self._gyro:
+            self._gyro.close()
+
     def set_start(self, command: bytes) -> None:
         self._journey.set_start(parse_start(command, self._config.places), self._adapter.clock.monotonic())
 
@@ -153,6 +161,9 @@ class Service:
             async for sample in samples:
                 self._sampled_s, before_s = self._clock.monotonic(), time.perf_counter()
                 self._note_adapter()
+                # A parked car's gyroscope is left alone.
+                if self._gyro and (sample.speed_kmh is not None or self._journey.is_under_way):
+                    sample = replace(sample, yaw_dps=self._gyro.mean_dps())
                 self._journey.take(
                     sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
                 )

@@ -11,7 +11,7 @@ from pathing.roads.mapfile import is_compiled
 
 from ..errors import UsageError
 from .common import Commands, add_command, stop_on_signal
-from .logs import add_log_options, add_start, open_log
+from .logs import add_log_options, add_start, open_log, require_yaw
 
 # Slow enough to open the map page and watch.
 PACED_RATE = 5.0
@@ -25,6 +25,7 @@ def register(commands: Commands) -> None:
     )
     parser.add_argument("--log", type=Path, metavar="FILE", help="a real drive; needs --map")
     parser.add_argument("--map", type=Path, metavar="FILE", help="compiled or OpenStreetMap; needs --log")
+    parser.add_argument("--gyro", action="store_true", help="with a gyroscope: a simulated one, or the log's")
     add_start(parser, may_search=False)
     add_log_options(parser)
 
@@ -43,8 +44,10 @@ def demo(args: argparse.Namespace) -> int:
             print("A SIMULATED drive with noise, through a GENERATED town. Real drives are harder.")
             town = generate_town()
             write_osm(town, map_path)
-            write_log(simulate_trip(town), log_path)
+            write_log(simulate_trip(town, with_gyro=args.gyro), log_path)
         log = open_log(log_path, args).trips()[0]
+        if args.gyro:
+            require_yaw(log)
         if not is_compiled(map_path):
             source, map_path = map_path, folder / "demo.map"
             build_map(source, map_path)
@@ -53,7 +56,7 @@ def demo(args: argparse.Namespace) -> int:
         start, rate = args.start or log.start(), math.inf if args.fast else PACED_RATE
 
         async def until_stopped() -> None:
-            await show(log, folder, map_path, start, rate, stop_on_signal())
+            await show(log, folder, map_path, start, rate, stop_on_signal(), with_gyro=args.gyro)
 
         asyncio.run(until_stopped())
     return 0

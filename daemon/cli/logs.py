@@ -9,6 +9,7 @@ from pathing import RoadMap, Weights
 from pathing.logs import Log, LogOptions, read_log
 from pathing.logs.vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
+from ..errors import UsageError
 from .common import complain, start_argument, start_or_anywhere
 
 
@@ -69,3 +70,8 @@ def log_files(paths: Iterable[Path]) -> list[Path]:
             sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else [path]
         )
     ]
+
+
+def require_yaw(log: Log) -> None:
+    if all(sample.yaw_dps is None for sample in log.samples):
+        raise UsageError("the log has no yaw rates; give one with the column yaw_dps, or leave out --gyro")

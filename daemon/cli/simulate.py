@@ -2,6 +2,7 @@
 
 import argparse
 import asyncio
+from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
 from ..clock import Clock
@@ -10,7 +11,7 @@ from ..errors import UsageError
 from ..obd.simulator.car import PROTOCOLS, SimulatedCar
 from ..obd.simulator.faults import FAULT_NAMES, parse_fault
 from .common import Commands, add_command, positive_number, stop_on_signal
-from .logs import add_log_options, open_log
+from .logs import add_log_options, open_log, require_yaw
 
 
 def register(commands: Commands) -> None:
@@ -34,15 +35,21 @@ def register(commands: Commands) -> None:
         metavar="NAME[@FROM[-UNTIL]]",
         help=f"misbehave, between these seconds of the drive; may be repeated. Names: {', '.join(FAULT_NAMES)}",
     )
+    parser.add_argument(
+        "--gyro", type=Path, metavar="DIR", help="play the log's yaw_dps there, for gyro.device"
+    )
     add_log_options(parser)
 
 
 def simulate(args: argparse.Namespace) -> int:
+    from ..gyro.simulator import SimulatedDevice
     from ..obd.simulator.elm327 import SimulatedAdapter
     from ..obd.simulator.ports import on_pty, on_tcp
 
     clock = Clock(args.rate)
-    car = SimulatedCar(open_log(args.log, args), clock, args.protocol)
+    car = SimulatedCar(log := open_log(args.log, args), clock, args.protocol)
+    if args.gyro:
+        require_yaw(log)
     try:
         simulator = SimulatedAdapter(car, clock, [parse_fault(text) for text in args.fault])
         port = on_pty(simulator, args.pty, args.baud) if args.pty else on_tcp(simulator, parse_tcp(args.tcp))
@@ -51,7 +58,10 @@ def simulate(args: argparse.Namespace) -> int:
 
     async def until_stopped() -> None:
         stop = stop_on_signal()
-        async with port as url:
+        async with port as url, AsyncExitStack() as cleanup:
+            if args.gyro:
+                device = cleanup.enter_context(closing(SimulatedDevice(args.gyro)))
+                cleanup.callback(asyncio.create_task(device.play(car, clock)).cancel)
             print(f"simulated ELM327 ready at {url}", flush=True)
             await stop.wait()
 

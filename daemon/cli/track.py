@@ -10,6 +10,7 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from pathing import Estimate, Start, Vehicle, load_habits
+from pathing.estimate.insight import GYRO_FAULTS, gyro_state
 from pathing.estimate.retrace import revised_estimates
 from pathing.files import replacing
 from pathing.filter.journal import Revised
@@ -19,7 +20,7 @@ from pathing.reports.scoring import error_at_fixes
 
 from ..errors import UsageError
 from ..messages import position_message
-from .common import ANYWHERE, Commands, add_command, add_out, place_argument
+from .common import ANYWHERE, Commands, add_command, add_out, complain, place_argument
 from .logged_trips import LoggedTrip, Trips
 from .logs import add_logs_and_map, add_start, log_files, open_map_and_weights
 
@@ -95,6 +96,8 @@ def track(args: argparse.Namespace) -> int:
             return estimates
         followed = vehicle.begin(trip.name)
         estimates = list(replay(vehicle, trip.log.samples, trip.log.fixes if args.gps == "assist" else ()))
+        if fault := GYRO_FAULTS.get(gyro_state(followed.tracker) or ""):
+            complain(f"{trip.name}: {fault}")
         return followed.hindsight(estimates) if args.hindsight else estimates
 
     def tracked(of_one_log: Iterable[LoggedTrip]) -> Iterator[tuple[LoggedTrip, list[Estimate]]]:

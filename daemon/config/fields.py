@@ -91,6 +91,11 @@ def _uuid(value: object) -> str:
     return uuid
 
 
+def _device(value: object, info: ValidationInfo) -> str:
+    return str(_path(value, info)) if "/" in (name := plain_text(value)) else name
+
+
+Device = Annotated[str, BeforeValidator(_device)]
 Text = Annotated[str, BeforeValidator(plain_text)]
 AdapterUrl = Annotated[Address, BeforeValidator(_adapter_address)]
 BrokerUrl = Annotated[BrokerAddress, BeforeValidator(lambda value: parse_broker(plain_text(value)))]

@@ -8,11 +8,12 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from pathing import Start
 
 from ..errors import UsageError
-from .adapter_address import SerialPort, TcpPort
+from .adapter_address import Replay, SerialPort, TcpPort
 from .broker_address import DEFAULT_PORT, LOOPBACK
 from .fields import (
     AdapterUrl,
     BrokerUrl,
+    Device,
     FilePath,
     Host,
     Latitude,
@@ -30,6 +31,7 @@ from .fields import (
 
 MAX_PLACES = 100
 GPSD_PORT = 2947
+REPLAY = "replay"
 
 
 class Section(BaseModel):
@@ -113,6 +115,11 @@ class GpsConfig(Section):
     port: Port = GPSD_PORT
 
 
+class GyroConfig(Section):
+    device: Device | None = None
+    mirrored: bool = False
+
+
 class MqttConfig(Section):
     url: BrokerUrl | None = None
     username: Text | None = None
@@ -154,6 +161,7 @@ class Config(Section):
     trips: TripsConfig = TripsConfig()
     store: StoreConfig = StoreConfig()
     gps: GpsConfig = GpsConfig()
+    gyro: GyroConfig = GyroConfig()
     habits: HabitsConfig = HabitsConfig()
     privacy: PrivacyConfig = PrivacyConfig()
     mqtt: MqttConfig = MqttConfig()
@@ -174,6 +182,14 @@ class Config(Section):
         networks = [place.wifi for place in self.places.values() if place.wifi]
         if len(set(networks)) < len(networks):
             raise ValueError("two places have the same wifi, which then tells neither; remove it from both")
+        return self
+
+    @model_validator(mode="after")
+    def _replays_agree(self) -> Self:
+        if self.gyro.device and (self.gyro.device == REPLAY) != isinstance(self.adapter.url, Replay):
+            raise ValueError(
+                'gyro.device is "replay" if adapter.url is replay:FILE, and only then; change one'
+            )
         return self
 
     @model_validator(mode="after")

@@ -57,7 +57,14 @@ async def _watch(client: aiomqtt.Client, log: Log) -> None:
 
 
 async def show(
-    log: Log, scratch: Path, map_path: Path, start: Start, rate: float, stop: asyncio.Event
+    log: Log,
+    scratch: Path,
+    map_path: Path,
+    start: Start,
+    rate: float,
+    stop: asyncio.Event,
+    *,
+    with_gyro: bool,
 ) -> None:
     log_path = scratch / "plain.csv"
     log_path.write_text("".join(plain_lines(log)))
@@ -76,6 +83,7 @@ async def show(
                 "heading": start.heading_deg and start.heading_deg % 360,
             },
             "adapter": {"url": f"replay:{log_path}", "replay_rate": rate},
+            "gyro": {"device": "replay"} if with_gyro else {},
             "mqtt": {"url": f"mqtt://{broker.host}:{broker.port}"},
         }
         print(f"The live map: http://{LOOPBACK}:{page_port}/")

@@ -37,6 +37,7 @@ class Adapter:
         self._finder = Finder(wanted.protocol)
         self.dialogue = Dialogue(self._wake_policy, clock.monotonic, self._finder)
         self.transcript: Transcript | None = None
+        self.replayed_car: SimulatedCar | None = None
         self._gate = SpeedGate()
         self._connect, self._period_s = connect, 1 / wanted.rate_hz
 
@@ -45,7 +46,9 @@ class Adapter:
         if isinstance(wanted.url, Replay):
             clock = SteppedClock(wanted.replay_rate)
             simulator = SimulatedAdapter(SimulatedCar(read_log(wanted.url.log), clock), clock)
-            return cls(partial(replay_link, simulator), clock, wanted)
+            adapter = cls(partial(replay_link, simulator), clock, wanted)
+            adapter.replayed_car = simulator.car
+            return adapter
         return cls(connector(wanted), clock, wanted)
 
     @property

@@ -16,7 +16,7 @@ class Queued(NamedTuple):
 
 @dataclass(slots=True)
 class Trace:
-    """Rows of a trip: [t, speed_kmh], GPS as [t, lat, lon], and estimates as [t, lat, lon, radius_m]."""
+    """Rows of a trip: [t, speed_kmh] with any yaw_dps, GPS as [t, lat, lon], estimates as [t, lat, lon, radius_m]."""
 
     samples: list[list[Any]] = field(default_factory=list)
     fixes: list[list[float]] = field(default_factory=list)

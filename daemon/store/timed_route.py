@@ -15,7 +15,7 @@ SAME_PATH_M = 50.0
 
 def revised_estimates(trace: Trace, route: Message | None) -> list[list[float]]:
     """Rows of [t, lat, lon], at the times of the live estimates."""
-    readings = [row for row in trace.samples if row[1] is not None]
+    readings = [row[:2] for row in trace.samples if row[1] is not None]
     if not (route and readings and trace.estimates):
         return [row[:3] for row in trace.estimates]
     line, (read_s, speed_kmh) = route["features"][0], np.array(readings).T

@@ -7,6 +7,7 @@ from typing import Any, Self
 from pathing import RoadMap, StartError, Vehicle, Weights
 from pathing.filter.snapshot import Snapshot, journal_from, stored_journal
 from pathing.model.start import open_at
+from pathing.sensors.gyroscope import GyroErrors
 
 from ..config import Config
 from ..store.writer import StoreWriter
@@ -57,6 +58,7 @@ def save_journal(store: StoreWriter, vehicle: Vehicle) -> None:
 
 
 def restore(vehicle: Vehicle, facts: Facts) -> None:
+    vehicle.gyro = GyroErrors(*facts.get("gyro") or ())
     if snapshot := snapshot_among(facts):
         vehicle.restore(snapshot, journal_from(facts.get("journal")))
     elif facts.get("forgotten") or facts.get("damaged"):

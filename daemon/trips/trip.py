@@ -67,11 +67,13 @@ class Trip:
 
     def take(self, sample: Sample, *, is_link_lost: bool) -> None:
         time_s, motion = self._trip_time_s(sample.time_s), self.motion
-        estimate = self._vehicle.update(Sample(time_s, sample.speed_kmh), is_link_lost=is_link_lost)
+        estimate = self._vehicle.update(replace(sample, time_s=time_s), is_link_lost=is_link_lost)
         motion.take(sample, is_link_lost=is_link_lost)
         if sample.speed_kmh is not None:
             self._meter.add(self.summary, time_s, sample.speed_kmh)
-        self._trace.samples.append([time_s, sample.speed_kmh])
+        self._trace.samples.append(
+            [time_s, sample.speed_kmh, sample.yaw_dps][: 2 + (sample.yaw_dps is not None)]
+        )
         self._publish_position(replace(estimate, state="parked") if motion.is_parked else estimate)
 
     def announce(self) -> None:
@@ -85,6 +87,8 @@ class Trip:
             save_journal(store, vehicle)
             self._saved_journal = vehicle.journal
         store.remember("speed_scale", self._followed.tracker.speed_scale)
+        if (gyro := vehicle.gyro_errors()) != vehicle.gyro:
+            store.remember("gyro", list(gyro))
         time_s = self._trip_time_s(motion.read_at_s)
         Progress(self.summary, time_s, self._seq, motion.speed_kmh, motion.read_at_s).save(store)
         store.remember("position", self.position)

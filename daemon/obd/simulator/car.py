@@ -57,6 +57,18 @@ class SimulatedCar:
         before_s, after_s = self._times_s[later - 1], self._times_s[later]
         return after_s - before_s > TRIP_GAP_S and elapsed_s - before_s > LAST_HOLD_S
 
+    def yaw_dps(self, from_s: float, to_s: float) -> float | None:
+        """The log's mean between two moments of the drive."""
+        last, turned_deg = len(self._samples) - 1, 0.0
+        at_s, to_s = from_s, max(to_s, from_s + 1e-6)
+        while at_s < to_s:
+            row = min(bisect_right(self._times_s, at_s), last)
+            until_s = min(self._times_s[row], to_s) if at_s < self._times_s[last] else to_s
+            if (yaw_dps := self._samples[row].yaw_dps) is None:
+                return None
+            turned_deg, at_s = turned_deg + yaw_dps * (until_s - at_s), until_s
+        return round(turned_deg / (to_s - from_s), 3)
+
     def answer(self, request: str) -> bytes | None:
         if request == "0100":
             return bytes.fromhex("4100 00080000")  # speed is the only PID it has

@@ -1,0 +1,16 @@
+"""The optional gyroscope: a Linux IIO device, read in a thread, and its simulator."""
+
+from abc import ABC, abstractmethod
+
+
+class YawSource(ABC):
+    """`problem` names a cause and a fix."""
+
+    problem: str | None = None
+
+    @abstractmethod
+    def mean_dps(self) -> float | None:
+        """Since the last call, clockwise from above. It never waits."""
+
+    def close(self) -> None:
+        return
