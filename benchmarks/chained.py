@@ -15,7 +15,7 @@ from pathing.logs import Log, read_log
 
 # The drives begin and end in motion, so each gets a start and a stop at this rate, in km/h a second.
 RAMP_KMH = 14
-SAME_END_M, OTHER_END_M = 100.0, 300.0
+SAME_END_M, OTHER_END_M, LEAST_MOVE_M = 100.0, 300.0, 1500.0
 
 
 class Setting(NamedTuple):
@@ -50,6 +50,16 @@ def commonest(ends: Sequence[Fix], count: int) -> list[Start]:
         found.append(Start(float(lat[best]), float(lon[best])))
         is_free &= apart_m[best] > OTHER_END_M
     return found
+
+
+def moved_from(roads: RoadMap, log: Log, other: Log) -> Vehicle | None:
+    """A car that was surely parked where the other drive ended. None if this one begins near there."""
+    parked = other.fixes[-1]
+    if haversine_m(parked.lat, parked.lon, log.fixes[0].lat, log.fixes[0].lon) < LEAST_MOVE_M:
+        return None
+    vehicle = Vehicle(roads, Start(parked.lat, parked.lon))
+    vehicle.lose_sight()
+    return vehicle
 
 
 def chain(car: Path, roads: RoadMap, setting: Setting) -> Iterator[tuple[Vehicle, Log]]:

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 from accuracy import report
-from chained import Setting, chain
+from chained import Setting, chain, moved_from
 from data import COUNTY, TOWN, logs, map_file, open_map
 
-from pathing import Start, Vehicle
+from pathing import Vehicle
 from pathing.geo import haversine_m
 from pathing.logs import read_log
 from pathing.replay import replay
@@ -23,7 +23,7 @@ SETTINGS = {
     "wifi": Setting(2, has_wifi=True),
     "unseen": Setting(2, unseen_every=5),
 }
-LEAST_MOVE_M, JUDGED_AFTER_M = 1500.0, 1000.0
+JUDGED_AFTER_M = 1000.0
 
 
 def score_car(setting: Setting, car: Path) -> list[tuple[DriveScore, bool, float]]:
@@ -46,12 +46,9 @@ def score_search(path: Path) -> DriveScore:
 
 
 def score_moved(path: Path, other: Path) -> DriveScore | None:
-    """The car was surely parked where another drive ended."""
-    log, parked = read_log(path), read_log(other).fixes[-1]
-    if haversine_m(parked.lat, parked.lon, log.fixes[0].lat, log.fixes[0].lon) < LEAST_MOVE_M:
+    log = read_log(path)
+    if (vehicle := moved_from(open_map(TOWN), log, read_log(other))) is None:
         return None
-    vehicle = Vehicle(open_map(TOWN), Start(parked.lat, parked.lon))
-    vehicle.lose_sight()
     return score_drive(list(replay(vehicle, log.samples)), log.fixes)
 
 

@@ -1,6 +1,7 @@
 """Fits the chances of pathing/model/parking.py and pathing/estimate/doubt.py: python benchmarks/fit_chains.py DATA WORK
 
-It follows the cars of chains-fit with places, skipped trips and neither, and town-fit drives with no start.
+It follows the cars of chains-fit with places, skipped trips and neither, and town-fit drives with a wrong
+start and with none.
 Every second car is on a map with flaws, since the weights have seen these cars. The chances change what is tracked,
 so put the printed ones in and run it again until they hold.
 """
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 
 import numpy as np
-from chained import Setting, chain
+from chained import Setting, chain, moved_from
 from data import COUNTY, TOWN, logs, open_map
 from gyro_errors import with_yaw
 from scipy.optimize import minimize
@@ -32,6 +33,9 @@ SETTINGS = (Setting(), Setting(2), Setting(2, unseen_every=5), Setting(unseen_ev
 SEARCHED_DRIVES, ROW_EVERY_FIXES = 120, 3
 # Holds the correction near the filter's own odds. It counts as so many trips.
 RIDGE = 0.5
+# Wrong starts count for more than their true share, since being sure of one is the worst mistake. This is about the
+# least weight at which under one in twenty of them ever looks sure.
+MOVED_WEIGHT = 0.75
 PARKING = ("RIVALS_SHARE", "PLACE_PULL", "NEW_PLACE_VISITS", "RETURN_SHARE")
 
 
@@ -83,9 +87,18 @@ def observe_search(number: int, path: Path, has_gyro: bool = False) -> list[Obse
     return [observe("no start", Vehicle(forms(TOWN)[number % 3 == 2]), log)]
 
 
+def observe_moved(number: int, path: Path, other: Path, has_gyro: bool = False) -> list[Observed]:
+    log = with_yaw(read_log(path), path.name) if has_gyro else read_log(path)
+    vehicle = moved_from(forms(TOWN)[number % 3 == 2], log, read_log(other))
+    return [observe("moved", vehicle, log)] if vehicle else []
+
+
 def fit_doubt(observed: list[Observed]) -> np.ndarray:
     rows = np.concatenate([each.rows for each in observed])
     share, is_right, confidence = rows[:, :3].T
+    share = share * np.concatenate(
+        [np.full(len(each.rows), MOVED_WEIGHT if each.kind == "moved" else 1) for each in observed]
+    )
 
     def loss(factors: np.ndarray) -> float:
         chance = confidence * (1 - doubt.doubt_of(rows[:, 3:], factors))
@@ -133,6 +146,7 @@ def observe_all(*, has_gyro: bool = False, every: int = 1) -> list[Observed]:
     with ProcessPoolExecutor(2) as pool:
         parts = [
             *pool.map(partial(observe_car, has_gyro=has_gyro), range(len(cars)), cars),
+            *pool.map(partial(observe_moved, has_gyro=has_gyro), range(len(drives)), drives, drives[::-1]),
             *pool.map(partial(observe_search, has_gyro=has_gyro), range(len(drives)), drives),
         ]
     observed = [each for part in parts for each in part]

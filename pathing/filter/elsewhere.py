@@ -19,6 +19,9 @@ if TYPE_CHECKING:
 SEARCH_FROM, SEARCH_UNTIL = 0.25, 0.02
 # Every so many steps, the cells with this share of the whole belief become paths, but no more than so many.
 HAND_OVER_STEPS, HAND_OVER_SHARE, MOST_HANDED_OVER = 4, 3e-4, 400
+# A gyroscope makes wrong paths look sure sooner, so with one the search goes on until this chance. A car outside its
+# region then gains the second share of what a road that fits exactly does.
+YAW_SEARCH_UNTIL, YAW_OUTSIDE = 1e-4, 0.8
 MOST_LOG_ODDS = 20.0
 # The search favours the roads within about half of the radius, but within these bounds.
 SCALE_RANGE_M = (1500.0, 6000.0)
@@ -77,7 +80,7 @@ class Elsewhere:
             # Outside the region, a car fits as well as a start that is as likely to be true as false.
             expected, break_even = float(table[lib.EXPECTED_FIT]), level / gain / 100
             yaw = yaw_filter.for_search() if yaw_filter else ffi.NULL
-            outside = math.exp(expected + break_even) * (yaw.ignoring if yaw else 1)
+            outside = math.exp(expected + break_even) * (yaw.matched * YAW_OUTSIDE if yaw else 1)
             own_fit = math.log(self.grid.step(table, outside, yaw)) - expected
             self._base = min(self._base + own_fit - fit, MOST_LOG_ODDS)
 
@@ -90,7 +93,7 @@ class Elsewhere:
             seeds = from_origin(on_road(cells), FOUND), shares * math.exp(self._base)
             self._frontier.hold(*(yaw_filter.seeded(*seeds) if yaw_filter else seeds))
             self._base += math.log(max(1 - float(shares.sum()), 1e-6) / self._frontier.prune())
-        if self.chance < SEARCH_UNTIL:
+        if self.chance < (YAW_SEARCH_UNTIL if self.grid.has_headings else SEARCH_UNTIL):
             self._settle(self._base)
             self.grid = None
         return bool(len(cells))

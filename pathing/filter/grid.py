@@ -23,7 +23,7 @@ class Grid:
     def __init__(self, roads: RoadMap, region: Region) -> None:
         self._roads, self._region = roads, region
         self._part, self._grid = Struct("Roads"), Struct("Grid")
-        self._steps, self._has_headings = 0, False
+        self._steps, self.has_headings = 0, False
 
     def load(self) -> Iterator[bool]:
         """Pauses after each piece of work that a sample has time for."""
@@ -76,10 +76,10 @@ class Grid:
 
     def step(self, table: Floats, outside_factor: float, yaw: Any) -> float:
         """Returns the factor that the whole weight gained. `yaw` is the kernel's, or NULL."""
-        if yaw and not self._has_headings:
+        if yaw and not self.has_headings:
             headings_deg = self._roads.heading_deg(self._cells) - yaw.turned_deg
             self._grid.set(heading_deg=np.append(headings_deg, self._grid["entering"]).astype("f4"))
-        self._has_headings = bool(yaw)
+        self.has_headings = bool(yaw)
         reentering = REENTRY_SHARE * (self._steps % REENTRY_STEPS == 0)
         if not self._steps:
             reentering = ON_ROADS_SHARE * self._region.coverage

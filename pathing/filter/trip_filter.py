@@ -47,7 +47,7 @@ OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 LEAST_STEPS_PER_PLAN = 25
 LEAST_UNFOLLOWED = 1e-6
 # When the gyroscope has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
-LOST_SHARE, LOST_CHANCE = 0.8, 0.3
+LOST_SHARE, LOST_CHANCE = 0.35, 0.3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 Job = Callable[["TripFilter"], None]
