@@ -109,14 +109,15 @@ def test_the_trips_and_the_outbox_of_format_1(state, pathingd):
     assert [row[1] for row in parts["readings"]["rows"][:42]] == [0, *[36] * 40, 0]
 
 
-def test_a_trip_that_was_open_in_format_1_goes_on(state):
-    async def scenario():
-        async with powered(config_for(state.parent, MAP), now_s=112, boot="simulated") as car:
-            await car.drive([36, 0])
-            await car.switch_off()
-        return car
+async def driven_to_a_stop(state):
+    async with powered(config_for(state.parent, MAP), now_s=112, boot="simulated") as car:
+        await car.drive([36, 0])
+        await car.switch_off()
+    return car
 
-    car = run_virtually(scenario())
+
+def test_a_trip_that_was_open_in_format_1_goes_on(state):
+    car = run_virtually(driven_to_a_stop(state))
     with closing(Database.for_reading(state)) as database:
         _, summary = database.summaries()
     assert (car.store.problems, car.sent["trip"]) == ([], [{"event": "end"} | summary])
@@ -126,13 +127,7 @@ def test_a_trip_that_was_open_in_format_1_goes_on(state):
 def test_a_belief_of_format_1_goes_on_with_its_open_trip_and_its_journal(state):
     shutil.copy(FIXTURES / "store-1-belief.sqlite", state / STORE_NAME)
 
-    async def scenario():
-        async with powered(config_for(state.parent, MAP), now_s=112, boot="simulated") as car:
-            await car.drive([36, 0])
-            await car.switch_off()
-        return car
-
-    car = run_virtually(scenario())
+    car = run_virtually(driven_to_a_stop(state))
     first, second = car.journey.vehicle.past_trips()
     assert (car.store.problems, car.sent["trip"][0]["distance_m"] > 65) == ([], True)
     assert (metres_between(first.end, Start(*at(0, -150))) < 50, second.name) == (True, car.position["trip"])

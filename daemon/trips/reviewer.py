@@ -24,9 +24,8 @@ class Reviewer:
         self.habits = self._cached_habits()
         self.problem: str | None = None
         self._is_due, self._is_idle = asyncio.Event(), asyncio.Event()
-        if store.facts.get("unlearnt") or (
-            config.habits.learn and self._habit_store.names() and not self.habits
-        ):
+        has_past = self._habit_store.names() or store.facts.get("journal")
+        if store.facts.get("unlearnt") or (config.habits.learn and has_past and not self.habits):
             self._is_due.set()
 
     def note_news(self) -> None:

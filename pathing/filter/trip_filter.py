@@ -47,7 +47,8 @@ OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 LEAST_STEPS_PER_PLAN = 25
 LEAST_UNFOLLOWED = 1e-6
 # When the gyroscope has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
-LOST_SHARE, LOST_CHANCE = 0.35, 0.3
+# The second share holds if its start was in doubt.
+LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 Job = Callable[["TripFilter"], None]
@@ -238,7 +239,8 @@ class TripFilter:
     def _step_elsewhere(self, table: Floats, fit: float) -> None:
         elsewhere = self.elsewhere
         elsewhere.note_step(table, fit, self.yaw)
-        if self.yaw and self.yaw.unmatched > LOST_SHARE and not elsewhere.grid and self.departure.may_search:
+        most = DOUBTED_LOST_SHARE if self.yaw and self.start.elsewhere else LOST_SHARE
+        if self.yaw and self.yaw.unmatched > most and not elsewhere.grid and self.departure.may_search:
             self.yaw.unmatched = 0
             elsewhere.note_unfollowed(
                 LOST_CHANCE, self.diagnostics.reach_m, max(self.history.steps - 2 * RECENT_STEPS, 1)

@@ -122,7 +122,8 @@ def test_the_page_in_chromium(tmp_path, town_file, trip, trip_file, mosquitto, s
     (tmp_path / "town.osm").write_text(source)
     build_map(tmp_path / "town.osm", tmp_path / "town.map")
     (tmp_path / "token").write_text(TOKEN)
-    trip_file.write_text("".join(trip_file.read_text().splitlines(keepends=True)[:80]) + "78,0,,\n")
+    braking = "".join(f"{78 + second},{speed},,\n" for second, speed in enumerate([37, 24, 11, 0, 0]))
+    trip_file.write_text("".join(trip_file.read_text().splitlines(keepends=True)[:80]) + braking)
     (tmp_path / "blind.csv").write_text("time_s,speed_kmh\n0,80\n1,80\n2,80\n3000,0\n")
     mosquitto(broker := free_port())
     web = {"enabled": True, "port": free_port(), "token_file": "token"}
