@@ -17,7 +17,7 @@ ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
 # By speed alone, and with a gyroscope.
 FACTORS = np.array([0.08, -0.37, 0.66, -0.06, -0.87, -0.04, -0.15, -0.63, 1.08, -0.26, -2.16])
-YAW_FACTORS = np.array([-0.46, -1.19, 0.95, -0.74, 1.24, 0.14, -0.12, -0.18, -0.72, -0.25, -0.39])
+YAW_FACTORS = np.array([-0.83, -0.9, 0.12, -0.86, 0.73, 0.7, 0.57, 0.46, -0.2, -0.67, -0.36])
 
 
 def _bounded(log_odds: float) -> float:
