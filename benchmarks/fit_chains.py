@@ -35,7 +35,7 @@ SEARCHED_DRIVES, ROW_EVERY_FIXES = 120, 3
 RIDGE = 0.5
 # Wrong starts count for more than their true share, since being sure of one is the worst mistake. This is about the
 # least weight at which under one in twenty of them ever looks sure.
-MOVED_WEIGHT = 0.75
+MOVED_WEIGHT = 0.55
 PARKING = ("RIVALS_SHARE", "PLACE_PULL", "NEW_PLACE_VISITS", "RETURN_SHARE")
 
 
@@ -61,7 +61,7 @@ def observe(kind: str, vehicle: Vehicle, log: Log) -> Observed:
     reader, estimates, readings = reader_of(vehicle.begin().tracker), [], []
     for sample in log.samples:
         estimates.append(vehicle.update(sample))
-        confidence = reader.reading.error.confidence
+        confidence = reader.reading.own_confidence
         readings.append([confidence, *doubt.doubt_terms(reader.belief, reader.reading.best, confidence)])
     score = score_drive(estimates, log.fixes)
     latest = (
@@ -101,10 +101,11 @@ def fit_doubt(observed: list[Observed]) -> np.ndarray:
     )
 
     def loss(factors: np.ndarray) -> float:
-        chance = confidence * (1 - doubt.doubt_of(rows[:, 3:], factors))
+        given = rows[:, 3:], factors.reshape(2, -1)
+        chance = doubt.corrected(confidence, *given) * (1 - doubt.doubt_of(*given))
         return -share @ np.log(np.where(is_right, chance, 1 - chance) + 1e-4) + RIDGE * factors @ factors
 
-    return minimize(loss, doubt.FACTORS, method="L-BFGS-B").x
+    return minimize(loss, doubt.FACTORS.ravel(), method="L-BFGS-B").x.reshape(2, -1)
 
 
 def fit_parking(observed: list[Observed]) -> np.ndarray:

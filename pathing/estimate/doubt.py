@@ -15,9 +15,14 @@ from ..model.states import FOUND, origins_of
 # The correction sets in over so many steps, since the odds are right while there is no evidence.
 ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
-# By speed alone, and with a gyroscope.
-FACTORS = np.array([0.08, -0.37, 0.66, -0.06, -0.87, -0.04, -0.15, -0.63, 1.08, -0.26, -2.16])
-YAW_FACTORS = np.array([-0.83, -0.9, 0.12, -0.86, 0.73, 0.7, 0.57, 0.46, -0.2, -0.67, -0.36])
+# By speed alone, and with a gyroscope. The first row corrects the doubt, and the second the confidence besides.
+FACTORS = np.array(
+    [
+        [0.39, -0.83, 0.7, -0.03, -1.1, -0.08, -0.18, -0.62, 0.05, -0.33, -2.0],
+        [0.62, 0.2, 0.1, 0.03, -0.69, -0.33, 0.08, 0.3, -0.06, -0.36, 0.0],
+    ]
+)
+YAW_FACTORS = np.array([[-0.83, -0.9, 0.12, -0.86, 0.73, 0.7, 0.57, 0.46, -0.2, -0.67, -0.36], [0.0] * 11])
 
 
 def _bounded(log_odds: float) -> float:
@@ -51,4 +56,10 @@ def factors_for(yaw_share: float) -> Floats:
 
 
 def doubt_of(terms: Floats, factors: Floats) -> Floats:
-    return np.asarray(1 / (1 + np.exp(-terms[..., 0].clip(max=MOST_LOG_ODDS) - terms[..., 1:] @ factors)))
+    return np.asarray(1 / (1 + np.exp(-terms[..., 0].clip(max=MOST_LOG_ODDS) - terms[..., 1:] @ factors[0])))
+
+
+def corrected(confidence: Floats | float, terms: Floats, factors: Floats) -> Floats:
+    """The confidence if the car is not elsewhere. Its own calibration knows nothing of places and earlier trips."""
+    odds = np.exp(terms[..., 1:] @ factors[1])
+    return np.asarray(odds * confidence / (1 + (odds - 1) * confidence))

@@ -56,6 +56,13 @@ class ErrorDistribution:
             self.within + chance * (other.within - self.within), max(self.limit_m, other.limit_m)
         )
 
+    def with_confidence(self, confidence: float) -> "ErrorDistribution":
+        """Its shape stays the same among the right errors, and among the wrong ones."""
+        own, within = self.confidence, self.within
+        right = np.minimum(within, own) * (confidence / max(own, 1e-12))
+        wrong = np.maximum(within - own, 0) * ((1 - confidence) / max(1 - own, 1e-12))
+        return ErrorDistribution(right + wrong, self.limit_m)
+
     def moved(self, mean_m: float, spread_m: float) -> "ErrorDistribution":
         """After the car has gone on by about so much, and the estimate has not. At worst the two errors add up."""
         moved_m = np.maximum(mean_m + spread_m * NORMAL_FIFTHS, 0)

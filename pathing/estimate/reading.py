@@ -17,7 +17,7 @@ from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.odometer import GAP_S, STANDING_KMH, Gap
 from ..values import RIGHT_M, Estimate, Sample
-from .doubt import doubt_of, doubt_terms, factors_for
+from .doubt import corrected, doubt_of, doubt_terms, factors_for
 from .error import RIGHT_RUNG, ErrorDistribution
 from .peaks import Plane
 
@@ -58,7 +58,8 @@ class Way:
 
 
 class Reading(NamedTuple):
-    """What the frontier says, until it changes. `raw` and `terms` are what the calibration was given.
+    """What the frontier says, until it changes. `raw` and `terms` are what the calibration was given,
+    and `own_confidence` is what it gave.
 
     `error` holds only if the car is not elsewhere, and `doubt` is the chance that it is.
     """
@@ -68,12 +69,13 @@ class Reading(NamedTuple):
     way: Way
     raw: Floats
     terms: Floats
+    own_confidence: float
     error: ErrorDistribution
     doubt: float
 
 
 class Reader:
-    """`log` has each reading's step, lat, lon and `yaw_share`, then its terms, with the weight near there first."""
+    """`log` has each reading's step, lat, lon and share of the gyroscope, then its terms, with the weight near there first."""
 
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log = belief, array("f")
@@ -91,15 +93,15 @@ class Reader:
         best = plane.densest(plane.weights)
         way, raw = self.way_of(best), plane.weight_within(best)
         terms = self._terms(best, float(raw[RIGHT_RUNG]))
-        share = self.yaw_share = belief.yaw.share if belief.yaw else 0.0
+        share = belief.yaw.share if belief.yaw else 0.0
         within = blended(belief.weights.calibration.live, "live", share, raw, terms)
         error = ErrorDistribution(within, 2 * belief.diagnostics.reach_m)
-        doubt = (
-            doubt_of(doubt_terms(belief, best, error.confidence), factors_for(share))
-            if belief.elsewhere.chance
-            else 0.0
-        )
-        self.reading = Reading(plane, best, way, raw, terms, error, float(doubt))
+        own_confidence, doubt = error.confidence, 0.0
+        if belief.elsewhere.chance:
+            given, factors = doubt_terms(belief, best, own_confidence), factors_for(share)
+            error = error.with_confidence(float(corrected(own_confidence, given, factors)))
+            doubt = float(doubt_of(given, factors))
+        self.reading = Reading(plane, best, way, raw, terms, own_confidence, error, doubt)
         self._error = self.doubted(error, belief.odometer.distance_m)
         self.log.extend((belief.steps_driven, *way.at(0)[:2], share, *terms.tolist()))
 

@@ -39,3 +39,11 @@ def test_a_parked_cars_error_follows_from_its_rivals_and_from_elsewhere():
     error = error_of(Mixture((Component(*at(0, 0), 0.7), Component(*at(2000, 0), 0.25)), 9000))
     assert error.confidence == pytest.approx(0.7)
     assert (1600 < error.radius_m < 2500, error.path_radius_m < 63) == (True, True)
+
+
+@pytest.mark.parametrize("confidence", [0.01, 0.5, 0.99])
+def test_another_confidence_leaves_the_path_radius(confidence):
+    error = ErrorDistribution.around(400)
+    changed = error.with_confidence(confidence)
+    assert (changed.confidence, changed.path_radius_m) == pytest.approx((confidence, error.path_radius_m))
+    assert (changed.radius_m <= 250) == (confidence >= 0.9)
