@@ -75,7 +75,7 @@ class Reading(NamedTuple):
 
 
 class Reader:
-    """`log` has each reading's step, lat, lon and share of the gyroscope, then its terms, with the weight near there first."""
+    """`log` has each reading's step, lat, lon and yaw share, then its terms, with the weight near there first."""
 
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log = belief, array("f")
