@@ -77,7 +77,7 @@ def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_fie
 
 
 def test_home_assistant_gets_one_device_whose_templates_read_real_messages(replay, port):
-    _, kept = run(everything(port, replay(port, mqtt=BOTH, vehicle="Zoë's car")))
+    heard, kept = run(everything(port, replay(port, mqtt=BOTH, vehicle="Zoë's car")))
     [topic] = [each for each in kept if each.startswith("homeassistant/")]
     assert re.fullmatch(r"homeassistant/device/[a-zA-Z0-9_-]+/config", topic)
     device, origin, components = kept[topic].values()
@@ -89,8 +89,10 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
         set(),
     )
     place, position = kept[tracker["json_attributes_topic"]], kept["pathing/Zoë's car/position"]
-    assert [place[key] for key in ("latitude", "longitude", "radius_m")] == [
-        position[key] for key in ("lat", "lon", "radius_m")
+    good = [each for topic, each in heard if topic.endswith("/position") and each["confidence"] >= 0.7][-1]
+    assert [place[key] for key in ("latitude", "longitude", "radius_m", "held")] == [
+        *(good["lat"], good["lon"]),
+        *(position["radius_m"], position["confidence"] < 0.7),
     ]
     erased = json.loads(jinja2.Template(tracker["json_attributes_template"]).render(value=""))
     assert (erased["latitude"], erased["longitude"]) == (None, None)
