@@ -51,9 +51,9 @@ def test_speeds_dropouts_and_two_control_units(tmp_path, port):
                 ("", None),
                 ("32 31", 50),
                 ("82", 130),
-                ("FE", 254),
+                ("FD", 253),
                 ("FF", None),  # not available
-                ("FE", 254),
+                ("FD", 253),
             ):
                 answer_with(speeds)
                 while (speed_kmh := (await anext(samples)).speed_kmh) != expected:
@@ -62,6 +62,6 @@ def test_speeds_dropouts_and_two_control_units(tmp_path, port):
 
     with peer:
         try:
-            assert asyncio.run(asyncio.wait_for(scenario(), 60)) <= {None, 0, 7, 50, 130, 254}
+            assert asyncio.run(asyncio.wait_for(scenario(), 60)) <= {None, 0, 7, 50, 130, 253}
         finally:
             peer.kill()
