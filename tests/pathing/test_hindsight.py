@@ -85,8 +85,7 @@ def test_thinning_keeps_the_route_and_the_probabilities_and_bounds_the_memory(ro
     thinned, _ = followed(roads, trip.start(), trip.samples)
     monkeypatch.setattr(history, "THIN_EVERY", 10**9)
     whole, _ = followed(roads, trip.start(), trip.samples)
-    one, other = (Path.best(reader_of(each)) for each in (thinned, whole))
-    assert np.quantile(haversine_m(one.lat, one.lon, other.lat, other.lon), 0.95) < 25
+    assert thinned.route() == whole.route()
     small, large = (reader_of(each).belief.history for each in (thinned, whole))
     assert small.nodes < large.nodes / 3
     for past in (small, large):
