@@ -20,6 +20,8 @@ from scipy.optimize import minimize
 
 from pathing import Fix, RoadMap, Vehicle
 from pathing.estimate import doubt
+from pathing.filter import journal
+from pathing.filter.journal import Leg
 from pathing.geo import haversine_m
 from pathing.logs import Log, read_log
 from pathing.model import parking
@@ -48,6 +50,8 @@ class Observed(NamedTuple):
     end: Mixture
     places: list[parking.UsualPlace]
     truth: Fix
+    # This trip's leg and the next one's, if there is one.
+    legs: tuple[Leg, ...] = ()
 
 
 @cache
@@ -79,7 +83,12 @@ def observe_car(number: int, car: Path, has_gyro: bool = False) -> list[Observed
         SETTINGS[number % len(SETTINGS)]._replace(has_gyro=has_gyro),
         forms(COUNTY)[number % 2 and 1 + number // 2 % 2],
     )
-    return [observe(str(setting), vehicle, log) for vehicle, log in chain(car, roads, setting)][1:]
+    observed = []
+    for vehicle, log in chain(car, roads, setting):
+        if len(observed) > 1:
+            observed[-2] = observed[-2]._replace(legs=tuple(vehicle.journal[-2:]))
+        observed.append(observe(str(setting), vehicle, log))
+    return observed[1:]
 
 
 def observe_search(number: int, path: Path, has_gyro: bool = False) -> list[Observed]:
@@ -138,6 +147,24 @@ def fit_parking(observed: list[Observed]) -> np.ndarray:
     )
 
 
+def fit_same_mistake(observed: list[Observed]) -> float:
+    """By the chance that an ending gives to the truth, once the next trip has revised it."""
+
+    def loss(chance: float) -> float:
+        with patch.object(journal, "SAME_MISTAKE", chance):
+            ends = (
+                (each.legs[0].end_given(each.legs[1].start_given(each.legs[1].end)), each.truth)
+                for each in observed
+                if each.legs
+            )
+            return -sum(
+                np.log(end.chance_near(truth.lat, truth.lon) + ELSEWHERE_IS_NEAR * end.elsewhere + 1e-4)
+                for end, truth in ends
+            )
+
+    return min(np.arange(0, 0.5, 0.025), key=loss)
+
+
 def observe_all(*, has_gyro: bool = False, every: int = 1) -> list[Observed]:
     forms(COUNTY), forms(TOWN)
     cars, drives = (
@@ -163,6 +190,7 @@ def main() -> None:
     # The median of a normal distribution on a plane is 1.18 standard deviations.
     print(f"PARKED_ERROR_M = {np.median([each for each in errors_m if each <= RIGHT_M]) / 1.18:.0f}")
     print("FACTORS =", fit_doubt(observed).round(2).tolist())
+    print(f"SAME_MISTAKE = {fit_same_mistake(observed):.3g}")
     for name, value in zip(PARKING, fit_parking(observed), strict=True):
         print(f"{name} = {value:.3g}")
 

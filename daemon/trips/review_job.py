@@ -68,7 +68,7 @@ def review_stored(
 ) -> list[Message]:
     """Returns the revisions. Each trip is saved as soon as it is learnt, so a power cut costs one at most."""
     habit_store, vehicle, revisions = HabitStore(state_dir), Vehicle(roads, learns=False), []
-    known = set(habit_store.names())
+    known, memories = set(habit_store.names()), habit_store.memories() if learns else {}
     with closing(Database.for_reading(state_dir)) as database:
         restore(vehicle, database.facts())
         recent = vehicle.revised()
@@ -86,12 +86,11 @@ def review_stored(
             ]
             if name in recent and (revision := _revision(summary, legs, log, roads, weights)):
                 revisions.append(revision)
-            if (
-                learns
-                and (memory := remember(log, legs, roads, weights, earlier := habit_store.memory(name)))
-                is not earlier
-            ):
-                habit_store.add(name, memory)
+            if learns:
+                memory = remember(name, log, legs, roads, weights, memories)
+                if memory is not memories.get(name):
+                    habit_store.add(name, memory)
+                    memories[name] = memory
     if learns:
         habit_store.refresh_cache(roads)
     return revisions

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..geo import Floats
 from ..kernel import lib
 from ..model.mixture import ELSEWHERE_IS_NEAR, LEAST_PROBABILITY, NO_ORIGIN, Component, Mixture
 from ..model.states import FOUND
@@ -18,6 +19,9 @@ from ..values import RIGHT_M, Endpoint
 
 # Evidence hardly reaches further back than a few trips.
 MOST_LEGS = 10
+# A car leaves by the roads that it came by, so a trip may fit a wrong start just as the one before fitted that
+# ending. This is the chance that it does. benchmarks/fit_chains.py fits it.
+SAME_MISTAKE = 0.15
 
 
 @dataclass(frozen=True, slots=True)
@@ -73,9 +77,19 @@ class Leg:
         )
         lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(self.end.elsewhere, 1e-9), 1))
         factors = posterior / (prior + 1e-12) + max(lost, 0) + posterior[0]
+        factors = factors[[each.origin - NO_ORIGIN for each in self.start.components]]
         return self.start.holding(
-            each.scaled(factors[each.origin - NO_ORIGIN]) for each in self.start.components
+            map(Component.scaled, self.start.components, _with_same_mistake(self.start, factors).tolist())
         )
+
+
+def _with_same_mistake(start: Mixture, factors: Floats) -> Floats:
+    """Agreeing with the likeliest start is weak evidence. Disagreeing with it keeps its whole weight."""
+    if not start.components:
+        return factors
+    added = SAME_MISTAKE * factors[0]
+    others = added * (start.distances_m(*start.components[0][:2]) > RIGHT_M)
+    return np.asarray((factors + others) / (1 + start.probabilities @ others + added * start.elsewhere))
 
 
 def without_found(end: Mixture) -> Mixture:

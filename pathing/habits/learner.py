@@ -30,7 +30,7 @@ class Learner:
         memories = self.all_memories()
         self.logs = {name: log for name, log in self.logs.items() if name in trips}
         for name, log in self.logs.items():
-            memories[name] = remember(log, trips[name], self._roads, self._weights, memories.get(name))
+            memories[name] = remember(name, log, trips[name], self._roads, self._weights, memories)
         for name in list(memories)[:-MAX_MEMORIES]:
             del memories[name]
 

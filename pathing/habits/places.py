@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import haversine_m
+from ..geo import Floats, haversine_m
 from ..model.parking import AT_PLACE_M, MOST_PLACES
 
 # As in the paper.
@@ -57,11 +57,21 @@ def find_places(
         is_free[members] = False
 
 
-def usual_endings(endings: Sequence[Ending]) -> list[tuple[float, float, float, float]]:
-    """For the tracker, which gains from a single visit: rows of lat, lon, visits and credibility.
+def _credibility(confidences: Floats) -> float:
+    """The same drive fails in the same way, so more visits make a place more usual but no more credible."""
+    surest = confidences.max()
+    return float(surest if surest >= WITNESSED else confidences @ confidences / confidences.sum())
 
-    The same drive fails in the same way, so more visits make a place more usual but no more credible.
-    """
+
+def credibility_at(endings: Sequence[Ending], lat: float, lon: float) -> float:
+    """The chance that the car has really been where these trips seemed to end. With none there, nothing is in doubt."""
+    columns = np.array(endings).reshape(-1, 3).T
+    here = columns[2] * (haversine_m(lat, lon, columns[0], columns[1]) <= 2 * AT_PLACE_M)
+    return _credibility(here) if here.any() else 1.0
+
+
+def usual_endings(endings: Sequence[Ending]) -> list[tuple[float, float, float, float]]:
+    """For the tracker, which gains from a single visit: rows of lat, lon, visits and credibility."""
     lat, lon, confidence = np.array(endings).reshape(-1, 3).T
     apart_m = haversine_m(lat[:, None], lon[:, None], lat, lon)
     nearness, free = 1 / (1 + (apart_m / SAME_SPOT_M) ** 2), confidence.copy()
@@ -69,7 +79,6 @@ def usual_endings(endings: Sequence[Ending]) -> list[tuple[float, float, float, 
     while len(found) < MOST_PLACES and free.any():
         spot = ((nearness @ free) * (free > 0)).argmax()
         own = free * (apart_m[spot] <= 2 * AT_PLACE_M)
-        credibility = own.max() if own.max() >= WITNESSED else own @ own / own.sum()
-        found.append((float(lat[spot]), float(lon[spot]), float(own.sum()), float(credibility)))
+        found.append((float(lat[spot]), float(lon[spot]), float(own.sum()), _credibility(own)))
         free -= own
     return found

@@ -1,6 +1,6 @@
 """Makes a memory of a finished trip: from its GPS, or by retracing it between two ends that are sure."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -15,9 +15,9 @@ from ..roads import RoadMap
 from ..roads.layout import CELL_M
 from ..sensors.odometer import steps_of
 from ..true_path import MAX_FIX_GAP_STEPS, place_steps
-from ..values import RIGHT_M
+from ..values import RIGHT_M, Endpoint
 from .memory import Memory
-from .places import WITNESSED
+from .places import WITNESSED, Ending, credibility_at
 
 # A route that is driven daily fails the same way daily, so a rare mistake would soon be learnt.
 # These are the least confidences of its end, its start and each step. A step's does not allow for the end being known:
@@ -100,24 +100,41 @@ def _grade(confidence: float) -> tuple[int, bool, bool]:
     return round(10 * confidence), confidence >= SURE_CONFIDENCE, confidence >= WITNESSED
 
 
+def _holds_on_other_days(point: Endpoint, others: Sequence[Ending]) -> bool:
+    """Given enough days, a doubtful place looks sure on one of them. A route learnt then would make it sure for good."""
+    endings = [*others, Ending(point.lat, point.lon, point.confidence)]
+    return credibility_at(endings, point.lat, point.lon) >= SURE_START_CONFIDENCE
+
+
 def remember(
-    log: Log, legs: Sequence[Revised], roads: RoadMap, weights: Weights | None, earlier: Memory | None = None
+    name: str,
+    log: Log,
+    legs: Sequence[Revised],
+    roads: RoadMap,
+    weights: Weights | None,
+    memories: Mapping[str, Memory],
 ) -> Memory:
-    """`earlier` is what was made of the same trip before. It is given back if nothing has changed since."""
+    """What was made of the same trip before is given back, if nothing has changed since."""
+    earlier = memories.get(name)
     if earlier and abs((earlier.began_s or 0) - (began_s(log) or 0)) > 1:  # its clock has been put right
         earlier = replace(earlier, began_s=began_s(log))
     if memory := remember_by_gps(log):
         return earlier or memory
     end = endpoint_of(unaided(legs[-1].end))
-    start = endpoint_of(legs[0].start) if legs[0].start.components else replace(end, confidence=0)
+    start = endpoint_of(unaided(legs[0].start)) if legs[0].start.components else replace(end, confidence=0)
     memory = Memory((start.lat, start.lon), (end.lat, end.lon), end.confidence, NO_STEPS, None, began_s(log))
-    is_sure = end.confidence >= SURE_CONFIDENCE and start.confidence >= SURE_START_CONFIDENCE
+    others = [Ending(*each.end, each.confidence) for key, each in memories.items() if key != name]
+    is_sure = (
+        end.confidence >= SURE_CONFIDENCE
+        and start.confidence >= SURE_START_CONFIDENCE
+        and all(_holds_on_other_days(each, others) for each in (start, end))
+    )
     if (
         earlier
         and np.max([haversine_m(*earlier.start, *memory.start), haversine_m(*earlier.end, *memory.end)])
         <= RIGHT_M
     ):
-        if _grade(earlier.confidence) == _grade(end.confidence):
+        if _grade(earlier.confidence) == _grade(end.confidence) and (is_sure or not len(earlier.steps)):
             return earlier
         if is_sure and len(earlier.steps):
             return replace(earlier, confidence=end.confidence)

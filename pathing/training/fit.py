@@ -29,7 +29,7 @@ LEAST_DRIVES = 8
 HELD_BACK_SHARE, MOST_DRIVES_HELD = 0.1, 50
 # A network does better in its own town than elsewhere, whatever the car. So a second one is fitted on half of the
 # town, in so many passes. Drives in the other half join the calibration: this many for each of those held back.
-HALF_PASSES, STRANGE_SHARE = 3, 1.0
+HALF_PASSES, STRANGE_SHARE = 3, 0.5
 KEEPS_TO_HALF, LEAST_DRIVES_IN_HALF = 0.85, 100
 # A map gets a flawed form for so many of its drives.
 DRIVES_PER_FORM = 50

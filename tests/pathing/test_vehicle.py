@@ -11,6 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from chained_trips import HOME, daily_drives
 from pathing import RoadMap, Sample, Sighting, Start, StartError, Vehicle, VehicleError
 from pathing.filter.journal import MOST_LEGS, Leg
 from pathing.filter.snapshot import Snapshot
@@ -21,6 +22,7 @@ from pathing.replay import replay
 from pathing.roads import region
 from pathing.tracker import reader_of
 from pathingd.demo.driver import choose_route, drive, simulate_trip
+from pathingd.demo.town import to_degrees
 from rigs import speed_log
 from support import (
     FORK_NODES,
@@ -80,6 +82,26 @@ def test_a_repeated_mistake_does_not_prove_itself(fork):
     assert 0.2 < confidences[0] < 0.7
     assert max(*confidences, place.credibility) < confidences[0] + 0.02
     assert (place.visits > 3, vehicle.habits.trips) == (True, 0)
+
+
+def test_the_way_back_from_a_wrong_place_does_not_prove_it(town, roads):
+    """On this commute several endings fit about as well as the true one, and so do the ways home from them."""
+    home = Start(*to_degrees(town.nodes[HOME]["point"]))
+    vehicle, wrong = Vehicle(roads, home, places=[home]), []
+    for log in daily_drives(town, 9):
+        follow(vehicle, log.samples)
+        if metres_between(end := vehicle.past_trips()[-1].end, log.fixes[-1]) > 250:
+            wrong.append(end.confidence)
+    assert len(wrong) >= 4, "the commute has become too easy to show anything"
+    assert max(wrong) < 0.9
+
+
+@pytest.mark.parametrize(("origin", "least", "most"), [(0, 0.7, 0.95), (1, 0.98, 1)])
+def test_a_later_trip_proves_less_by_agreeing_with_its_start_than_by_disagreeing(origin, least, most):
+    start = Mixture((Component(*at(0, 0), 0.5, origin=0), Component(*at(900, 0), 0.3, origin=1)), 5000)
+    end = Mixture((Component(*at(0, 4000), 1.0, origin=origin),))
+    revised = Leg("1", True, 0, 1, start, end, 0).start_given(end)
+    assert least < revised.chance_near(*start.components[origin][:2]) <= most
 
 
 def test_a_place_that_was_witnessed_once_settles_later_endings(fork):
