@@ -1,7 +1,6 @@
 """Reads the commands that arrive on `set/...`. They come from the network, so nothing in them is trusted."""
 
 import json
-import reprlib
 from collections.abc import Mapping
 from datetime import datetime
 from typing import Any
@@ -10,10 +9,11 @@ from pydantic import AwareDatetime, Field, ValidationError
 
 from pathing import Sighting, Start, StartError
 
-from .config import Point
+from .config import Place, Point
 from .config.fields import Latitude, Longitude, Number
 from .config.sections import Section
 from .errors import CommandError
+from .places import place_called
 
 MAX_COMMAND_BYTES = 1024
 START_USAGE = 'send {"lat": 48.1, "lon": 11.2}, with an optional "heading", or {"place": "home"}'
@@ -35,13 +35,11 @@ def _decoded(payload: bytes) -> Any:
     return json.loads(payload)
 
 
-def parse_start(payload: bytes, places: Mapping[str, Point]) -> Start:
+def parse_start(payload: bytes, places: Mapping[str, Place]) -> Start:
     try:
         match command := _decoded(payload):
             case {"place": str(name)} if len(command) == 1:
-                if name not in places:
-                    raise StartError(f"there is no place {reprlib.repr(name)}; add it under [places]")
-                return places[name].start()
+                return place_called(places, name).start()
         return Point.model_validate(command).start()
     except (ValidationError, ValueError, RecursionError):
         raise StartError(

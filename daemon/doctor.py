@@ -4,37 +4,43 @@ import asyncio
 import os
 import shutil
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Iterator
 from contextlib import aclosing, closing, suppress
 from typing import Literal, NamedTuple
+from urllib.parse import urlsplit
 
 import aiomqtt
+import numpy as np
 
 from pathing import PathingError, RoadMap, Weights
 from pathing.roads.mapfile import OUTDATED
 from pathing.sensors.gyroscope import MOST_BIAS_DPS
+from pathing.text import counted, printable
 
 from .clock import Clock
-from .config import Config
+from .config import AdapterConfig, Config
 from .config.sections import REPLAY
-from .errors import StoreError
 from .gps import GpsReader
 from .gyro.reader import HANGS, GyroReader
-from .mqtt.access import access_to
+from .map_source import MapSource, age_days, margins_m
+from .messages import route_from
+from .mqtt.access import Access, access_to
 from .mqtt.connection import explain, no_echo, round_trip
 from .mqtt.feed import topic_prefix
 from .obd.adapter import Adapter
 from .obd.transcript import Transcript
+from .places import stored_places
 from .store.database import Database
-from .store.folder import STORE_NAME, owning
+from .store.folder import STORE_NAME, is_in_use
 from .trips.stored import configured_vehicle, snapshot_among
 from .trips.tracked import NO_START
 
 READINGS, UNKNOWN_READINGS = 12, 15
-ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S = 60.0, 5.0
+ADAPTER_TIMEOUT_S, GPS_TIMEOUT_S, SERVER_TIMEOUT_S = 60.0, 5.0, 5.0
 # Slower than this, short stops and turns are missed.
 LEAST_RATE_HZ = 0.9
 LEAST_FREE_MB = 20
+OLD_MAP_DAYS, CHECKED_TRIPS, EDGE_M = 365, 100, 500.0
 GYRO_READINGS, GYRO_PERIOD_S = 4, 1.0
 
 
@@ -43,13 +49,16 @@ class Finding(NamedTuple):
     verdict: Literal["ok", "warn", "FAIL", "skip"]
     text: str
 
+    def __str__(self) -> str:
+        return f"{self.verdict:<5} {self.part:<8} {printable(self.text)}"
+
 
 def _map(config: Config) -> Finding:
     if config.is_totals_only:
         return Finding("map", "skip", "the totals mode needs none")
     try:
         roads = RoadMap.open(config.map_file)
-        configured_vehicle(config, roads, None)
+        configured_vehicle(config, roads, None, {})
         if config.engine.weights:
             Weights.load(config.engine.weights)
     except PathingError as error:
@@ -59,10 +68,32 @@ def _map(config: Config) -> Finding:
     )
 
 
-def _is_daemon_running(config: Config) -> bool:
-    with suppress(StoreError), owning(config.state_dir):
-        return False
-    return os.access(config.state_dir, os.R_OK)
+def _warnings_on_map(config: Config) -> Iterator[Finding]:
+    """The map and the store have been found to open."""
+    roads, places, routes = RoadMap.open(config.map_file), stored_places(config, config.state_dir), []
+    if MapSource.of(roads) and (days := age_days(roads, config.map_file)) > OLD_MAP_DAYS:
+        yield Finding(
+            "map", "warn", f"it is {days} days old, and may lack new roads; run `pathingd map update`"
+        )
+    if (config.state_dir / STORE_NAME).exists():
+        with closing(Database.for_reading(config.state_dir)) as database:
+            routes = [database.route(each["trip"]) for each in database.summaries(CHECKED_TRIPS)]
+    lines = [np.array(route_from(route).points) for route in routes if route]
+    margins = margins_m(roads, [*lines, *(np.array([[each.lat, each.lon]]) for each in places.values())])
+    near = [
+        f"the place {name}"
+        for name, margin_m in zip(places, margins[len(lines) :], strict=True)
+        if margin_m < EDGE_M
+    ]
+    if count := sum(margin_m < EDGE_M for margin_m in margins[: len(lines)]):
+        near.insert(0, f"{count} of the last {counted(len(lines), 'trip')}")
+    if near:
+        yield Finding(
+            "map",
+            "warn",
+            f"within {EDGE_M:.0f} m of its edge: {', '.join(near)}. A car that leaves the map gets lost, "
+            "so get a larger one, for example with `pathingd setup --radius-km 30`",
+        )
 
 
 def _store(config: Config) -> Finding:
@@ -83,9 +114,11 @@ def _store(config: Config) -> Finding:
     return Finding("store", "ok", f"{folder}, with {free_mb} MB free")
 
 
-async def _car(config: Config, clock: Clock, transcript: Transcript | None) -> list[Finding]:
+async def try_adapter(
+    wanted: AdapterConfig, clock: Clock, transcript: Transcript | None = None
+) -> list[Finding]:
     try:
-        adapter = Adapter.configured(config.adapter, clock)
+        adapter = Adapter.configured(wanted, clock)
     except PathingError as error:
         return [Finding("adapter", "FAIL", str(error))]
     adapter.transcript, times_s, unknown = transcript, [], 0
@@ -130,7 +163,7 @@ async def _car(config: Config, clock: Clock, transcript: Transcript | None) -> l
 async def _gps(config: Config, clock: Clock) -> Finding:
     if config.gps.mode == "off":
         return Finding("gps", "skip", "gps.mode is off")
-    reader = GpsReader(config.gps, clock)
+    reader = GpsReader(config.gps, clock, config.nmea.port)
     with suppress(TimeoutError):
         async with asyncio.timeout(GPS_TIMEOUT_S), aclosing(reader.reports()) as reports:
             await anext(reports)
@@ -173,9 +206,9 @@ async def _wifi(config: Config, clock: Clock) -> Finding:
     )
 
 
-async def _broker(config: Config, is_running: bool) -> Finding:
+async def try_broker(config: Config, is_running: bool, given: Access | None = None) -> Finding:
     try:
-        access = access_to(config.mqtt)
+        access = given or access_to(config.mqtt)
         if config.mqtt.url is None and not is_running:
             family = socket.AF_INET6 if ":" in access.host else socket.AF_INET
             with socket.create_server((access.host, access.port), family=family):
@@ -195,24 +228,47 @@ async def _broker(config: Config, is_running: bool) -> Finding:
         )
 
 
+async def _forward(url: str) -> Finding:
+    """It only connects, since a point that was sent to try the server would be recorded."""
+    parts = urlsplit(url)
+    server = f"{parts.hostname}:{(port := parts.port or (443 if parts.scheme == 'https' else 80))}"
+    try:
+        async with asyncio.timeout(SERVER_TIMEOUT_S):
+            _, writer = await asyncio.open_connection(parts.hostname, port, ssl=parts.scheme == "https")
+    except OSError as error:
+        cause = error.strerror or "no answer"
+        return Finding(
+            "forward", "warn", f"cannot reach {server} ({cause}); check forward.url. The track waits"
+        )
+    writer.transport.abort()
+    return Finding("forward", "ok", f"{server} can be reached")
+
+
 async def examine(
     config: Config, clock: Clock, transcript: Transcript | None = None
 ) -> AsyncIterator[Finding]:
-    yield _map(config)
-    yield _store(config)
+    yield (of_map := _map(config))
+    yield (of_store := _store(config))
+    if of_map.verdict == "ok" and of_store.verdict != "FAIL":
+        try:
+            for finding in _warnings_on_map(config):
+                yield finding
+        except PathingError as error:
+            yield Finding("store", "FAIL", str(error))
     if not clock.is_set():
         yield Finding(
             "clock", "warn", "it has not been set since boot; trips are dated once a network or GPS sets it"
         )
-    # Looking must not make the folder: it could then belong to the wrong user.
-    if is_running := os.path.isdir(config.state_dir) and _is_daemon_running(config):  # noqa: PTH112
+    if is_running := is_in_use(config.state_dir):
         yield Finding("adapter", "skip", "the daemon is using it; stop the daemon, or read the health topic")
     else:
-        for finding in await _car(config, clock, transcript):
+        for finding in await try_adapter(config.adapter, clock, transcript):
             yield finding
     yield await _gps(config, clock)
     if config.gyro.device:
         yield await _gyro(config, clock)
     if not config.is_totals_only and any(place.wifi for place in config.places.values()):
         yield await _wifi(config, clock)
-    yield await _broker(config, is_running)
+    yield await try_broker(config, is_running)
+    if config.forward.url and not config.is_totals_only:
+        yield await _forward(config.forward.url)

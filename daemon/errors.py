@@ -14,6 +14,10 @@ class StoreError(PathingError):
     """The state directory is in use, full, damaged or from a newer version."""
 
 
+class StoreInUseError(StoreError):
+    """A daemon or another command owns the state directory."""
+
+
 class DamagedStoreError(StoreError):
     """Unlike a full or failing disk, this does not pass."""
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
 from datetime import UTC, datetime
@@ -54,7 +55,10 @@ def read_report(message: dict[str, Any], time_s: float) -> Report | None:
 
 
 class GpsReader:
-    def __init__(self, wanted: GpsConfig, clock: Clock) -> None:
+    """`own_port` is where the daemon serves NMEA. If gpsd reads that too, it is no receiver."""
+
+    def __init__(self, wanted: GpsConfig, clock: Clock, own_port: int | None = None) -> None:
+        self._own_port = own_port
         self.state: GpsState = "connecting"
         self._wanted, self._clock = wanted, clock
         self._failure: str | None = None
@@ -104,9 +108,18 @@ class GpsReader:
         finally:
             writer.close()
 
+    def _is_own(self, device: object) -> bool:
+        return bool(self._own_port and re.fullmatch(rf"tcp://.*:{self._own_port}/?", str(device)))
+
     def _take(self, message: dict[str, Any]) -> Report | None:
+        if self._is_own(message.get("device")) or self._is_own(message.get("path")):
+            return None
         match message:
-            case {"class": "DEVICES", "devices": []} | {"class": "DEVICE", "activated": 0}:
+            case {"class": "DEVICE", "activated": 0}:
+                self.state = "no_receiver"
+            case {"class": "DEVICES", "devices": list(devices)} if all(
+                isinstance(each, dict) and self._is_own(each.get("path")) for each in devices
+            ):
                 self.state = "no_receiver"
             case {"class": "DEVICES" | "DEVICE"} if self.state != "fix":
                 self.state = "no_fix"

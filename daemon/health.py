@@ -11,12 +11,12 @@ from pathing.estimate.insight import GYRO_FAULTS, gyro_state
 
 from .gps import GpsReader
 from .gyro import YawSource
-from .gyro.vertical import MOVED
 from .messages import Message
 from .mqtt.publisher import Publisher
 from .obd.adapter import Adapter
 from .store.writer import StoreWriter
 from .trips.journey import Journey
+from .trips.odometer import odometer_m
 
 # Changes of state are published at once; these pace the figures.
 PERIOD_S, PARKED_PERIOD_S = 5.0, 60.0
@@ -44,6 +44,8 @@ class Health:
     store: StoreWriter
     journey: Journey
     others: Sequence[Part | None]
+    # What the car's own odometer showed before the first trip.
+    first_km: float
     # For each recent reading: its time, and the seconds of work that it took.
     _recent: deque[tuple[float, float]] = field(default_factory=deque)
     _told: Message = field(default_factory=dict)
@@ -81,7 +83,7 @@ class Health:
         if self.gyro is None:
             return "off", None
         if self.gyro.problem:
-            return "loose" if self.gyro.problem == MOVED else "gone", self.gyro.problem
+            return "loose" if self.gyro.is_loose else "gone", self.gyro.problem
         state = (self.journey.tracker and gyro_state(self.journey.tracker)) or "ok"
         return state, GYRO_FAULTS.get(state)
 
@@ -92,6 +94,7 @@ class Health:
         span_s = recent[-1][0] - recent[0][0] if recent else 0
         return self.states() | {
             "voltage_v": self.adapter.dialogue.volts,
+            "odometer_km": round(self.first_km + odometer_m(self.store) / 1000, 1),
             "outbox": len(self.publisher.outbox),
             "sample_rate_hz": round((len(recent) - 1) / span_s, 1) if span_s else 0,
             "frontier_size": tracker.frontier_size if tracker else 0,

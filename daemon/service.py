@@ -5,7 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, aclosing, suppress
+from contextlib import AsyncExitStack, aclosing, closing, suppress
 from dataclasses import replace
 
 from pathing import PathingError, RoadMap, Weights
@@ -19,14 +19,19 @@ from .errors import CommandError
 from .gps import GpsReader
 from .gyro.reader import yaw_source
 from .health import Health
+from .logbook.control import taking_edits
+from .logbook.editor import Editor
+from .logbook.edits import Edit
 from .messages import Message, rivals_message
 from .mqtt.access import Access, access_to
-from .mqtt.feed import Feed, topic_prefix
+from .mqtt.feed import Feed, position_topics, topic_prefix
 from .mqtt.outbox import Outbox
 from .mqtt.publisher import Publisher
 from .notify import notify, watchdog_period_s
 from .obd.adapter import Adapter
 from .obd.finder import Method
+from .outputs.nmea import NmeaServer
+from .places import Places
 from .store.folder import owning
 from .store.writer import StoreWriter
 from .trips.dating import Dating
@@ -71,11 +76,22 @@ async def serve(
         if config.web.enabled and roads:
             from .web.server import Site, serving_page
 
-            await cleanup.enter_async_context(
-                serving_page(config, Site(config, roads, service.hub, service.set_start))
-            )
+            site = Site(config, roads, service.hub, service.places, service.set_start, service.edit)
+            await cleanup.enter_async_context(serving_page(config, site))
+        if service.nmea:
+            await cleanup.enter_async_context(service.nmea.serving())
+        await cleanup.enter_async_context(taking_edits(config.state_dir, service.edit))
         when_loaded()
         await service.run(stop)
+
+
+async def edit_without_daemon(config: Config, edit: Edit) -> Message:
+    """What it would have published waits in the outbox."""
+    roads, clock = None if config.is_totals_only else RoadMap.open(config.map_file), Clock()
+    with owning(config.state_dir):
+        adapter, access = Adapter.configured(config.adapter, clock), access_to(config.mqtt)
+        with closing(Service(config, roads, adapter, access, clock)) as service:
+            return await service.edit_and_finish(edit)
 
 
 class Service:
@@ -89,15 +105,28 @@ class Service:
         weights = Weights.load(config.engine.weights) if config.engine.weights else None
         store = self._store = StoreWriter(config.state_dir, config.store.max_mb)
         self.publisher = Publisher(access, topic_prefix(config), Outbox(store), clock)
-        was_forgotten = bool(store.facts.get("forgotten")) and not store.facts.get("position")
-        self._feed = Feed(config, self.publisher, adapter.clock, was_forgotten)
-        self._wall_time = WallTime(adapter.clock, clock)
-        self._gps = None if config.gps.mode == "off" else GpsReader(config.gps, adapter.clock)
+        self.places, self._wall_time = Places(config.places, store.facts), WallTime(adapter.clock, clock)
+        self._dating = Dating(self._wall_time, store, self.publisher.outbox, self._publish)
+        self._forwarder = None
+        if roads and config.forward.url:
+            from .outputs.forward import Forwarder  # the HTTP client is loaded only if used
+
+            self._forwarder = Forwarder(config, self.publisher.outbox, clock, lambda: self._dating.is_settled)
+        self.nmea = (
+            NmeaServer(config.nmea, clock, self._wall_time.utc_now) if roads and config.nmea.port else None
+        )
+        forward = self._forwarder.take if self._forwarder else None
+        self._feed = Feed(config, self.publisher, adapter.clock, self.places, forward)
+        if store.facts.get("forgotten") and not store.facts.get("position"):
+            self.publisher.unwanted |= position_topics(config)
+        self._gps = (
+            None if config.gps.mode == "off" else GpsReader(config.gps, adapter.clock, config.nmea.port)
+        )
         self._wifi = None
-        if roads and any(place.wifi for place in config.places.values()):
+        if roads and any(place.wifi for place in self.places.values()):
             from .wifi import WifiWatcher  # D-Bus is loaded only if used
 
-            self._wifi = WifiWatcher(config.places, clock)
+            self._wifi = WifiWatcher(self.places, clock)
         self._gyro = None if config.is_totals_only else yaw_source(config.gyro, adapter)
         self._reviewer = Reviewer(config, roads, store, self._publish)
         self._journey: Journey = (
@@ -105,10 +134,20 @@ class Service:
             if roads
             else TotalsJourney(config.trips.end_after_s, self._publish, store, self._wall_time)
         )
+        others = self._reviewer, self._wifi, self._forwarder
         self._health = Health(
-            adapter, self._gps, self._gyro, self.publisher, store, self._journey, [self._reviewer, self._wifi]
+            adapter,
+            self._gps,
+            self._gyro,
+            self.publisher,
+            store,
+            self._journey,
+            others,
+            config.trips.odometer_km,
         )
-        self._dating = Dating(self._wall_time, store, self.publisher.outbox, self._publish)
+        self._editor = Editor(
+            roads, store, self.publisher.outbox, self._journey, self._reviewer, self.places, self._retract
+        )
         self._sampled_s = clock.monotonic()
         if method := store.facts.get("adapter"):
             adapter.try_first(Method(*method))
@@ -123,6 +162,7 @@ class Service:
             self._feed_watchdog(),
             self._keep_time(),
             self._reviewer.run(),
+            *([self._forwarder.run()] if self._forwarder else []),
         ]
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._store.run())
@@ -145,11 +185,38 @@ class Service:
             self._gyro.close()
 
     def set_start(self, command: bytes) -> None:
-        self._journey.set_start(parse_start(command, self._config.places), self._adapter.clock.monotonic())
+        self._journey.set_start(parse_start(command, self.places), self._adapter.clock.monotonic())
+
+    async def edit(self, edit: Edit) -> Message:
+        reply = await self._editor.apply(edit)
+        self.hub.publish("edit", edit.do)
+        return reply
+
+    async def edit_and_finish(self, edit: Edit) -> Message:
+        """In place of `run`. A trip that a power cut left open is closed only if it is the one to edit."""
+        try:
+            reply = await self.edit(edit)
+            while self._reviewer.is_due:
+                await self._reviewer.review()
+            if problem := self._reviewer.problem:
+                raise PathingError(problem)
+            return reply
+        finally:
+            self._store.close()
+            await self._store.run()
+
+    def _retract(self, with_position: bool) -> None:
+        self.hub.erase(with_position=with_position)
+        if with_position:
+            self._feed.retract_position()
+            if self.nmea:
+                self.nmea.position = None
 
     def _publish(self, topic: str, payload: Message) -> None:
         if topic == "trip":
             self._dating.note_trip(payload)
+        elif topic == "position" and self.nmea:
+            self.nmea.position = payload
         self._feed.publish(topic, payload)
         self.hub.publish(topic, payload)
         if topic == "candidates" and self.hub.viewers:
@@ -164,15 +231,18 @@ class Service:
                 # A parked car's gyroscope is left alone.
                 if self._gyro and (sample.speed_kmh is not None or self._journey.is_under_way):
                     sample = replace(sample, yaw_dps=self._gyro.mean_dps())
-                self._journey.take(
-                    sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
-                )
+                if not self._editor.is_erasing:
+                    self._journey.take(
+                        sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
+                    )
                 if sample.speed_kmh is not None:
                     self._health.note_reading(sample.time_s, time.perf_counter() - before_s)
                 self._report_health()
         self._journey.end_trip()
         await self._dating.correct()
         await self._reviewer.caught_up()
+        if self._forwarder:
+            await self._forwarder.caught_up()
         stop.set()
 
     def _note_adapter(self) -> None:
@@ -239,10 +309,8 @@ class Service:
         """By the system's clock alone: a false GPS date must not erase anything. One that is behind erases less."""
         before_s = self._clock.utc_now().timestamp() - days * DAY_S
         # The clock may have been set since the trips were last dated.
-        if not self._dating.is_due and (trips := await self._store.expire(before_s)):
-            self.publisher.outbox.drop_trips(trips)
-            self._reviewer.drop_habits()
-            self._journey.forget(trips)
+        if not self._dating.is_due:
+            await self._editor.expire(before_s)
 
     def _report_health(self) -> None:
         if message := self._health.news():

@@ -1,10 +1,11 @@
 """Asks NetworkManager, over D-Bus, whether the Wi-Fi network of a named place is in reach. It starts no scan.
 
-A network's name is compared with the configured ones, and is neither kept nor told.
+While the daemon runs, a network's name is compared with the configured ones, and is neither kept nor told.
 """
 
 import asyncio
-from collections.abc import AsyncGenerator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import asynccontextmanager, suppress
 from typing import Any, NamedTuple
 
 from dbus_fast import BusType, Message, MessageType
@@ -28,6 +29,10 @@ NO_MANAGER = (
 )
 NO_DEVICE = "NetworkManager has no Wi-Fi device; check `nmcli device`, or remove wifi under [places]"
 
+FAILURES = (OSError, EOFError, DBusFastError)
+
+Read = Callable[[str, str, str], Awaitable[Any]]
+
 
 class InReach(NamedTuple):
     place: Place
@@ -37,11 +42,43 @@ class InReach(NamedTuple):
         return Sighting(now_s - self.age_s, self.place.lat, self.place.lon, REACH_M, probability=IS_OWN)
 
 
+@asynccontextmanager
+async def _network_manager() -> AsyncIterator[tuple[Read, list[str]]]:
+    """A way to read its objects' properties, and its Wi-Fi devices."""
+
+    async def read(path: str, interface: str, name: str) -> Any:
+        """None if the object has gone, as access points do all the time."""
+        body = [SERVICE + interface, name]
+        reply = await bus.call(
+            Message(SERVICE, path, "org.freedesktop.DBus.Properties", "Get", signature="ss", body=body)
+        )
+        return reply.body[0].value if reply.message_type == MessageType.METHOD_RETURN else None
+
+    async with asyncio.timeout(TIMEOUT_S):
+        bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
+        try:
+            if (devices := await read(ROOT, "", "Devices")) is None:
+                raise ConnectionError
+            yield read, [path for path in devices if await read(path, ".Device", "DeviceType") == WIFI_DEVICE]
+        finally:
+            bus.disconnect()
+
+
+async def joined_network() -> str | None:
+    """Its name, for the set-up to offer. The Pi's own hotspot travels with the car, so it does not count."""
+    with suppress(*FAILURES, UnicodeDecodeError):
+        async with _network_manager() as (read, devices):
+            for device in devices:
+                active = await read(device, ".Device.Wireless", "ActiveAccessPoint") or "/"
+                if active != "/" and await read(device, ".Device.Wireless", "Mode") != HOTSPOT_MODE:
+                    return bytes(await read(active, ".AccessPoint", "Ssid") or b"").decode() or None
+    return None
+
+
 class WifiWatcher:
     def __init__(self, places: Mapping[str, Place], clock: Clock) -> None:
         self.problem: str | None = None
-        self._places = {place.wifi.encode(): place for place in places.values() if place.wifi}
-        self._clock = clock
+        self._places, self._clock = places, clock
         self._joined: set[str] = set()
 
     async def reports(self) -> AsyncGenerator[InReach]:
@@ -52,36 +89,16 @@ class WifiWatcher:
             await self._clock.sleep(RETRY_S if self.problem else PERIOD_S)
 
     async def look_once(self) -> InReach | None:
-        bus = None
         try:
-            async with asyncio.timeout(TIMEOUT_S):
-                bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
-                return min(await self._look(bus), key=lambda each: each.age_s, default=None)
-        except (OSError, EOFError, DBusFastError):
+            async with _network_manager() as (read, devices):
+                return min(await self._look(read, devices), key=lambda each: each.age_s, default=None)
+        except FAILURES:
             self.problem = NO_MANAGER
             return None
-        finally:
-            if bus:
-                bus.disconnect()
 
-    async def _look(self, bus: MessageBus) -> list[InReach]:
-        async def read(path: str, interface: str, name: str) -> Any:
-            """None if the object has gone, as access points do all the time."""
-            call = Message(
-                SERVICE,
-                path,
-                "org.freedesktop.DBus.Properties",
-                "Get",
-                signature="ss",
-                body=[SERVICE + interface, name],
-            )
-            reply = await bus.call(call)
-            return reply.body[0].value if reply.message_type == MessageType.METHOD_RETURN else None
-
-        if (devices := await read(ROOT, "", "Devices")) is None:
-            raise ConnectionError
-        devices = [path for path in devices if await read(path, ".Device", "DeviceType") == WIFI_DEVICE]
+    async def _look(self, read: Read, devices: list[str]) -> list[InReach]:
         self.problem = None if devices else NO_DEVICE
+        places = {place.wifi.encode(): place for place in self._places.values() if place.wifi}
         found, joined_before, self._joined = [], self._joined, set()
         for device in devices:
             active = await read(device, ".Device.Wireless", "ActiveAccessPoint")
@@ -89,7 +106,7 @@ class WifiWatcher:
             for point in {active or "/", *(await read(device, ".Device.Wireless", "AccessPoints") or ())} - {
                 "/"
             }:
-                place = self._places.get(bytes(await read(point, ".AccessPoint", "Ssid") or b""))
+                place = places.get(bytes(await read(point, ".AccessPoint", "Ssid") or b""))
                 if place is None or (point == active and is_hotspot):
                     continue
                 seen_s = await read(point, ".AccessPoint", "LastSeen")

@@ -57,14 +57,12 @@ class Vehicle:
         learns: bool = True,
     ) -> None:
         self.roads, self.weights, self.habits = road_map, weights, habits
-        self.start, self.places = start, tuple(places)
-        for each in filter(None, (start, *self.places)):
-            open_at(road_map, each)
+        self.start = start
+        if start:
+            open_at(road_map, start)
+        self.name_places(places)
         if habits and not habits.suits(road_map):
             raise HabitsError("the habits were loaded for another map; give load_habits this one")
-        self._goals = goals_at(
-            road_map, [(each.lat, each.lon) for each in self.places], parking.NAMED_GOAL_SHARE
-        )
         self.learner = Learner(road_map, weights, habits) if learns else None
         # Where the car is; or during a trip, where its present leg began.
         self.now = Mixture.at(start) if start else nothing_known(road_map)
@@ -203,6 +201,27 @@ class Vehicle:
             trip = OpenTrip(name or str(self.trips_begun), tracker)
         self.trip, self.interrupted, self.last_sighting = trip, None, None
         return trip
+
+    def name_places(self, places: Iterable[Start]) -> None:
+        """In place of those that it had, from the next leg on."""
+        places = tuple(places)
+        for each in places:
+            open_at(self.roads, each)
+        self.places = places
+        self._goals = goals_at(
+            self.roads, [(each.lat, each.lon) for each in places], parking.NAMED_GOAL_SHARE
+        )
+
+    def correct_ending(self, known: Start) -> None:
+        """The trip that has just been parked ended here."""
+        if self.journal:
+            self.journal = [*self.journal[:-1], self.journal[-1].ending_at(Component.at(known))]
+        self.now, self.is_watched, self.is_confirmed = Mixture.at(known), True, True
+
+    def replace_past(self, now: Mixture, journal: Sequence[Leg]) -> None:
+        """The latest trips have been followed again. The car must not have moved since."""
+        self.journal = list(journal)
+        self._adopt(now, None)
 
     def gyro_errors(self) -> GyroErrors:
         yaw = self.trip and reader_of(self.trip.tracker).belief.yaw

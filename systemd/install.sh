@@ -2,10 +2,11 @@
 # Installs, upgrades or removes the service on Raspberry Pi OS. Running it again changes no config or trip.
 set -euo pipefail
 
-usage="usage: sudo systemd/install.sh [--uninstall [--purge]] [--extras LIST] [--root DIR]
+usage="usage: sudo systemd/install.sh [--uninstall [--purge]] [--extras LIST] [--no-setup] [--root DIR]
   --uninstall  remove the program and the unit; keep the config and the trips
   --purge      with it: remove those too, and the user
   --extras     for example obd,report
+  --no-setup   do not offer the guided set-up at the end
   --root       install under DIR instead of /, and start nothing"
 
 fail() {
@@ -13,11 +14,12 @@ fail() {
     exit "${2:-1}"
 }
 
-root="" extras="" uninstall=false purge=false
+root="" extras="" uninstall=false purge=false offers_setup=true
 while (($#)); do
     case "$1" in
     --uninstall) uninstall=true ;;
     --purge) purge=true ;;
+    --no-setup) offers_setup=false ;;
     --extras) extras="[${2:?--extras needs a list}]" && shift ;;
     --root) root=$(realpath -m "${2:?--root needs a folder}") && shift ;;
     -h | --help) echo "$usage" && exit ;;
@@ -59,6 +61,10 @@ fi
 python=${PYTHON:-/usr/bin/python3}
 "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11) or sys.maxsize < 2**32)' ||
     fail "this needs a 64-bit Python 3.11 or later; use 64-bit Raspberry Pi OS 12 or later"
+if [[ -z $root ]] && ! "$python" -c 'import ensurepip' 2>/dev/null; then
+    apt-get update -qq && apt-get install -y -qq python3-venv || true
+fi
+echo "Installing. This takes a few minutes."
 "$python" -m venv "$program/venv" || fail "cannot make a venv; run: sudo apt install python3-venv"
 # Built from a copy, so that root leaves no files in the checkout.
 copy=$(mktemp -d)
@@ -88,11 +94,15 @@ systemctl --root="${root:-/}" --quiet enable pathingd
 
 if [[ -z $root ]]; then
     systemctl daemon-reload
-    $is_new || systemctl restart pathingd
+    $is_new || systemctl restart pathingd || true
 fi
 echo "Installed."
-if $is_new; then
-    echo "Put a compiled map in $config, edit $config/config.toml, then run:"
-    echo "  sudo -u pathingd pathingd doctor --config /etc/pathingd/config.toml"
-    echo "  sudo systemctl start pathingd"
+# The example names a map that only the set-up, or the owner, provides.
+if ! "$program/venv/bin/pathingd" map info --config "$config/config.toml" &>/dev/null && ! systemctl -q is-active pathingd 2>/dev/null; then
+    if $offers_setup && [[ -t 0 ]] && read -rp "Set it up now? [Y/n] " answer && [[ $answer != [nN]* ]]; then
+        rm -rf "$copy"
+        exec "$program/venv/bin/pathingd" setup --config "$config/config.toml"
+    fi
+    echo "Next, run: sudo pathingd setup"
+    echo "Or, with a backup from another Pi: sudo pathingd restore FILE"
 fi

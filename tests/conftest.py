@@ -11,6 +11,7 @@ import time
 import pytest
 from hypothesis import settings
 
+from osm_servers import osm_servers
 from pathing import RoadMap, build_map
 from pathing.logs import LogOptions, read_log
 from pathingd.cli import main
@@ -89,6 +90,13 @@ def bus(spawn, tmp_path_factory, monkeypatch):
     address = f"--address=unix:path={tmp_path_factory.mktemp('d')}/bus"
     daemon = spawn("dbus-daemon", "--session", "--nofork", "--print-address", address)
     monkeypatch.setenv("DBUS_SYSTEM_BUS_ADDRESS", daemon.stdout.readline().strip())
+
+
+@pytest.fixture
+def osm(monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with osm_servers() as servers:
+        yield servers
 
 
 @pytest.fixture

@@ -18,6 +18,7 @@ from pathing.roads.mapfile import OUTDATED, is_outdated
 from ..errors import UsageError
 from . import (
     audit,
+    backup,
     convert,
     demo,
     doctor,
@@ -28,6 +29,7 @@ from . import (
     maps,
     places,
     run,
+    setup,
     simulate,
     track,
     trips,
@@ -39,12 +41,13 @@ INTERRUPTED = 130
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="pathingd", **described("Follow your own car on a road map from its speed alone.", "demo")
+        prog="pathingd", **described("Follow your own car on a road map from its speed alone.", "setup")
     )
     parser.add_argument("--version", action="version", version=version("elastic-pathing"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for module in (
         demo,
+        setup,
         run,
         doctor,
         trips,
@@ -56,6 +59,7 @@ def build_parser() -> argparse.ArgumentParser:
         places,
         audit,
         forget,
+        backup,
         evaluate,
         fit,
     ):

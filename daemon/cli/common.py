@@ -3,17 +3,22 @@
 import argparse
 import asyncio
 import math
+import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pathing import PathingError, Start
 from pathing.text import printable
 
 from ..errors import UsageError, missing_extra
+from ..system import SYSTEM_CONFIG
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 Commands: TypeAlias = "argparse._SubParsersAction[argparse.ArgumentParser]"
 ANYWHERE = "anywhere"
@@ -32,31 +37,76 @@ def add_command(
     return parser
 
 
-def add_out(parser: argparse.ArgumentParser, kind: str, meaning: str, *, required: bool = True) -> None:
+def add_out(parser: "argparse._ActionsContainer", kind: str, meaning: str, *, required: bool = True) -> None:
     parser.add_argument("-o", "--out", type=Path, required=required, metavar=kind, help=meaning)
 
 
-def add_config(parser: "argparse._ActionsContainer", *, required: bool = False) -> None:
-    parser.add_argument("--config", type=Path, required=required, metavar="FILE", help="the daemon's config")
+def add_config(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="the daemon's settings; default: those of the installed service",
+    )
+
+
+def config_path(args: argparse.Namespace) -> Path:
+    if not (args.config or SYSTEM_CONFIG.parent.is_dir()):
+        raise UsageError("no service is installed here; name the config with --config FILE")
+    return Path(args.config or SYSTEM_CONFIG)
+
+
+def add_config_to_write(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config",
+        type=Path,
+        metavar="FILE",
+        help="the config to write; default: the installed service's, or else config.toml here",
+    )
+
+
+def config_to_write(args: argparse.Namespace) -> Path:
+    path = Path(args.config or (SYSTEM_CONFIG if SYSTEM_CONFIG.parent.is_dir() else SYSTEM_CONFIG.name))
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if not os.access(path.parent, os.W_OK):
+        raise UsageError(f"cannot write to {path.parent}; run this with sudo")
+    return path
+
+
+def read_config(args: argparse.Namespace) -> "Config":
+    from ..config import load_config
+
+    return load_config(config_path(args))
 
 
 def add_state_arguments(parser: argparse.ArgumentParser) -> None:
-    where = parser.add_mutually_exclusive_group(required=True)
+    where = parser.add_mutually_exclusive_group()
     add_config(where)
-    where.add_argument("--state", type=Path, metavar="DIR", help="or its state directory")
+    where.add_argument("--state", type=Path, metavar="DIR", help="its state directory, in place of --config")
 
 
-def state_dir(args: argparse.Namespace) -> Path:
-    from ..config import load_config
+def add_trip(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--trip", metavar="TRIP", help="a trip's id, its first letters, or `last`")
 
-    return Path(args.state or load_config(args.config).state_dir)
+
+def add_yes(parser: "argparse._ActionsContainer") -> None:
+    parser.add_argument("--yes", action="store_true", help="do not ask first; it asks only on a terminal")
+
+
+def is_confirmed(args: argparse.Namespace, question: str) -> bool:
+    if not args.yes and sys.stdin.isatty():
+        print(f"{question} [y/N] ", end="", flush=True)
+        if sys.stdin.readline().strip().lower() not in ("y", "yes"):
+            return False
+    args.yes = True
+    return True
 
 
 def find_trip(names: Sequence[str], given: str) -> str:
-    """`given` is the beginning of a name, or `last`."""
+    """`given` is the beginning of an id, or `last`."""
     found = names[-1:] if given == "last" else [name for name in names if name.startswith(given)]
     if len(found) != 1:
-        raise UsageError(f"{len(found)} trips match {given!r}; `pathingd trips` lists their names")
+        raise UsageError(f"{len(found)} trips match {given!r}; `pathingd trips` lists their ids")
     return found[0]
 
 

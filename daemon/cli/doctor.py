@@ -9,13 +9,12 @@ from pathlib import Path
 from pathing.files import write_text
 from pathing.text import printable
 
-from ..errors import UsageError
-from .common import Commands, add_command, add_config, require_folder_of
+from .common import Commands, add_command, add_config, config_path, require_folder_of
 
 
 def register(commands: Commands) -> None:
     summary = "check config, map, adapter, car, GPS and broker, and say what to do about each failure"
-    parser = add_command(commands, "doctor", doctor, summary, "doctor --config config.toml")
+    parser = add_command(commands, "doctor", doctor, summary, "doctor")
     add_config(parser)
     parser.add_argument("--scan", action="store_true", help="list serial ports and Bluetooth adapters nearby")
     parser.add_argument(
@@ -30,27 +29,26 @@ def doctor(args: argparse.Namespace) -> int:
     from ..obd.scan import nearby_adapters
     from ..obd.transcript import Transcript
 
-    if not (args.config or args.scan):
-        raise UsageError("give --config FILE to check a set-up, or --scan to look for adapters")
-    if args.transcript and not args.config:
-        raise UsageError("--transcript needs the adapter of a config; add --config FILE")
+    if args.transcript or not args.scan:
+        args.config = config_path(args)
     if args.transcript:
         require_folder_of(args.transcript)
 
     async def report() -> int:
         failures = 0
         if args.scan:
-            for line in await nearby_adapters():
+            found, remarks = await nearby_adapters()
+            for line in (*found, *remarks):
                 print(printable(line))
         if args.config:
             config = load_config(args.config)
             print(f"ok    config   {args.config}")
             clock, verdicts = Clock(), []
             transcript = Transcript(clock.monotonic) if args.transcript else None
-            async for part, verdict, text in examine(config, clock, transcript):
-                verdicts.append(f"{part} {verdict}")
-                print(f"{verdict:<5} {part:<8} {printable(text)}", flush=True)
-                failures += verdict == "FAIL"
+            async for finding in examine(config, clock, transcript):
+                verdicts.append(f"{finding.part} {finding.verdict}")
+                print(finding, flush=True)
+                failures += finding.verdict == "FAIL"
             if transcript:
                 # The findings' own words may name hosts, paths and addresses, so they stay out.
                 heading = [

@@ -1,23 +1,35 @@
-"""`pathingd map fetch`, `map build` and `map info`."""
+"""`pathingd map fetch`, `map update`, `map build` and `map info`."""
 
 import argparse
 import json
+import shutil
+from dataclasses import replace
+from datetime import date
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from pathing import Area, MapError, RoadMap, build_map
 
 from ..errors import UsageError
+from ..map_source import MapSource, age_days
+from ..system import controls_service, restart_service
 from .common import (
     Commands,
     add_command,
+    add_config,
     add_out,
     complain,
+    config_path,
     described,
     positive_number,
-    require_extra,
+    read_config,
     require_folder_of,
     start_argument,
 )
+
+# Roads are hardly ever removed, so a new map with less than this share of the old one's is an answer cut short.
+LEAST_KEPT_SHARE = 0.8
 
 
 def _box_argument(text: str) -> Area:
@@ -45,21 +57,43 @@ def _add_area_and_output(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def _add_map_or_config(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "map", nargs="?", type=Path, metavar="FILE", help="a compiled map; default: the config's"
+    )
+    add_config(parser)
+
+
+def add_servers(parser: argparse.ArgumentParser, *, finds_places: bool = True) -> None:
+    group = parser.add_argument_group("OpenStreetMap's servers")
+    group.add_argument(
+        "--timeout",
+        type=lambda text: max(round(positive_number(text)), 1),
+        default=180,
+        metavar="SECONDS",
+        help="how long to wait for an answer; default: %(default)s",
+    )
+    group.add_argument("--overpass-url", metavar="URL", help="another server to get the roads from")
+    if finds_places:
+        group.add_argument("--nominatim-url", metavar="URL", help="another server to look up names at")
+
+
 def register(commands: Commands) -> None:
-    summary = "fetch, compile or describe a road map"
+    summary = "download, refresh, compile or describe a road map"
     group = commands.add_parser("map", help=summary, **described(summary, "map info town.map"))
     actions = group.add_subparsers(required=True, metavar="ACTION")
     example = 'map fetch "Freising, Germany" -o town.map'
     parser = add_command(
-        actions, "fetch", fetch, "download and compile a map; the servers learn the area", example
+        actions, "fetch", fetch, "download a map from OpenStreetMap, whose servers learn the area", example
     )
     parser.add_argument("place", nargs="?", metavar="PLACE", help="a name; or give --point or --box")
     _add_area_and_output(parser)
-    parser.add_argument(
-        "--timeout", type=positive_number, default=180, metavar="SECONDS", help="default: %(default)s"
+    add_servers(parser)
+    parser = add_command(
+        actions, "update", update, "download a fetched map again, with the same area", "map update"
     )
-    parser.add_argument("--overpass-url", metavar="URL", help="default: the public server")
-    parser.add_argument("--nominatim-url", metavar="URL", help="default: the public server")
+    _add_map_or_config(parser)
+    add_servers(parser, finds_places=False)
     parser = add_command(actions, "build", build, "compile a map file", "map build town.osm.pbf -o town.map")
     parser.add_argument(
         "source",
@@ -68,8 +102,10 @@ def register(commands: Commands) -> None:
         help=".osm, .osm.gz, .osm.bz2, .osm.pbf, Overpass JSON or GraphML",
     )
     _add_area_and_output(parser)
-    parser = add_command(actions, "info", info, "describe a compiled map, as JSON", "map info town.map")
-    parser.add_argument("map", type=Path, metavar="FILE", help="a compiled map")
+    parser = add_command(
+        actions, "info", info, "print a map's age, area and size, as JSON", "map info town.map"
+    )
+    _add_map_or_config(parser)
 
 
 def _area(args: argparse.Namespace) -> Area | None:
@@ -96,24 +132,45 @@ def fetch(args: argparse.Namespace) -> int:
     if bool(args.place) == bool(args.point or args.box):
         raise UsageError("give one of PLACE, --point with --radius-km, or --box")
     require_folder_of(args.out)
-    require_extra("fetch", "osmnx")
-    from pathing.roads.build import compile_map
+    from ..fetch import fetch_map, find_place
 
-    from ..fetch import download, find_place, square_km
-
-    timeout_s = max(round(args.timeout), 1)
     if not (area := None if args.place else _area(args)):
         name, area = find_place(
-            args.place, args.radius_km and 1000 * args.radius_km, args.nominatim_url, timeout_s
+            args.place, args.radius_km and 1000 * args.radius_km, args.nominatim_url, args.timeout
         )
         complain(f"found {name}")
-    complain(
-        f"asking Overpass for the roads of {square_km(area):,.0f} square km; it may take minutes to answer"
-    )
-    extract = download(area, args.overpass_url, timeout_s)
-    complain(f"compiling {len(extract.ways):,} ways")
-    compile_map(extract, args.out, _left_hand(args))
+    fetch_map(MapSource(area, _left_hand(args), args.overpass_url), args.out, args.timeout, complain)
     return _report(args.out)
+
+
+def update(args: argparse.Namespace) -> int:
+    from ..fetch import fetch_map
+
+    path = (args.map or read_config(args).map_file).resolve()
+    old: dict[str, Any] = (roads := RoadMap.open(path)).describe()
+    if (source := MapSource.of(roads)) is None:
+        box = ",".join(f"{old['bounds'][side]:.4f}" for side in ("south", "west", "north", "east"))
+        raise MapError(
+            f"{path} does not say which area was fetched; build it again from a newer file, "
+            f"or run: pathingd map fetch --box {box} -o {path}"
+        )
+    source = replace(source, overpass_url=args.overpass_url or source.overpass_url, fetched=date.today())
+    with TemporaryDirectory(prefix=".", dir=path.parent) as scratch:
+        fetch_map(source, new := Path(scratch, path.name), args.timeout, complain)
+        facts: dict[str, Any] = RoadMap.open(new).describe()
+        if facts["road_km"] < LEAST_KEPT_SHARE * old["road_km"]:
+            raise MapError(
+                f"the server gave {facts['road_km']} km of road, and the old map has {old['road_km']}, so that is "
+                "kept; try again later, or use `pathingd map fetch`"
+            )
+        shutil.copymode(path, new)
+        new.replace(path)
+    _report(path)
+    if not args.map and controls_service(config_path(args)):
+        restart_service()
+    else:
+        print("A daemon that is running uses the new map once it is restarted.")
+    return 0
 
 
 def build(args: argparse.Namespace) -> int:
@@ -122,5 +179,6 @@ def build(args: argparse.Namespace) -> int:
 
 
 def info(args: argparse.Namespace) -> int:
-    print(json.dumps(RoadMap.open(args.map).describe(), indent=2))
+    roads = RoadMap.open(path := args.map or read_config(args).map_file)
+    print(json.dumps({"age_days": age_days(roads, path)} | roads.describe(), indent=2))
     return 0

@@ -2,19 +2,18 @@
 
 import argparse
 import json
-from contextlib import closing
 from functools import partial
 from pathlib import Path
 
 from pathing import LogError, RoadMap, Vehicle, Weights
 from pathing.files import write_text
 from pathing.habits.places import LEAST_VISITS, RADIUS_M, Ending, find_places
-from pathing.habits.store import HabitStore, load_habits
+from pathing.habits.store import load_habits
 from pathing.replay import replay
 from pathing.text import counted, printable
 
 from ..errors import UsageError
-from .common import Commands, add_command, add_config, add_out, positive_number
+from .common import Commands, add_command, add_config, add_out, positive_number, read_config
 from .logged_trips import Trips
 from .logs import add_logs_and_map, add_start, open_map_and_weights
 
@@ -44,22 +43,6 @@ def register(commands: Commands) -> None:
     add_out(parser, "FILE", "draw them, as HTML", required=False)
 
 
-def _stored_endings(state_dir: Path) -> list[Ending]:
-    from ..store.database import Database
-    from ..store.folder import STORE_NAME
-
-    endings = {
-        name: Ending(*each.end, each.confidence) for name, each in HabitStore(state_dir).memories().items()
-    }
-    if (state_dir / STORE_NAME).exists():
-        with closing(Database.for_reading(state_dir)) as database:
-            for each in database.summaries():
-                # What was learnt with GPS is better than the live estimate.
-                if each["ended"] and each["end"]["confidence"] > endings.get(each["trip"], (0, 0, -1))[2]:
-                    endings[each["trip"]] = Ending(*(each["end"][key] for key in Ending._fields))
-    return list(endings.values())
-
-
 def _tracked_endings(
     trips: Trips, roads: RoadMap, weights: Weights | None, state_dir: Path | None
 ) -> list[Ending]:
@@ -78,26 +61,25 @@ def _tracked_endings(
 def places(args: argparse.Namespace) -> int:
     from pathing.reports.places_page import HEADER, place_rows, places_page
 
-    from ..config import load_config
-    from ..trips.routine import nearest_name
+    from ..logbook.endings import stored_endings
+    from ..places import nearest_name, stored_places
 
-    config = args.config and load_config(args.config)
-    if not (config or (args.map and (args.logs or args.state))):
-        raise UsageError("give --config; or give --map, with logs or --state")
+    if args.map and not (args.config or args.logs or args.state):
+        raise UsageError("--map needs trips; give logs, --state or --config")
+    config = read_config(args) if args.config or not args.map else None
+    named = stored_places(config, args.state or config.state_dir) if config else {}
     weights_file = args.weights or (config.engine.weights if config else None)
-    roads, weights = open_map_and_weights(args.map or config.map_file, weights_file)
+    roads, weights = open_map_and_weights(args.map or read_config(args).map_file, weights_file)
     trips = Trips(args)
     endings = (
         _tracked_endings(trips, roads, weights, args.state)
         if args.logs
-        else _stored_endings(args.state or config.state_dir)
+        else stored_endings(args.state or read_config(args).state_dir, -1)
     )
     if not endings:
         raise LogError("there are no finished trips; drive first, or give logs")
     found = find_places(endings, args.radius_m, round(args.visits))
-    names = [
-        nearest_name(config.places if config else {}, each.lat, each.lon, args.radius_m) for each in found
-    ]
+    names = [nearest_name(named, each.lat, each.lon, args.radius_m) for each in found]
     labels = [name or str(number) for number, name in enumerate(names, 1)]
     if args.json:
         for place, name in zip(found, names, strict=True):
@@ -109,7 +91,7 @@ def places(args: argparse.Namespace) -> int:
             print(printable("{:<14} {:>6} {:>7} {:>10} {:>11}  {}".format(*row)))
         for place in [place for place, name in zip(found, names, strict=True) if not name][:1]:
             print(
-                f"To name one, add under [places]: home = {{ lat = {place.lat:.5f}, lon = {place.lon:.5f} }}"
+                f"Name one on the page, or under [places]: home = {{ lat = {place.lat:.5f}, lon = {place.lon:.5f} }}"
             )
     if args.out:
         write_text(args.out, places_page(endings, found, labels, args.radius_m, roads), private=True)

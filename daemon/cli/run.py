@@ -6,24 +6,27 @@ import gc
 import logging
 
 from ..clock import Clock
-from .common import Commands, add_command, add_config, positive_number, stop_on_signal
+from .common import Commands, add_command, add_config, positive_number, read_config, stop_on_signal
 
 
 def register(commands: Commands) -> None:
     parser = add_command(
         commands, "run", run, "track the car and publish over MQTT", "run --config config.toml"
     )
-    add_config(parser, required=True)
+    add_config(parser)
     parser.add_argument(
-        "--clock-rate", type=positive_number, default=1.0, metavar="N", help="to match `simulate --rate N`"
+        "--clock-rate",
+        type=positive_number,
+        default=1.0,
+        metavar="N",
+        help="run N times as fast, to match `simulate --rate N`",
     )
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..config import load_config
     from ..service import serve
 
-    config = load_config(args.config)
+    config = read_config(args)
     logging.getLogger("pathingd").setLevel(logging.INFO)
 
     async def until_stopped() -> None:

@@ -1,57 +1,169 @@
 """`pathingd trips`."""
 
 import argparse
+import asyncio
 import json
 import sys
 from contextlib import closing
-from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, get_args
 
 from pathing.files import write_text
 from pathing.text import printable
 
 from ..errors import UsageError
 from ..messages import Message
+from ..store.database import Database
 from ..store.export import FORMATS
-from .common import Commands, add_command, add_out, add_state_arguments, find_trip, state_dir
+from ..store.records import Tag
+from .common import (
+    Commands,
+    add_command,
+    add_out,
+    add_state_arguments,
+    add_trip,
+    add_yes,
+    find_trip,
+    read_config,
+)
+from .forget import forget
 
-HEADER = "trip          started            minutes       km  confidence  ended on"
+if TYPE_CHECKING:
+    from ..config import Config
+
+NO_TAG = "none"
+HEADER = "trip          started           minutes       km  confidence  tag       from, to and note"
+MONTHS_HEADER = "month    trips    hours        km  business   private  untagged"
 
 
 def register(commands: Commands) -> None:
-    example = "trips --config config.toml --export last -o trip.gpx"
-    parser = add_command(commands, "trips", trips, "list the stored trips, or export one", example)
+    summary = "show the logbook; or tag, correct, export or delete a trip"
+    parser = add_command(
+        commands, "trips", trips, summary, "trips --trip last --tag business --ended-at work"
+    )
     add_state_arguments(parser)
-    parser.add_argument("--json", action="store_true", help="list one summary to a line")
-    parser.add_argument("--export", metavar="TRIP", help="a trip, the beginning of its name, or `last`")
-    parser.add_argument("--format", choices=FORMATS, help="default: as the output's name ends, else csv")
-    add_out(parser, "FILE", "default: standard output", required=False)
+    showing = parser.add_argument_group("what to show")
+    what = showing.add_mutually_exclusive_group()
+    what.add_argument("--months", action="store_true", help="the totals of each month, by tag")
+    what.add_argument("--csv", action="store_true", help="all trips as one table for a spreadsheet")
+    what.add_argument("--export", metavar="TRIP", help="one trip's route and speeds; TRIP is as for --trip")
+    add_trip(what)
+    showing.add_argument("--json", action="store_true", help="one trip or month to a line, for programs")
+    showing.add_argument(
+        "--format", choices=FORMATS, help="for --export; default: as the name of -o ends, else csv"
+    )
+    add_out(showing, "FILE", "write the export or the table there, and not to the screen", required=False)
+    changing = parser.add_argument_group("how to change the trip that --trip names")
+    changing.add_argument("--tag", choices=[*get_args(Tag), NO_TAG], help="what it was for")
+    changing.add_argument("--note", metavar="TEXT", help="a line of your own; an empty one removes it")
+    changing.add_argument(
+        "--ended-at", metavar="WHERE", help="where it really ended: a place's name, LAT,LON or a map link"
+    )
+    changing.add_argument("--delete", action="store_true", help="erase it, as `pathingd forget` does")
+    add_yes(changing)
 
 
-def _row(summary: Message) -> str:
-    started, end = datetime.fromisoformat(summary["started"]).astimezone(), summary["end"]
-    where = printable(end["road"] or "") if summary["ended"] else "(not ended)"
+def _row(entry: Message) -> str:
+    from ..logbook.entries import local_time
+
+    remarks = [entry["note"], "corrected" * entry["corrected"], "not ended" * (not entry["ended"])]
+    way = f"{entry['from']} -> {entry['to']}" + "".join(f" ({each})" for each in remarks if each)
     return (
-        f"{summary['trip']}  {started:%Y-%m-%d %H:%M} {summary['duration_s'] / 60:9.1f} "
-        f"{summary['distance_m'] / 1000:8.2f} {end['confidence']:11.0%}  {where}"
+        f"{entry['trip']}  {local_time(entry['started']):%Y-%m-%d %H:%M} {entry['duration_s'] / 60:8.1f} "
+        f"{entry['distance_m'] / 1000:8.2f} {int(100 * entry['end']['confidence']):10}%  {entry['tag'] or '-':<9} "
+        f"{printable(way)}"
+    )
+
+
+def _month_row(totals: Message) -> str:
+    distances = (totals[f"{kind}_m"] / 1000 for kind in ("distance", *get_args(Tag), "untagged"))
+    return f"{totals['month']} {totals['trips']:6} {totals['duration_s'] / 3600:8.1f}" + "".join(
+        f"{km:10.1f}" for km in distances
+    )
+
+
+def _correct(trip: str, where: str, config: "Config | None", folder: Path) -> None:
+    from ..config import Point
+    from ..logbook.control import ask_daemon
+    from ..logbook.edits import CorrectEnd
+    from ..positions import parse_position
+    from ..service import edit_without_daemon
+
+    position = parse_position(where)
+    edit = CorrectEnd(trip=trip, end=Point(lat=position.lat, lon=position.lon) if position else where.strip())
+    if ask_daemon(folder, edit) is None:
+        if config is None:
+            raise UsageError("correcting a trip needs the map; give --config in place of --state")
+        asyncio.run(edit_without_daemon(config, edit))
+
+
+def _change(args: argparse.Namespace, trip: str, config: "Config | None", folder: Path) -> None:
+    from ..logbook.edits import Annotate, parse_edit
+
+    given = {"tag": args.tag, "note": args.note and args.note.encode(errors="replace").decode()}
+    fields = {
+        name: None if (name, text) == ("tag", NO_TAG) else text
+        for name, text in given.items()
+        if text is not None
+    }
+    annotation = parse_edit(json.dumps({"do": "annotate", "trip": trip} | fields))
+    if args.ended_at is not None:
+        _correct(trip, args.ended_at, config, folder)
+    if fields and isinstance(annotation, Annotate):
+        with closing(Database.for_writing(folder)) as database:
+            database.annotate(trip, **annotation.changes())
+
+
+def _check_flags(args: argparse.Namespace) -> None:
+    changes = args.tag, args.note, args.ended_at
+    if not args.trip and (args.delete or any(each is not None for each in changes)):
+        raise UsageError("say which trip to change; add --trip last, or its id")
+    if args.delete and any(each is not None for each in changes):
+        raise UsageError("--delete goes with no other change; leave one out")
+    if (args.format and args.export is None) or (args.out and args.export is None and not args.csv):
+        raise UsageError("--format and -o need a trip; add --export last. For all trips, use --csv -o FILE")
+
+
+def _export(args: argparse.Namespace, database: Database) -> str:
+    by_name = {each["trip"]: each for each in database.summaries()}
+    trip, ending = find_trip(list(by_name), args.export), args.out.suffix[1:].lower() if args.out else ""
+    return FORMATS.get(args.format or ending, FORMATS["csv"])(
+        by_name[trip], database.trace(trip), database.route(trip)
+    )
+
+
+def _listing(args: argparse.Namespace, entries: list[Message]) -> str:
+    from ..logbook.entries import monthly_totals
+    from ..logbook.spreadsheet import BYTE_ORDER_MARK, as_spreadsheet
+
+    if args.csv:
+        return BYTE_ORDER_MARK * bool(args.out) + as_spreadsheet(entries)
+    rows, header, row = (
+        (monthly_totals(entries), MONTHS_HEADER, _month_row) if args.months else (entries, HEADER, _row)
+    )
+    return "".join(
+        f"{line}\n" for line in (map(json.dumps, rows) if args.json else [header, *map(row, rows)])
     )
 
 
 def trips(args: argparse.Namespace) -> int:
-    from ..store.database import Database
+    from ..logbook.entries import read_entries
+    from ..places import stored_places
 
-    if args.export is None and (args.format or args.out):
-        raise UsageError("--format and -o need a trip; add --export last")
-    with closing(Database.for_reading(state_dir(args))) as database:
-        summaries = database.summaries()
+    _check_flags(args)
+    if args.delete:
+        return forget(argparse.Namespace(**vars(args), since=None, until=None, all=False))
+    config = None if args.state else read_config(args)
+    folder, trip = config.state_dir if config else args.state, None
+    if args.trip:
+        with closing(Database.for_reading(folder)) as database:
+            trip = find_trip([each["trip"] for each in database.summaries()], args.trip)
+        _change(args, trip, config, folder)
+    with closing(Database.for_reading(folder)) as database:
         if args.export is None:
-            for line in map(json.dumps, summaries) if args.json else [HEADER, *map(_row, summaries)]:
-                print(line)
-            return 0
-        by_name = {each["trip"]: each for each in summaries}
-        summary = by_name[find_trip(list(by_name), args.export)]
-        ending = args.out.suffix[1:].lower() if args.out else ""
-        export = FORMATS.get(args.format or ending, FORMATS["csv"])
-        text = export(summary, database.trace(summary["trip"]), database.route(summary["trip"]))
+            text = _listing(args, read_entries(database, stored_places(config, folder), trip))
+        else:
+            text = _export(args, database)
     if args.out:
         write_text(args.out, text)
     else:

@@ -1,9 +1,11 @@
 """The kinds of value that a config holds, and their checks."""
 
 import re
+from contextlib import suppress
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import urlsplit
 
 from pydantic import BeforeValidator, Field, ValidationInfo
 
@@ -91,6 +93,16 @@ def _uuid(value: object) -> str:
     return uuid
 
 
+def _web_address(value: object) -> str:
+    """The error never repeats it, since it may hold a key."""
+    with suppress(ValueError):
+        parts = urlsplit(url := plain_text(value))
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and " " not in url:
+            _host(parts.hostname)
+            return url
+    raise ValueError('must be a web address in quotation marks, such as "http://server.example:5055"')
+
+
 def _device(value: object, info: ValidationInfo) -> str:
     return str(_path(value, info)) if "/" in (name := plain_text(value)) else name
 
@@ -99,6 +111,7 @@ Device = Annotated[str, BeforeValidator(_device)]
 Text = Annotated[str, BeforeValidator(plain_text)]
 AdapterUrl = Annotated[Address, BeforeValidator(_adapter_address)]
 BrokerUrl = Annotated[BrokerAddress, BeforeValidator(lambda value: parse_broker(plain_text(value)))]
+WebAddress = Annotated[str, BeforeValidator(_web_address)]
 Name = Annotated[str, BeforeValidator(_topic_level)]
 Host = Annotated[str, BeforeValidator(_host)]
 Uuid = Annotated[str, BeforeValidator(_uuid)]

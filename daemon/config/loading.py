@@ -60,24 +60,40 @@ def config_from(values: dict[str, Any], path: Path) -> Config:
         raise UsageError(f"{path}: {_explain(error)}") from error
 
 
-def load_config(path: Path) -> Config:
+def read_config_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_CONFIG_BYTES + 1)
-        if len(data) > MAX_CONFIG_BYTES:
-            raise UsageError(f"{path} is over 1 MB, which no config is; check the path")
-        # Text copied from a web page brings no-break spaces.
-        lines = decode_text(data).replace("\xa0", " ").split("\n")
-        dots = [line.count(".") for line in lines if not line.lstrip().startswith("#")]
-        if len(dots) > MAX_LINES or max(dots, default=0) > MAX_DOTS_IN_LINE or sum(dots) > MAX_DOTS:
-            raise UsageError(
-                f"{path} has over {MAX_LINES} lines, or keys nested far deeper than any of ours; "
-                "compare it with config.example.toml"
-            )
-        return config_from(tomllib.loads("\n".join(lines)), path)
     except OSError as error:
+        fix = (
+            "run this with sudo"
+            if isinstance(error, PermissionError)
+            else "check the path, or run `pathingd setup`"
+        )
+        raise UsageError(f"cannot read the config {path}: {error.strerror}; {fix}") from error
+    if len(data) > MAX_CONFIG_BYTES:
+        raise UsageError(f"{path} is over 1 MB, which no config is; check the path")
+    return tidy_config_text(data)
+
+
+def tidy_config_text(data: bytes) -> str:
+    # Text copied from a web page brings no-break spaces.
+    return decode_text(data).replace("\xa0", " ")
+
+
+def load_config(path: Path) -> Config:
+    return config_from(parse_toml(read_config_text(path), path), path)
+
+
+def parse_toml(text: str, path: Path) -> dict[str, Any]:
+    lines = text.split("\n")
+    dots = [line.count(".") for line in lines if not line.lstrip().startswith("#")]
+    if len(dots) > MAX_LINES or max(dots, default=0) > MAX_DOTS_IN_LINE or sum(dots) > MAX_DOTS:
         raise UsageError(
-            f"cannot read the config {path}: {error.strerror}; check the path and its rights"
-        ) from error
+            f"{path} has over {MAX_LINES} lines, or keys nested far deeper than any of ours; "
+            "compare it with config.example.toml"
+        )
+    try:
+        return tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         raise UsageError(f"{path} is not valid TOML: {error}; compare it with config.example.toml") from error

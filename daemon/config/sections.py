@@ -25,6 +25,7 @@ from .fields import (
     Ssid,
     Text,
     Uuid,
+    WebAddress,
     WholeNumber,
     is_loopback,
 )
@@ -80,6 +81,7 @@ class EngineConfig(Section):
 class TripsConfig(Section):
     boot_s: Number = Field(default=30.0, ge=0, le=180)
     end_after_s: Number = Field(default=60.0, ge=5, le=3600)
+    odometer_km: Number = Field(default=0.0, ge=0, le=10_000_000)
 
 
 class StoreConfig(Section):
@@ -150,6 +152,17 @@ class MqttConfig(Section):
         return self
 
 
+class ForwardConfig(Section):
+    url: WebAddress | None = Field(default=None, repr=False)
+    format: Literal["osmand", "owntracks"] = "osmand"
+    device_id: Name | None = None
+
+
+class NmeaConfig(Section):
+    port: Port | None = None
+    host: Host = LOOPBACK
+
+
 class Config(Section):
     vehicle: Name = "car"
     state_dir: FilePath = Field(default="state", validate_default=True)
@@ -166,6 +179,8 @@ class Config(Section):
     privacy: PrivacyConfig = PrivacyConfig()
     mqtt: MqttConfig = MqttConfig()
     web: WebConfig = WebConfig()
+    forward: ForwardConfig = ForwardConfig()
+    nmea: NmeaConfig = NmeaConfig()
 
     @property
     def is_totals_only(self) -> bool:
@@ -190,6 +205,12 @@ class Config(Section):
             raise ValueError(
                 'gyro.device is "replay" if adapter.url is replay:FILE, and only then; change one'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _nmea_is_not_gpsd(self) -> Self:
+        if self.nmea.port == self.gps.port and self.gps.mode != "off" and is_loopback(self.gps.host):
+            raise ValueError("nmea.port is the port of gpsd; choose another, such as 10110")
         return self
 
     @model_validator(mode="after")

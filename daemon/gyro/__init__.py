@@ -8,6 +8,10 @@ class YawSource(ABC):
 
     problem: str | None = None
 
+    @property
+    def is_loose(self) -> bool:
+        return False
+
     @abstractmethod
     def mean_dps(self) -> float | None:
         """Since the last call, clockwise from above. It never waits."""

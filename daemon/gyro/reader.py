@@ -37,6 +37,11 @@ class GyroReader(YawSource):
         self._read_s = self._gravity_s = self._asked_s = self._wanted_s = -math.inf
         self._latest_dps = self._turned_deg = self._covered_s = 0.0
 
+    @property
+    def is_loose(self) -> bool:
+        sensors = self._sensors  # the thread may drop them
+        return bool(sensors and sensors[2].has_moved)
+
     def start(self) -> None:
         # A read that hangs in the driver must not keep the daemon from stopping.
         threading.Thread(target=self._run, name="gyro", daemon=True).start()

@@ -29,7 +29,11 @@ class Vertical:
     def problem(self) -> str | None:
         if not GRAVITY_RANGE_MS2[0] <= math.hypot(*self._settled) <= GRAVITY_RANGE_MS2[1]:
             return NO_GRAVITY
-        return MOVED if self._seen_s < self._moved_s + 3 * RECENT_S else None
+        return MOVED if self.has_moved else None
+
+    @property
+    def has_moved(self) -> bool:
+        return self._seen_s < self._moved_s + 3 * RECENT_S
 
     def take(self, acceleration: Vector, elapsed_s: float) -> None:
         self._seen_s += elapsed_s

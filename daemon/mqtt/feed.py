@@ -2,12 +2,17 @@
 
 import json
 import math
+from collections.abc import Callable, Mapping
+
+from pathing import Start
+from pathing.estimate.error import LOST_CONFIDENCE
 
 from ..clock import Clock
-from ..config import Config
+from ..config import Config, Point
 from ..messages import Message
 from ..trips.summary import Totals
 from . import home_assistant, owntracks
+from .outbox import FORWARD
 from .publisher import Publisher
 from .zones import Hold, is_good
 
@@ -15,8 +20,8 @@ RETAINED = {"position", "health", "routine"}
 # These go through the outbox. Of those in ORDERED every message counts, but only while it is fresh.
 # Any other topic keeps only its latest message.
 DURABLE, ORDERED = {"trip", "track", "place", "revision"}, {"position", "reply"}
-# Home Assistant and OwnTracks record every message, so they get fewer.
-HOME_ASSISTANT_PERIOD_S, OWNTRACKS_PERIOD_S = 2.0, 10.0
+# Home Assistant, OwnTracks and web servers record every message, so they get fewer.
+HOME_ASSISTANT_PERIOD_S, TRACK_PERIOD_S = 2.0, 10.0
 
 
 def topic_prefix(config: Config) -> str:
@@ -34,18 +39,28 @@ def _is_totals(topic: str, payload: Message) -> bool:
 
 
 class Feed:
-    def __init__(self, config: Config, publisher: Publisher, clock: Clock, was_forgotten: bool) -> None:
+    """`forward` is given the positions that make up the track for a web server."""
+
+    def __init__(
+        self,
+        config: Config,
+        publisher: Publisher,
+        clock: Clock,
+        places: Mapping[str, Point],
+        forward: Callable[[Message], None] | None = None,
+    ) -> None:
+        self._places, self._forward = places, forward
         self._config, self._publisher, self._clock = config, publisher, clock
         self._prefix = topic_prefix(config)
         self._last: dict[str, tuple[float, object]] = {}
         self._position: Message | None = None
         self._place: str | None = None
-        self._hold = Hold([each.start() for each in (config.start, *config.places.values()) if each])
+        self._hold = Hold(self._zones)
         publisher.aliases[owntracks.ALIAS] = owntracks.location_topic(
             config.mqtt.owntracks_user, config.vehicle
         )
-        if not config.mqtt.owntracks:
-            publisher.outbox.keep_only(lambda each: each.topic != owntracks.ALIAS)
+        is_wanted = {owntracks.ALIAS: config.mqtt.owntracks, FORWARD: forward is not None}
+        publisher.outbox.keep_only(lambda each: is_wanted.get(each.topic, True))
         discovery = home_assistant.discovery_topic(config.vehicle)
         if config.mqtt.home_assistant:
             message = home_assistant.discovery_message(
@@ -55,10 +70,14 @@ class Feed:
             publisher.repeat_on = home_assistant.STATUS_TOPIC
         else:
             publisher.unwanted |= {discovery, self._prefix + home_assistant.STATE_TOPIC}
-        if config.is_totals_only or was_forgotten:
-            publisher.unwanted |= position_topics(config)
         if config.is_totals_only:
+            publisher.unwanted |= position_topics(config)
             publisher.outbox.keep_only(lambda each: _is_totals(each.topic, json.loads(each.payload)))
+
+    def retract_position(self) -> None:
+        self._position, self._place, self._hold = None, None, Hold(self._zones)
+        self._last.clear()
+        self._publisher.retract(position_topics(self._config))
 
     def publish(self, topic: str, payload: Message) -> None:
         wanted, publisher = self._config.mqtt, self._publisher
@@ -70,6 +89,7 @@ class Feed:
             return
         if topic == "position":
             self._hold.note(payload)
+            self._forward_if_due(payload)
         if topic in ("candidates", "route") and not wanted.paths:
             return
         # The power may go at any stop, so a stop is told at once.
@@ -92,6 +112,23 @@ class Feed:
         if topic in ("position", "routine") and self._position:
             self._translate(self._position, is_new=topic == "position")
 
+    def _zones(self) -> list[Start]:
+        return [each.start() for each in (self._config.start, *self._places.values()) if each]
+
+    def _forward_if_due(self, position: Message) -> None:
+        """A standing car is told once. Of a lost one nothing is."""
+        is_parked = position["state"] == "parked"
+        if position["speed_kmh"] is None and not is_parked:
+            return
+        stands = is_parked or position["speed_kmh"] == 0
+        news = stands, is_parked and (position["lat"], position["lon"])
+        if (
+            self._forward
+            and position["confidence"] >= LOST_CONFIDENCE
+            and self._is_due("forward", math.inf if stands else TRACK_PERIOD_S, news)
+        ):
+            self._forward(position)
+
     def _translate(self, position: Message, *, is_new: bool) -> None:
         wanted, shown = self._config.mqtt, position if is_good(position) else self._hold.position
         news = position["state"], not position["speed_kmh"], self._place, shown is None, is_good(position)
@@ -102,7 +139,7 @@ class Feed:
             wanted.owntracks
             and is_new
             and is_good(position)
-            and self._is_due("owntracks", OWNTRACKS_PERIOD_S, news[:2])
+            and self._is_due("owntracks", TRACK_PERIOD_S, news[:2])
         ):
             self._publisher.send_surely(
                 owntracks.ALIAS, owntracks.location_message(position, self._config.vehicle)

@@ -38,6 +38,25 @@ SENSORS: dict[str, Message] = {
     "place": {"name": "Place", "icon": "mdi:map-marker"},
 }
 
+HEALTH_SENSORS: dict[str, Message] = {
+    "adapter": {"name": "Adapter", "entity_category": "diagnostic"},
+    "voltage_v": {
+        "name": "Battery voltage",
+        "device_class": "voltage",
+        "unit_of_measurement": "V",
+        "state_class": "measurement",
+        "suggested_display_precision": 1,
+    },
+    "odometer_km": {
+        "name": "Odometer",
+        "device_class": "distance",
+        "unit_of_measurement": "km",
+        "state_class": "total_increasing",
+        "suggested_display_precision": 0,
+        "icon": "mdi:counter",
+    },
+}
+
 
 def device_id(vehicle: str) -> str:
     """Only some characters are allowed, so the checksum keeps similar names apart."""
@@ -67,16 +86,22 @@ def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
         components[key] = (
             {"platform": "sensor"} | facts | reads | (while_online if key == "speed_kmh" else {})
         )
+    # It is not retained, so it reaches only a daemon that is running.
+    components["home"] = while_online | {
+        "platform": "button",
+        "name": "I am home",
+        "icon": "mdi:home-map-marker",
+        "command_topic": f"{prefix}set/start",
+        "payload_press": json.dumps({"place": "home"}),
+    }
     if not has_position:  # a component with its platform alone is removed
         components = {key: {"platform": each["platform"]} for key, each in components.items()}
-    components["adapter"] = while_online | {
-        "platform": "sensor",
-        "name": "Adapter",
-        "entity_category": "diagnostic",
-        "state_topic": f"{prefix}health",
-        "value_template": "{{ value_json.adapter }}",
-    }
-    for key in components if has_position else ["adapter"]:
+    for key, facts in HEALTH_SENSORS.items():
+        reads = {"state_topic": f"{prefix}health", "value_template": f"{{{{ value_json.{key} }}}}"}
+        components[key] = (
+            {"platform": "sensor"} | facts | reads | ({} if key == "odometer_km" else while_online)
+        )
+    for key in components if has_position else HEALTH_SENSORS:
         components[key]["unique_id"] = f"{device_id(vehicle)}_{key}"
     software = {"sw_version": version("elastic-pathing")}
     return {

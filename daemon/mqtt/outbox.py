@@ -1,8 +1,8 @@
-"""Messages that must arrive: they wait here, and on disk, until the broker has acknowledged them."""
+"""Messages that must arrive: they wait here, and on disk, until the broker or the server has acknowledged them."""
 
 import asyncio
 import json
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
 from itertools import count
 
 from ..messages import Message
@@ -12,7 +12,9 @@ from ..store.writer import StoreWriter
 # About 55 hours of driving.
 MAX_MESSAGES = 20_000
 REWRITTEN_AT_A_TIME = 200
-POINTS = ("track", "owntracks")
+# These go to a web server, and all others to the broker.
+FORWARD = "forward"
+POINTS = ("track", "owntracks", FORWARD)
 
 
 class Outbox:
@@ -41,15 +43,14 @@ class Outbox:
         for message in [each for each in self._waiting.values() if not is_kept(each)]:
             self.remove(message)
 
-    def drop_trips(self, trips: set[str]) -> None:
+    def drop_trips(self, trips: Collection[str | None]) -> None:
         self.keep_only(lambda message: json.loads(message.payload).get("trip") not in trips)
 
-    def oldest(self, topics: Collection[str] | None = None) -> Queued | None:
-        waiting = self._waiting.values() if topics is None or topics else ()
-        return next((each for each in waiting if topics is None or each.topic in topics), None)
-
-    def oldest_untried(self) -> Queued | None:
-        return next((each for each in self._waiting.values() if each.number > self._tried), None)
+    def waiting(self, topics: Collection[str], *, is_untried: bool = False) -> Iterator[Queued]:
+        """Oldest first."""
+        after = self._tried if is_untried else 0
+        messages = self._waiting.values() if topics else ()
+        return (each for each in messages if each.topic in topics and each.number > after)
 
     def note_tried(self, message: Queued) -> None:
         self._tried = message.number

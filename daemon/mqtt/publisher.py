@@ -14,7 +14,7 @@ from ..clock import Clock
 from ..store.records import Queued
 from .access import Access
 from .connection import TIMEOUT_S, daemon_client, explain, identifier_for, no_echo
-from .outbox import Outbox
+from .outbox import FORWARD, Outbox
 
 MAX_BACKLOG = 1000
 OFFLINE_TIMEOUT_S = 1.0
@@ -52,6 +52,7 @@ class Publisher:
         self._backlog: deque[tuple[str, object]] = deque(maxlen=MAX_BACKLOG)
         self._retained: dict[str, object] = {}
         self._latest: dict[str, object] = {}
+        self._retracted: set[str] = set()
         self._has_fresh, self._has_durable = asyncio.Event(), asyncio.Event()
         self._is_closing = False
         self._commands = prefix + "set/+"
@@ -70,6 +71,15 @@ class Publisher:
         """In order and at least once, on a topic under the prefix or one of `aliases`."""
         self.outbox.add(name, payload)
         self._has_durable.set()
+
+    def retract(self, topics: set[str]) -> None:
+        """Clears them at the broker, now or when it is next reached."""
+        self.unwanted |= topics
+        self._backlog.clear()
+        self._retained = {topic: payload for topic, payload in self._retained.items() if topic not in topics}
+        self._latest = {topic: payload for topic, payload in self._latest.items() if topic in self._retained}
+        self._retracted |= topics
+        self._has_fresh.set()
 
     def wait_for_audience(self, audience: Audience) -> None:
         """For a broker that forgets all at a power cut: the outbox keeps a message until somebody is there for it."""
@@ -97,6 +107,7 @@ class Publisher:
             await self._clock.sleep(RECONNECT_PAUSE_S)
             # Old positions are of no use now, and a restarted broker has lost what it retained.
             self._backlog.clear()
+            self._retracted.clear()  # they are unwanted, so connecting clears them
             self._repeat_retained()
 
     def _note_fresh(self, topic: str, payload: object, retain: bool) -> None:
@@ -166,8 +177,10 @@ class Publisher:
                 obey(topic.rpartition("/")[2], payload, is_retained)
 
     async def _send_fresh(self, client: aiomqtt.Client) -> None:
-        while self._backlog or self._latest or not self._is_closing:
+        while self._backlog or self._latest or self._retracted or not self._is_closing:
             self._has_fresh.clear()
+            while self._retracted:
+                await client.publish(self._retracted.pop(), b"", qos=1, retain=True)
             newer = {topic for topic, _ in self._backlog}
             batch = [*self._backlog, *(each for each in self._latest.items() if each[0] not in newer)]
             self._backlog.clear()
@@ -195,15 +208,15 @@ class Publisher:
         self._has_durable.set()
 
     def _next_durable(self) -> Queued | None:
+        topics, audience = self.outbox.topics - {FORWARD}, self._audience
         if not self._is_echoed.is_set():
             # The broker may only forbid us to read. So each message is sent once, and kept until one comes back.
-            return self.outbox.oldest_untried() if self.problem else None
-        if self._audience is None:
-            return self.outbox.oldest()
-        audience, sender = self._audience, identifier_for(self._prefix)
-        return self.outbox.oldest(
-            {name for name in self.outbox.topics if audience.is_heard(self._topic(name), sender)}
-        )
+            return next(self.outbox.waiting(topics, is_untried=True), None) if self.problem else None
+        if audience:
+            topics = {
+                name for name in topics if audience.is_heard(self._topic(name), identifier_for(self._prefix))
+            }
+        return next(self.outbox.waiting(topics), None)
 
     def _topic(self, name: str) -> str:
         return self.aliases.get(name, self._prefix + name)
@@ -219,6 +232,10 @@ class Publisher:
                     self.outbox.remove(message)
                 else:
                     self.outbox.note_tried(message)
-            if self._is_closing and (self._is_echoed.is_set() or self.problem or not self.outbox):
+            if self._is_closing and (
+                self._is_echoed.is_set()
+                or self.problem
+                or not any(self.outbox.waiting(self.outbox.topics - {FORWARD}))
+            ):
                 return
             await self._has_durable.wait()

@@ -4,7 +4,7 @@ It takes a tracker to be in a zone as soon as the circle of its accuracy touches
 would put the car at home from anywhere.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pathing import Start
 from pathing.estimate.error import TRACKING_CONFIDENCE
@@ -29,7 +29,7 @@ def accuracy_m(position: Message) -> int:
 class Hold:
     """`position` is the last good one, unless holding it would keep the car at a place that it has surely left."""
 
-    def __init__(self, places: Sequence[Start]) -> None:
+    def __init__(self, places: Callable[[], Sequence[Start]]) -> None:
         self.position: Message | None = None
         self._places = places
         self._latest: Message | None = None
@@ -45,7 +45,7 @@ class Hold:
         if is_good(position):
             self.position, self._driven_m = position, 0.0
         elif (held := self.position) and self._driven_m > HAS_LEFT_M:
-            places = (*self._places, *self._set_off_at)
+            places = (*self._places(), *self._set_off_at)
             if any(
                 haversine_m(held["lat"], held["lon"], each.lat, each.lon) <= AT_PLACE_M for each in places
             ):

@@ -1,5 +1,8 @@
 """Lists what could be an adapter, as values for adapter.url. It connects to nothing."""
 
+from pathlib import Path
+from typing import NamedTuple
+
 from bleak import BleakScanner
 from serial.tools.list_ports import comports
 
@@ -7,21 +10,50 @@ from .links.ble import SERVICES, explaining_bluetooth
 from .links.bluez import known_devices
 
 SCAN_S = 5.0
+STEADY_NAMES = Path("/dev/serial/by-id")
+# Many BLE adapters do not advertise their profile.
+NAME_PARTS = ("OBD", "ELM", "VLINK", "V-LINK", "VEEPEAK")
+PAIR_FIRST = "A classic Bluetooth adapter shows only once it is paired with bluetoothctl."
 
 
-async def nearby_adapters(scan_s: float = SCAN_S) -> list[str]:
-    lines = [f"{port.device}  {port.description}" for port in comports()]
+class Device(NamedTuple):
+    """`is_likely` says that it is of a kind that adapters are. `is_own`, that it is plugged in or paired."""
+
+    url: str
+    description: str
+    is_likely: bool
+    is_own: bool
+
+    def __str__(self) -> str:
+        return f"{self.url}  {self.description}"
+
+
+def _serial_ports() -> list[Device]:
+    """The numbers of USB ports can swap at a boot, and their other names cannot."""
+    steady = {str(link.resolve()): str(link) for link in STEADY_NAMES.glob("*")}
+    return [
+        Device(steady.get(port.device, port.device), port.description, port.vid is not None, is_own=True)
+        for port in comports()
+    ]
+
+
+async def nearby_adapters(scan_s: float = SCAN_S) -> tuple[list[Device], list[str]]:
+    """With remarks on what may be missing."""
+    found, remarks = _serial_ports(), [PAIR_FIRST]
     try:
         with explaining_bluetooth():
             heard = await BleakScanner.discover(scan_s, return_adv=True)
             for device, advert in sorted(heard.values(), key=lambda each: -each[1].rssi):
-                remark = ", has an adapter's profile" * bool(set(advert.service_uuids) & set(SERVICES))
-                lines.append(
-                    f"ble://{device.address}  {device.name or 'no name'} ({advert.rssi} dBm{remark})"
-                )
-            lines += [
-                f"rfcomm://{each.mac}  {each.name}" for each in await known_devices() if each.is_classic
+                has_profile = bool(set(advert.service_uuids) & set(SERVICES))
+                remark = ", has an adapter's profile" * has_profile
+                description = f"{device.name or 'no name'} ({advert.rssi} dBm{remark})"
+                is_likely = has_profile or any(word in (device.name or "").upper() for word in NAME_PARTS)
+                found.append(Device(f"ble://{device.address}", description, is_likely, is_own=False))
+            found += [
+                Device(f"rfcomm://{each.mac}", each.name, is_likely=True, is_own=True)
+                for each in await known_devices()
+                if each.is_classic
             ]
     except OSError as error:
-        lines.append(f"no Bluetooth scan: {error or 'it timed out'}")
-    return [*lines, "A classic Bluetooth adapter shows only once it is paired with bluetoothctl."]
+        remarks.insert(0, f"no Bluetooth scan: {error or 'it timed out'}")
+    return found, remarks

@@ -12,14 +12,14 @@ from typing import Any, Self
 from ..errors import DamagedStoreError, NewerStoreError, StoreError
 from ..messages import Message
 from .folder import STORE_NAME
-from .records import Batch, Queued, Trace
+from .records import Annotation, Batch, Queued, Trace
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Small pages, because every save rewrites a few whole ones.
 PAGE_BYTES, JOURNAL_PAGES = 1024, 400
 # Checking more would hold up the start. Damage in a larger store shows when it is used.
 MAX_CHECKED_BYTES = 8 << 20
-SCHEMA = f"""
+SCHEMA = """
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
 CREATE TABLE trips (number INTEGER PRIMARY KEY, id TEXT UNIQUE NOT NULL, summary BLOB NOT NULL);
@@ -27,9 +27,13 @@ CREATE TABLE routes (trip TEXT PRIMARY KEY REFERENCES trips (id) ON DELETE CASCA
 CREATE TABLE traces (trip TEXT NOT NULL REFERENCES trips (id) ON DELETE CASCADE, rows BLOB NOT NULL);
 CREATE INDEX traces_by_trip ON traces (trip);
 CREATE TABLE outbox (number INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL);
-PRAGMA user_version = {FORMAT_VERSION};
+PRAGMA user_version = 1;
 COMMIT;
 """
+ANNOTATIONS = (
+    "CREATE TABLE IF NOT EXISTS annotations "
+    "(trip TEXT PRIMARY KEY REFERENCES trips (id) ON DELETE CASCADE, value BLOB NOT NULL)"
+)
 
 
 def _packed(value: object) -> bytes:
@@ -152,6 +156,18 @@ class Database:
         )
         if self._version == 0:
             self._sql.executescript(SCHEMA)
+        if self._version < 2:
+            self._migrate_to_2()
+
+    def _migrate_to_2(self) -> None:
+        """Adds the owner's annotations, and an odometer that begins with the trips so far."""
+        with self._sql as sql:
+            sql.execute("BEGIN IMMEDIATE")
+            sql.execute(ANNOTATIONS)
+            if driven_m := sum(each["distance_m"] for each in self.summaries() if each["ended"]):
+                sql.execute("REPLACE INTO facts VALUES ('odometer_m', ?)", [_packed(round(driven_m))])
+            sql.execute("PRAGMA user_version = 2")
+        self._version = 2
 
     def close(self) -> None:
         self._sql.close()
@@ -177,6 +193,12 @@ class Database:
         """Oldest first."""
         return self._values("SELECT summary FROM trips ORDER BY number DESC LIMIT ?", latest)[::-1]
 
+    def summary(self, trip: str) -> Message | None:
+        return next(iter(self._values("SELECT summary FROM trips WHERE id = ?", trip)), None)
+
+    def latest_trip(self) -> str | None:
+        return next((str(each["trip"]) for each in self.summaries(1)), None)
+
     def route(self, trip: str) -> Message | None:
         return next(iter(self._values("SELECT route FROM routes WHERE trip = ?", trip)), None)
 
@@ -185,6 +207,28 @@ class Database:
         for rows in self._values("SELECT rows FROM traces WHERE trip = ? ORDER BY rowid", trip):
             whole.extend(Trace(**rows))
         return whole
+
+    def annotations(self) -> dict[str, Annotation]:
+        with _explaining(self.path):
+            rows = self._sql.execute("SELECT trip, value FROM annotations") if self._version >= 2 else ()
+            return {trip: Annotation(**_unpacked(blob)) for trip, blob in rows}
+
+    def annotate(self, trip: str, **changes: Any) -> bool:
+        """Returns whether there is such a trip. It is safe beside a running daemon."""
+        with _explaining(self.path), self._sql as sql:
+            sql.execute("BEGIN IMMEDIATE")
+            [old] = self._values("SELECT value FROM annotations WHERE trip = ?", trip) or [{}]
+            new = _packed(asdict(Annotation(**old | changes)))
+            return bool(
+                sql.execute(
+                    "REPLACE INTO annotations SELECT id, ? FROM trips WHERE id = ?", (new, trip)
+                ).rowcount
+            )
+
+    def copy_to(self, path: Path) -> None:
+        """As it is at one moment, even while a daemon writes."""
+        with _explaining(self.path):
+            self._sql.execute("VACUUM INTO ?", [str(path)])
 
     def write(self, batch: Batch, max_bytes: float) -> None:
         def rows(values: dict[str, Any]) -> list[tuple[str, bytes]]:
@@ -232,6 +276,7 @@ class Database:
                     sql.execute("DELETE FROM outbox WHERE instr(payload, ?)", [f'"{trip}"'])
                 sql.executemany("DELETE FROM facts WHERE name = ?", [(name,) for name in facts])
                 if mark_forgotten:
+                    sql.execute("DELETE FROM outbox WHERE instr(payload, ?)", ['"trip": null'])
                     sql.execute("REPLACE INTO facts VALUES ('forgotten', ?)", [_packed(True)])
             self._sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 

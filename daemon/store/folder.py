@@ -3,13 +3,13 @@
 import fcntl
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from ..errors import StoreError
+from ..errors import StoreError, StoreInUseError
 
-STORE_NAME = "store.sqlite"
+STORE_NAME, REPLACED = "store.sqlite", "replaced"
 
 
 @contextmanager
@@ -26,12 +26,35 @@ def owning(folder: Path) -> Iterator[None]:
         try:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            raise StoreError(
+            raise StoreInUseError(
                 f"another pathingd is using {folder}; stop it first, or give each car its own state_dir"
             ) from None
-        yield
+        try:
+            yield
+        finally:
+            _hand_back(folder)
     finally:
         os.close(descriptor)
+
+
+def _hand_back(folder: Path) -> None:
+    """What a command has written under sudo must stay open to the service."""
+    with suppress(OSError):
+        if os.geteuid() == 0 and (owner := folder.stat()).st_uid:
+            for _, folders, files, descriptor in os.fwalk(folder):
+                for name in (*folders, *files):
+                    os.chown(name, owner.st_uid, owner.st_gid, dir_fd=descriptor, follow_symlinks=False)
+
+
+def is_in_use(folder: Path) -> bool:
+    """Looking does not make the folder, which could then belong to the wrong user."""
+    if not os.access(folder, os.R_OK):
+        return False
+    try:
+        with owning(folder):
+            return False
+    except StoreError as error:
+        return isinstance(error, StoreInUseError)
 
 
 def set_aside(path: Path) -> Path:

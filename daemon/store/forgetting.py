@@ -1,15 +1,16 @@
 """Erases trips, with all that came of them. The caller owns the state directory."""
 
-import math
+import shutil
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import NamedTuple
 
 from pathing.habits.store import HabitStore
 
 from ..errors import StoreError
 from .database import Database
-from .folder import STORE_NAME
+from .folder import REPLACED, STORE_NAME
 
 LAST_TRIP_FACTS = ("position", "vehicle", "whereabouts", "trip", "place", "totals")
 
@@ -30,29 +31,44 @@ def begun_between(trips: dict[str, float | None], since_s: float, until_s: float
     return {name for name, began_s in trips.items() if began_s is not None and since_s <= began_s < until_s}
 
 
-def erase(state_dir: Path, database: Database, trips: set[str], *, everything: bool = False) -> bool:
-    """Returns whether the last known position went too, and so must go from the broker."""
-    facts, latest = database.facts(), {each["trip"] for each in database.summaries()[-1:]}
-    takes_position = everything or bool(latest & trips) or (facts.get("position") or {}).get("trip") in trips
-    HabitStore(state_dir).erase(trips)
+class Erased(NamedTuple):
+    """If the last known position went too, it must go from the broker."""
+
+    facts: list[str]
+    took_position: bool
+
+
+def erase(state_dir: Path, database: Database, trips: set[str], *, everything: bool = False) -> Erased:
+    facts = database.facts()
+    takes_position = everything or bool(
+        {database.latest_trip(), (facts.get("position") or {}).get("trip")} & trips
+    )
+    (habit_store := HabitStore(state_dir)).erase(set(habit_store.names()) if everything else trips)
     names = (
         list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal", "boot"]
     )
     names *= everything or bool(trips)
     database.erase(None if everything else trips, names, mark_forgotten=takes_position)
     if everything:
-        for path in state_dir.glob(f"{STORE_NAME}.damaged-*"):
-            path.unlink()
-    return takes_position
+        _erase_copies(state_dir)
+    return Erased(names, takes_position)
 
 
-def erase_older(state_dir: Path, database: Database, before_s: float, spared: str | None) -> set[str]:
+def copies_set_aside(state_dir: Path) -> list[Path]:
+    """Damaged stores, and what restoring a backup has replaced."""
+    return sorted([*state_dir.glob(f"{STORE_NAME}.damaged-*"), *state_dir.glob(f"{REPLACED}-*")])
+
+
+def _erase_copies(state_dir: Path) -> None:
+    for path in copies_set_aside(state_dir):
+        shutil.rmtree(path) if path.is_dir() else path.unlink()
+
+
+def expire(state_dir: Path, database: Database, trips: set[str]) -> bool:
     """The parked position stays, since the next trip needs it."""
-    trips = begun_between(known_trips(state_dir, database), -math.inf, before_s) - {spared}
-    if trips:
-        HabitStore(state_dir).erase(trips)
-        database.erase(trips, ["journal"], mark_forgotten=False)
-    return trips
+    HabitStore(state_dir).erase(trips)
+    database.erase(trips, ["journal"], mark_forgotten=False)
+    return True
 
 
 def erase_files(state_dir: Path) -> int:
@@ -63,6 +79,7 @@ def erase_files(state_dir: Path) -> int:
         with closing(Database.on_full_disk(state_dir)) as database, suppress(StoreError):
             trips = set(known_trips(state_dir, database))
     habit_store.erase(trips)
+    _erase_copies(state_dir)
     for path in state_dir.glob(f"*{STORE_NAME}*"):
         path.unlink()
     try:

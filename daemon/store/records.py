@@ -1,7 +1,7 @@
 """What the store holds, as plain values."""
 
 from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from ..messages import Message
 
@@ -26,6 +26,22 @@ class Trace:
         self.samples += later.samples
         self.fixes += later.fixes
         self.estimates += later.estimates
+
+
+Tag = Literal["business", "private"]
+
+
+@dataclass(frozen=True, slots=True)
+class Annotation:
+    """What the owner has said of a trip. `end` is where it really ended, as [lat, lon].
+
+    `is_due` says that the stored trips have yet to be revised to fit that.
+    """
+
+    tag: Tag | None = None
+    note: str = ""
+    end: list[float] | None = None
+    is_due: bool = False
 
 
 @dataclass(slots=True)

@@ -1,8 +1,10 @@
 """Writes to the store from a thread, and carries on in memory when the disk fails."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from contextlib import closing, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,7 +14,7 @@ from ..errors import DamagedStoreError, NewerStoreError, StoreError
 from ..messages import Message
 from .database import Database
 from .folder import STORE_NAME, set_aside
-from .forgetting import erase_older
+from .forgetting import Erased, begun_between, erase, expire, known_trips
 from .records import Batch, Queued
 
 # While the disk is full, about two hours of driving wait in memory.
@@ -53,6 +55,11 @@ class StoreWriter:
     def problems(self) -> list[str]:
         return [each for each in (self._failure, self._damage) if each]
 
+    @property
+    def open_trip(self) -> str | None:
+        """The name of the one that is under way, or that a power cut broke off."""
+        return str(progress["summary"]["trip"]) if (progress := self.facts.get("trip")) else None
+
     def remember(self, name: str, value: object) -> None:
         self.facts[name] = self.pending.facts[name] = value
 
@@ -65,13 +72,29 @@ class StoreWriter:
         """Wait until what is pending has been written, or has failed to be."""
         await asyncio.shield(self._save_in_turn())
 
-    async def expire(self, before_s: float) -> set[str]:
-        """Erase the finished trips that began before this time, in seconds since 1970, and name them."""
-        open_trip = (self.facts.get("trip") or {}).get("summary", {}).get("trip")
-        return (
-            await self.using(lambda database: erase_older(self._folder, database, before_s, open_trip))
-            or set()
-        )
+    async def begun_before(self, before_s: float) -> set[str]:
+        """The finished trips that began before this time, in seconds since 1970."""
+        trips = await self.using(partial(known_trips, self._folder)) or {}
+        return begun_between(trips, -math.inf, before_s) - {self.open_trip}
+
+    async def expire(self, trips: set[str]) -> bool:
+        """Returns whether they could be erased."""
+        return bool(await self.using(lambda database: expire(self._folder, database, trips)))
+
+    async def erase(self, trips: set[str], *, everything: bool) -> Erased | None:
+        """From the disk, and from the facts that are held here. None if it fails."""
+
+        def job(database: Database) -> Erased:
+            erased = erase(self._folder, database, trips, everything=everything)
+            # Still in this turn, or the next save would write them again.
+            for name in erased.facts:
+                self.facts.pop(name, None)
+                self.pending.facts.pop(name, None)
+            return erased
+
+        if (erased := await self.using(job)) and erased.took_position:
+            self.facts["forgotten"] = True
+        return erased
 
     async def using(self, job: Callable[[Database], Result]) -> Result | None:
         """Runs a job on the database in a thread, once what is pending is written. None if it fails."""
@@ -125,8 +148,8 @@ class StoreWriter:
 
     def _load(self, database: Database) -> None:
         self.facts, self.stored_outbox = database.facts(), database.outbox()
-        if open_trip := self.facts.get("trip"):
-            self.stored_route = database.route(open_trip["summary"]["trip"])
+        if self.open_trip:
+            self.stored_route = database.route(self.open_trip)
 
     def _write(self, batch: Batch, facts: dict[str, Any]) -> None:
         try:

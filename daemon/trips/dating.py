@@ -52,11 +52,17 @@ class Dating:
         else:
             self._boot = Boot(wall_time.boot, wall_time.booted_s(), wall_time.is_set)
         self._has_undated = bool(store.facts.get("undated"))
+        self._is_rewriting = False
 
     @property
     def is_due(self) -> bool:
         step_s = self._wall_time.booted_s() - self._boot.began_s
         return self._wall_time.is_set and (abs(step_s) > STEP_S or self._has_undated)
+
+    @property
+    def is_settled(self) -> bool:
+        """No queued message will get another time."""
+        return not self.is_due and self._wall_time.is_set and not self._is_rewriting
 
     def note_trip(self, message: Message) -> None:
         if "started" not in message:  # the totals mode has no times
@@ -88,7 +94,9 @@ class Dating:
         shifts_s |= {each.trip: bound_s for each in earlier}
         self._boot, self._has_undated = Boot(boot.name, began_s, True, boot.trips), False
         shifted = partial(_shifted, shifts_s, self._wall_time.utc_now().timestamp())
+        self._is_rewriting = True
         await self._outbox.rewrite(shifted)
+        self._is_rewriting = False
         for summary in summaries:
             if summary.trip in boot.trips:
                 summary.date(datetime.fromtimestamp(began_s + boot.trips[summary.trip], UTC), 0)

@@ -63,12 +63,22 @@ class Journey(ABC):
     def set_start(self, start: Start, now_s: float) -> None:
         raise StartError(NO_POSITION)
 
-    def forget(self, trips: set[str]) -> None:
+    def note_corrected_end(self, trip: str, end: Start) -> None:
+        return
+
+    def note_new_places(self) -> None:
+        return
+
+    def forget(self, trips: set[str], *, with_position: bool) -> None:
         """They have been erased from the store."""
         return
 
     @abstractmethod
     def end_trip(self) -> None: ...
+
+    def close_trip(self) -> None:
+        """Also one that a power cut broke off."""
+        self.end_trip()
 
     def shut_down(self) -> None:
         self.end_trip()

@@ -1,6 +1,6 @@
 """Goes over the stored trips with all that is known now: revises them, and learns from them.
 
-reviewer.py runs this as a program, which prints each revision as a line of JSON. It does not write to the store.
+reviewer.py runs this as a program, which reads a `Brief` and prints a `Review`, as JSON. It never writes to the store.
 """
 
 import json
@@ -12,11 +12,12 @@ from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
-from pathing import Endpoint, PathingError, RoadMap, Vehicle, Weights
+from pathing import Endpoint, Habits, PathingError, RoadMap, Start, Vehicle, Weights
 from pathing.estimate.ending import endpoint_of, is_revision, moved_m
 from pathing.estimate.retrace import retrace, whole_route
 from pathing.filter.journal import Revised
-from pathing.habits.memory import MAX_MEMORIES
+from pathing.filter.snapshot import Snapshot, stored_journal
+from pathing.habits.memory import MAX_MEMORIES, Memory
 from pathing.habits.remembering import remember
 from pathing.habits.store import HabitStore
 from pathing.logs import Log
@@ -25,6 +26,8 @@ from pathing.values import RIGHT_M
 from ..messages import Message, endpoint_fields, route_message
 from ..store.database import Database
 from ..store.export import trace_log
+from .correcting import refollow, trips_to_follow
+from .review import Brief, Review
 from .stored import restore
 from .summary import Summary
 
@@ -38,7 +41,7 @@ def _endpoint(fields: Message | None) -> Endpoint:
 
 
 def _revision(
-    summary: Summary, legs: Sequence[Revised], log: Log, roads: RoadMap, weights: Weights | None
+    summary: Summary, legs: Sequence[Revised], log: Log, vehicle: Vehicle, *, is_corrected: bool
 ) -> Message | None:
     """The summary with its revised ends, and the route if that has changed too. None if nothing has."""
     ends = {"start": legs[0].start, "end": legs[-1].end}
@@ -48,14 +51,16 @@ def _revision(
         if belief.components
     }
     changed = {
-        name: endpoint_fields(now, roads) for name, (told, now) in pairs.items() if is_revision(told, now)
+        name: endpoint_fields(now, vehicle.roads)
+        for name, (told, now) in pairs.items()
+        if is_corrected or is_revision(told, now)
     }
-    has_moved = any(moved_m(*pair) > RIGHT_M for pair in pairs.values())
+    has_moved = is_corrected or any(moved_m(*pair) > RIGHT_M for pair in pairs.values())
     # Word of the car's place in mid-trip changes the route, and neither of its ends.
     has_moved |= not summary.revision and any(leg.has_moved for leg in legs[:-1])
     if not (changed or has_moved):
         return None
-    route = whole_route(retrace(roads, weights, log.samples, legs)) if has_moved else None
+    route = whole_route(retrace(vehicle.roads, vehicle.weights, log.samples, legs)) if has_moved else None
     return (
         summary.message()
         | changed
@@ -63,46 +68,70 @@ def _revision(
     )
 
 
+def _revised_trips(
+    vehicle: Vehicle, database: Database, memories: dict[str, Memory], brief: Brief
+) -> tuple[dict[str, list[Revised]], Review]:
+    """With the first correction that waits, unless a trip is under way. The review has no revisions yet."""
+    restore(vehicle, facts := database.facts())
+    recent, due = vehicle.revised(), [name for name, said in database.annotations().items() if said.is_due]
+    if not due or facts.get("trip"):
+        return recent, Review([])
+    summaries = [Summary(**each) for each in database.summaries() if each["ended"]]
+    corrected = next((each.trip for each in summaries if each.trip in due), None)
+    if corrected is None:
+        return recent, Review([])
+    followed = trips_to_follow(summaries, corrected, set(recent))
+    # What was learnt from these trips may be the very mistake.
+    names = {each.trip for each in followed}
+    vehicle.habits = Habits.from_memories(
+        vehicle.roads, [memories[name] for name in memories if name not in names]
+    )
+    trips, now = refollow(vehicle, database, followed, corrected, set(recent), uses_gps=brief.uses_gps)
+    belief = {"vehicle": Snapshot(now).stored(), "journal": stored_journal(vehicle.journal)} if now else None
+    return trips if now else recent | trips, Review([], corrected, belief, has_more=len(due) > 1)
+
+
 def review_stored(
-    state_dir: Path, roads: RoadMap, weights: Weights | None, *, learns: bool = True
-) -> list[Message]:
-    """Returns the revisions. Each trip is saved as soon as it is learnt, so a power cut costs one at most."""
-    habit_store, vehicle, revisions = HabitStore(state_dir), Vehicle(roads, learns=False), []
-    known, memories = set(habit_store.names()), habit_store.memories() if learns else {}
+    state_dir: Path, roads: RoadMap, weights: Weights | None, brief: Brief | None = None
+) -> Review:
+    """Each trip is saved as soon as it is learnt, so a power cut costs one at most."""
+    habit_store, brief = HabitStore(state_dir), brief or Brief()
+    vehicle = Vehicle(roads, places=[Start(*each) for each in brief.places], weights=weights, learns=False)
+    known, memories = set(habit_store.names()), habit_store.memories() if brief.learns else {}
     with closing(Database.for_reading(state_dir)) as database:
-        restore(vehicle, database.facts())
-        recent = vehicle.revised()
+        revised, review = _revised_trips(vehicle, database, memories, brief)
+        stored = database.summaries(-1 if review.corrected else MAX_MEMORIES // 2)
         # Fewer than the habit store holds, or a trip that it has dropped would be learnt again.
-        for summary in (Summary(**each) for each in database.summaries(MAX_MEMORIES // 2) if each["ended"]):
+        latest = {each["trip"] for each in stored[-MAX_MEMORIES // 2 :]}
+        for summary in (Summary(**each) for each in stored if each["ended"]):
             name = summary.trip
-            if (
-                not (name in recent or (learns and name not in known))
-                or not (trace := database.trace(name)).samples
-            ):
+            is_new = brief.learns and name in latest and name not in known
+            if not (name in revised or is_new) or not (trace := database.trace(name)).samples:
                 continue
             log = replace(trace_log(trace), began=datetime.fromisoformat(summary.started))
-            legs = recent.get(name) or [
+            legs = revised.get(name) or [
                 Revised.between(name, _endpoint(summary.start), _endpoint(summary.end))
             ]
-            if name in recent and (revision := _revision(summary, legs, log, roads, weights)):
-                revisions.append(revision)
-            if learns:
+            if name in revised and (
+                revision := _revision(summary, legs, log, vehicle, is_corrected=name == review.corrected)
+            ):
+                review.revisions.append(revision)
+            if is_new or (brief.learns and name in known):
                 memory = remember(name, log, legs, roads, weights, memories)
                 if memory is not memories.get(name):
                     habit_store.add(name, memory)
                     memories[name] = memory
-    if learns:
+    if brief.learns:
         habit_store.refresh_cache(roads)
-    return revisions
+    return review
 
 
-def main(map_file: str, state_dir: str, weights_file: str, learns: str) -> None:
+def main(map_file: str, state_dir: str, weights_file: str) -> None:
     with suppress(OSError):
         os.nice(NICENESS)
     try:
-        weights = Weights.load(weights_file) if weights_file else None
-        for revision in review_stored(Path(state_dir), RoadMap.open(map_file), weights, learns=bool(learns)):
-            print(json.dumps(revision))
+        weights, brief = Weights.load(weights_file) if weights_file else None, Brief(*json.load(sys.stdin))
+        print(json.dumps(review_stored(Path(state_dir), RoadMap.open(map_file), weights, brief)))
     except (PathingError, OSError) as error:
         sys.exit(str(error))
 

@@ -3,14 +3,18 @@
 import asyncio
 import json
 import sys
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
 
 from pathing import Habits, PathingError, RoadMap
 from pathing.habits.store import HabitStore
 
 from ..config import Config
 from ..messages import Message, Publish
+from ..places import Places
 from ..store.writer import StoreWriter
+from .review import Brief, Review
+from .stored import on_map
 
 PROGRAM = f"{__package__}.review_job"
 
@@ -23,10 +27,17 @@ class Reviewer:
         self._habit_store = HabitStore(config.state_dir)
         self.habits = self._cached_habits()
         self.problem: str | None = None
-        self._is_due, self._is_idle = asyncio.Event(), asyncio.Event()
+        # Is given a review's `belief`, and says whether the car is still where that can hold.
+        self.adopt: Callable[[Message], bool] = lambda _: False
+        self._is_due, self._is_idle, self._turn = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._job: asyncio.Task[Review] | None = None
         has_past = self._habit_store.names() or store.facts.get("journal")
         if store.facts.get("unlearnt") or (config.habits.learn and has_past and not self.habits):
             self._is_due.set()
+
+    @property
+    def is_due(self) -> bool:
+        return self._is_due.is_set()
 
     def note_news(self) -> None:
         """A trip has ended, or something has shown where the car is."""
@@ -38,34 +49,60 @@ class Reviewer:
         self.habits = None
         self._is_due.set()
 
+    @asynccontextmanager
+    async def stopped(self) -> AsyncIterator[None]:
+        """Nothing is learnt or revised meanwhile. A job that was broken off is done again afterwards."""
+        if self._job:
+            self._job.cancel()
+        async with self._turn:
+            yield
+
     async def caught_up(self) -> None:
-        if self._roads and (self._is_due.is_set() or not self._is_idle.is_set()):
+        if self._roads and (self.is_due or not self._is_idle.is_set()):
             self._is_idle.clear()
             await self._is_idle.wait()
 
     async def run(self) -> None:
         while self._roads:
-            if not self._is_due.is_set():
+            if not self.is_due:
                 self._is_idle.set()
             await self._is_due.wait()
             self._is_idle.clear()
             await self.review()
 
     async def review(self) -> None:
-        self._is_due.clear()
-        await self._store.saved()
-        try:
-            revisions, self.problem = await self._run_job(), None
-        except PathingError as error:
-            revisions, self.problem = [], str(error)
-        # If there has been news meanwhile, the revisions may be out of date, or of trips that are erased.
-        if not (self.problem or self._is_due.is_set()):
-            for revision in revisions:
-                self._store.pending.revisions.append(revision)
-                self._publish("revision", revision if self._config.mqtt.paths else revision | {"route": None})
-            self._store.remember("unlearnt", False)
-            self._store.save_soon()
-        self.habits = await asyncio.to_thread(self._cached_habits) or self.habits
+        async with self._turn:
+            self._is_due.clear()
+            job = self._job = asyncio.create_task(self._save_and_run())
+            try:
+                await asyncio.wait([job])
+            finally:
+                job.cancel()
+                await asyncio.wait([job])
+            if job.cancelled():
+                self._is_due.set()
+                return
+            try:
+                review, self.problem = job.result(), None
+                if not self.is_due:  # after news, the revisions may be out of date
+                    await self._take(review)
+            except PathingError as error:
+                self.problem = str(error)
+            self.habits = await asyncio.to_thread(self._cached_habits) or self.habits
+
+    async def _take(self, review: Review) -> None:
+        # The car has set off, so the correction waits for the end of that trip.
+        if review.belief and not self.adopt(review.belief):
+            return
+        for revision in review.revisions:
+            self._store.pending.revisions.append(revision)
+            self._publish("revision", revision if self._config.mqtt.paths else revision | {"route": None})
+        self._store.remember("unlearnt", review.has_more)
+        self._store.save_soon()
+        if trip := review.corrected:
+            await self._store.using(lambda database: database.annotate(trip, is_due=False))
+        if review.has_more:
+            self._is_due.set()
 
     def _cached_habits(self) -> Habits | None:
         return (
@@ -74,25 +111,26 @@ class Reviewer:
             else None
         )
 
-    async def _run_job(self) -> list[Message]:
-        config = self._config
-        given = config.map_file, config.state_dir, config.engine.weights or "", "learn" * config.habits.learn
+    async def _save_and_run(self) -> Review:
+        assert self._roads
+        await self._store.saved()
+        config, places = self._config, on_map(self._roads, Places(self._config.places, self._store.facts))
+        points = [(each.lat, each.lon) for each in places]
+        return await self._run_job(Brief(config.habits.learn, config.gps.mode == "assist", points))
+
+    async def _run_job(self, brief: Brief) -> Review:
+        config, pipe = self._config, asyncio.subprocess.PIPE
+        words = "-P", "-m", PROGRAM, config.map_file, config.state_dir, config.engine.weights or ""
         try:
             process = await asyncio.create_subprocess_exec(
-                sys.executable,
-                "-P",
-                "-m",
-                PROGRAM,
-                *given,
-                stdout=asyncio.subprocess.PIPE,
-                stderr=asyncio.subprocess.PIPE,
+                sys.executable, *words, stdin=pipe, stdout=pipe, stderr=pipe
             )
         except OSError as error:
             raise PathingError(
                 f"cannot start learning ({error.strerror}); it is tried again after the next trip"
             ) from error
         try:
-            output, errors = await process.communicate()
+            output, errors = await process.communicate(json.dumps(brief).encode())
         finally:
             with suppress(ProcessLookupError):
                 process.kill()
@@ -101,4 +139,4 @@ class Reviewer:
             raise PathingError(
                 "learning failed: " + errors.decode(errors="replace").strip().rpartition("\n")[2]
             )
-        return list(map(json.loads, output.splitlines()))
+        return Review(*json.loads(output))

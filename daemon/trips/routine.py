@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from pathing import Tracker
 from pathing.estimate.error import TRACKING_CONFIDENCE
 from pathing.estimate.insight import outlook_of
-from pathing.geo import haversine_m
 from pathing.sensors.odometer import STANDING_KMH
 
 from ..config import Point
 from ..messages import Message, Publish
+from ..places import nearest_name
 from ..store.writer import StoreWriter
 
 # A car arrives by standing this near. It has left when it is surely further, or has driven on this far.
@@ -18,11 +18,6 @@ ARRIVAL_M, DEPARTURE_M, DRIVEN_ON_M = 200.0, 350.0, 1000.0
 OUTLOOK_PERIOD_S = 10.0
 # A trip is unusual if less than this share of it is on known roads, judged once it is this long.
 USUAL_SHARE, JUDGED_AFTER_M = 0.5, 1000.0
-
-
-def nearest_name(places: Mapping[str, Point], lat: float, lon: float, within_m: float) -> str | None:
-    away_m = {name: float(haversine_m(lat, lon, place.lat, place.lon)) for name, place in places.items()}
-    return min((name for name in away_m if away_m[name] <= within_m), key=away_m.__getitem__, default=None)
 
 
 class Routine:

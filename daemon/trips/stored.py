@@ -1,15 +1,17 @@
 """The store's facts about the car, as typed records."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from typing import Any, Self
 
-from pathing import RoadMap, StartError, Vehicle, Weights
+from pathing import RoadMap, Start, StartError, Vehicle, Weights
 from pathing.filter.snapshot import Snapshot, journal_from, stored_journal
 from pathing.model.start import open_at
 from pathing.sensors.gyroscope import GyroErrors
 
 from ..config import Config
+from ..places import Places
 from ..store.writer import StoreWriter
 from .summary import Summary
 
@@ -65,8 +67,18 @@ def restore(vehicle: Vehicle, facts: Facts) -> None:
         vehicle.doubt_start()
 
 
-def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None) -> Vehicle:
-    """A point that is off the map is an error, which names its key."""
+def on_map(roads: RoadMap, places: Places) -> list[Start]:
+    """A place that was named on the page may lie beyond a later map."""
+    starts = []
+    for place in places.values():
+        with suppress(StartError):
+            open_at(roads, place.start())
+            starts.append(place.start())
+    return starts
+
+
+def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None, facts: Facts) -> Vehicle:
+    """With the stored belief. A point of the config that is off the map is an error, which names its key."""
     for key, point in {
         "start": config.start,
         **{f"places.{name}": at for name, at in config.places.items()},
@@ -76,7 +88,9 @@ def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None) 
                 open_at(roads, point.start())
         except StartError as error:
             raise StartError(f"{key}: {error}") from error
-    places = [place.start() for place in config.places.values()]
-    return Vehicle(
-        roads, config.start.start() if config.start else None, places=places, weights=weights, learns=False
+    start = config.start.start() if config.start else None
+    vehicle = Vehicle(
+        roads, start, places=on_map(roads, Places(config.places, facts)), weights=weights, learns=False
     )
+    restore(vehicle, facts)
+    return vehicle

@@ -11,6 +11,7 @@ from ..store.writer import StoreWriter
 from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .motion import SAVE_PERIOD_S, Motion
+from .odometer import count_trip
 from .stored import save_snapshot, snapshot_among
 from .summary import Totals
 
@@ -71,6 +72,7 @@ class TotalsJourney(Journey):
         totals = trip.totals.message() if trip and trip.motion.has_moved else self._store.facts.get("totals")
         if totals:
             self._store.remember("totals", None)
+            count_trip(self._store, totals["distance_m"])
             self._publish("trip", {"event": "end"} | totals)
             self._store.save_soon()
 

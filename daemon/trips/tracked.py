@@ -7,7 +7,8 @@ import math
 from dataclasses import replace
 from datetime import datetime
 
-from pathing import Fix, RoadMap, Sample, Sighting, Start, StartError, Tracker, Weights
+from pathing import Fix, RoadMap, Sample, Sighting, Start, StartError, Tracker, Vehicle, Weights
+from pathing.filter.snapshot import Snapshot, journal_from
 from pathing.model.parking import PARKING_KMH
 from pathing.model.start import open_at, require_searchable
 from pathing.tracker import prepare
@@ -15,13 +16,15 @@ from pathing.tracker import prepare
 from ..config import Config
 from ..errors import CommandError
 from ..messages import Message, Publish, parked_message, route_from
+from ..places import Places
 from ..store.writer import StoreWriter
 from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .lifecycle import TRANSITIONS, Action, Event, Phase
+from .odometer import count_trip
 from .reviewer import Reviewer
 from .routine import Routine
-from .stored import Progress, configured_vehicle, restore, save_journal, save_snapshot
+from .stored import Progress, configured_vehicle, on_map, save_journal, save_snapshot
 from .trip import UNSAVED_SEQS, Trip
 
 # A trip that was broken off goes on if the car answers within this time.
@@ -33,7 +36,16 @@ LONGEST_UNSEEN_S = 600.0
 FRESH_FIX_S = 5.0
 # An older sighting is of use only if the car has been parked since; this much earlier counts as that.
 STALE_SIGHTING_S, PARKING_S = 600.0, 60.0
-NO_START = "there is no start, so the car is lost until a drive shows where it is; publish one on set/start"
+NO_START = "there is no start, so the car is lost until a drive shows where it is; tap the map page, or use set/start"
+
+
+def _advice_on_start(vehicle: Vehicle) -> str:
+    try:
+        if not vehicle.now.components:
+            require_searchable(vehicle.roads)
+    except StartError as error:
+        return f"{error}; tap the map page, publish on set/start, or add [start] to the config"
+    return NO_START
 
 
 class TrackedJourney(Journey):
@@ -47,13 +59,14 @@ class TrackedJourney(Journey):
         store: StoreWriter,
         wall_time: WallTime,
     ) -> None:
-        self.vehicle = configured_vehicle(config, roads, weights)
-        restore(self.vehicle, store.facts)
+        self.vehicle = configured_vehicle(config, roads, weights, store.facts)
         self.phase = Phase.INTERRUPTED if self.vehicle.interrupted else Phase.PARKED
         self.trip: Trip | None = None
         self._config, self._reviewer = config, reviewer
         self._publish, self._store, self._wall_time = publish, store, wall_time
-        self._routine = Routine(config.places, publish, store)
+        self._places = Places(config.places, store.facts)
+        self._routine = Routine(self._places, publish, store)
+        reviewer.adopt = self._adopt
         self._actions = {
             Action.BEGIN: self._begin,
             Action.ANNOUNCE: lambda: self._open_trip.announce(),
@@ -69,13 +82,8 @@ class TrackedJourney(Journey):
         self._seen_s = self._began_s = 0.0
         self._clock_origin: str | None = None
         self._is_cut_untimed = self._was_lost = False
-        self._no_start = NO_START
         prepare(roads)
-        if not self.vehicle.now.components:
-            try:
-                require_searchable(roads)
-            except StartError as error:
-                self._no_start = f"{error}; publish it on set/start, or add [start] to the config"
+        self._no_start = _advice_on_start(self.vehicle)
 
     @property
     def is_under_way(self) -> bool:
@@ -109,7 +117,7 @@ class TrackedJourney(Journey):
                 self._fire(Event.END)
             else:
                 self._is_cut_untimed = True
-        elif position := facts.get("position"):
+        elif position := self._parked_position():
             self._publish("position", position)
             self._routine.note(position, None)
 
@@ -163,11 +171,34 @@ class TrackedJourney(Journey):
         self.vehicle.set_position(start)
         self._note_change(None, now_s)
 
-    def forget(self, trips: set[str]) -> None:
-        self.vehicle.forget(trips)
-        self.vehicle.habits = None
-        save_journal(self._store, self.vehicle)
-        self._store.save_soon()
+    def note_corrected_end(self, trip: str, end: Start) -> None:
+        """The next trip must not wait for the review to learn where it starts."""
+        vehicle = self.vehicle
+        latest = vehicle.past_trips()[-1:] if self._stands else []
+        # Unless something has shown that the car was moved since.
+        if any(each.name == trip and vehicle.now.chance_near(each.end.lat, each.end.lon) for each in latest):
+            vehicle.set_position(end)
+            self._note_change(self._store.facts.get("position"), self._seen_s)
+
+    def note_new_places(self) -> None:
+        self.vehicle.name_places(on_map(self.vehicle.roads, self._places))
+        if not self.trip and (position := self._parked_position()):
+            self._routine.note(position, None)
+
+    def forget(self, trips: set[str], *, with_position: bool) -> None:
+        vehicle, store = self.vehicle, self._store
+        if with_position:
+            self.vehicle = configured_vehicle(self._config, vehicle.roads, vehicle.weights, store.facts)
+            self.trip, self.phase, self._no_start = None, Phase.PARKED, _advice_on_start(self.vehicle)
+            self._routine = Routine(self._places, self._publish, store)
+        else:
+            vehicle.forget(trips)
+            vehicle.habits = None
+            save_journal(store, vehicle)
+        store.save_soon()
+
+    def close_trip(self) -> None:
+        self._fire(Event.END)
 
     def end_trip(self) -> None:
         if self.trip:
@@ -188,6 +219,29 @@ class TrackedJourney(Journey):
     def _open_trip(self) -> Trip:
         assert self.trip
         return self.trip
+
+    @property
+    def _stands(self) -> bool:
+        """Where its last trip ended."""
+        return self.phase in (Phase.PARKED, Phase.READY)
+
+    def _parked_position(self) -> Message | None:
+        """Before the first drive it is the configured start, which is not stored, so that the config can change it."""
+        facts, now = self._store.facts, self.vehicle.now
+        if not facts.get("position") and now.components and not now.elsewhere:
+            return parked_message(now, None, self.vehicle.roads, self._wall_time.utc_now())
+        return facts.get("position")
+
+    def _adopt(self, belief: Message) -> bool:
+        """A correction has been followed through to the latest trip."""
+        if self._stands:
+            self.vehicle.replace_past(
+                Snapshot.from_stored(belief["vehicle"]).now, journal_from(belief["journal"])
+            )
+            save_journal(self._store, self.vehicle)
+            save_snapshot(self._store, self.vehicle.snapshot())
+            self._show_change(self._store.facts.get("position"))
+        return self._stands
 
     def _since_position_s(self) -> float:
         position = self._store.facts.get("position")
@@ -262,6 +316,7 @@ class TrackedJourney(Journey):
         summary.close(position)
         store.pending.summaries[summary.trip] = summary.message()
         store.remember("trip", None)
+        count_trip(store, summary.distance_m)
         save_snapshot(store, vehicle.snapshot())
         save_journal(store, vehicle)
         self._park(position | {"seq": position["seq"] + UNSAVED_SEQS})
@@ -270,16 +325,20 @@ class TrackedJourney(Journey):
 
     def _note_change(self, position: Message | None, seen_s: float) -> None:
         """Word from outside has changed the belief. `position` is the parked one that it carries on, if any."""
+        self._show_change(position)
+        if not self.trip:
+            self._seen_s, self._was_lost = max(self._seen_s, seen_s), False
+            if self.vehicle.journal:
+                self._reviewer.note_news()
+
+    def _show_change(self, position: Message | None) -> None:
         vehicle = self.vehicle
         if trip := self.trip:
             trip.note_new_position()
             return
-        self._seen_s, self._was_lost = max(self._seen_s, seen_s), False
         save_snapshot(self._store, vehicle.snapshot())
         earlier = position and position | {"seq": position["seq"] + 1}
         self._park(parked_message(vehicle.now, earlier, vehicle.roads, self._wall_time.utc_now()))
-        if vehicle.journal:
-            self._reviewer.note_news()
 
     def _park(self, position: Message) -> None:
         self._store.remember("position", position)

@@ -27,6 +27,13 @@ async def add_headers(_: web.Request, response: web.StreamResponse) -> None:
     response.headers.update(HEADERS)
 
 
+async def json_body(request: web.Request) -> bytes:
+    # Another site cannot send this type without the browser asking us first.
+    if request.content_type != "application/json":
+        raise web.HTTPUnsupportedMediaType(text="Send application/json.")
+    return await request.read()
+
+
 def _is_address(host: str) -> bool:
     try:
         ip_address(host)

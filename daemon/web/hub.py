@@ -26,6 +26,12 @@ class Hub:
         for has_news in self._viewers:
             has_news.set()
 
+    def erase(self, *, with_position: bool) -> None:
+        """Trips have been erased. No page that opens later is shown them, and the open ones are told."""
+        kept = {"health"} if with_position else self._latest.keys() - {"trip", "revision", "place"}
+        self._latest = {topic: each for topic, each in self._latest.items() if topic in kept}
+        self.publish("erased", {"position": with_position})
+
     async def events(self) -> AsyncGenerator[bytes]:
         """Server-sent events, each an object of topics and their payloads."""
         self._viewers.add(has_news := asyncio.Event())

@@ -2,26 +2,29 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Callable
-from contextlib import aclosing, asynccontextmanager, closing, suppress
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import aclosing, asynccontextmanager, suppress
 from pathlib import Path
-from typing import Any
 
 from aiohttp import web
+from aiohttp.typedefs import Handler
 
-from pathing import PathingError, RoadMap, StartError
+from pathing import PathingError, RoadMap
 
-from ..commands import MAX_COMMAND_BYTES
 from ..config import Config
 from ..errors import StoreError
-from ..store.database import Database
-from .guard import add_headers, guard
+from ..logbook.edits import Edit
+from ..messages import Message
+from ..places import Places
+from .guard import add_headers, guard, json_body
 from .hub import MAX_VIEWERS, Hub
+from .logbook import Logbook
 from .tiles import LEVELS, Tiles
 
 FILES = Path(__file__).with_name("static")
 TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
-LISTED_TRIPS, TRACE_POINTS = 200, 1500
+# Room for the longest note in any script.
+MAX_BODY_BYTES = 4096
 # A page that takes nothing for this long is dropped; it connects again by itself.
 STALLED_S = 20.0
 
@@ -29,11 +32,20 @@ logger = logging.getLogger(__name__)
 
 
 class Site:
-    def __init__(self, config: Config, roads: RoadMap, hub: Hub, set_start: Callable[[bytes], None]) -> None:
+    def __init__(
+        self,
+        config: Config,
+        roads: RoadMap,
+        hub: Hub,
+        places: Places,
+        set_start: Callable[[bytes], None],
+        edit: Callable[[Edit], Awaitable[Message]],
+    ) -> None:
         self._config, self._roads, self._hub, self._set_start = config, roads, hub, set_start
-        self._tiles = Tiles(roads)
+        self._places, self._tiles = places, Tiles(roads)
         # One slow job at a time, so that pages cannot crowd out the store's thread.
         self._working = asyncio.Lock()
+        self._logbook = Logbook(config, roads, places, edit, self._working)
 
     def routes(self) -> list[web.RouteDef]:
         return [
@@ -41,9 +53,8 @@ class Site:
             web.get("/api/info", self._info),
             web.get("/api/events", self._events),
             web.get(r"/api/roads/{level:[0-3]}/{row:-?\d{1,5}}/{column:-?\d{1,5}}", self._tile),
-            web.get("/api/trips", self._trips),
-            web.get("/api/trips/{trip:[0-9a-f]+}", self._trip),
             web.post("/api/start", self._start),
+            *self._logbook.routes(),
         ]
 
     async def _file(self, request: web.Request) -> web.Response:
@@ -53,9 +64,7 @@ class Site:
         return web.Response(body=path.read_bytes(), content_type=TYPES[path.suffix], charset="utf-8")
 
     async def _info(self, _: web.Request) -> web.Response:
-        places = [
-            {"name": name, "lat": each.lat, "lon": each.lon} for name, each in self._config.places.items()
-        ]
+        places = [{"name": name, "lat": each.lat, "lon": each.lon} for name, each in self._places.items()]
         levels = [{"side": side, "grid": grid} for side, _, grid in LEVELS]
         return web.json_response(
             {
@@ -85,37 +94,19 @@ class Site:
             body = await asyncio.to_thread(self._tiles.tile, *map(int, request.match_info.values()))
         return web.Response(body=body, content_type="application/json")
 
-    async def _from_store(self, read: Callable[[Database], Any]) -> web.Response:
-        def work() -> web.Response:
-            with closing(Database.for_reading(self._config.state_dir)) as database:
-                return web.json_response(read(database))
-
-        try:
-            async with self._working:
-                return await asyncio.to_thread(work)
-        except StoreError as error:
-            raise web.HTTPServiceUnavailable(text=str(error)) from error
-
-    async def _trips(self, _: web.Request) -> web.Response:
-        return await self._from_store(lambda database: database.summaries()[::-1][:LISTED_TRIPS])
-
-    async def _trip(self, request: web.Request) -> web.Response:
-        def read(database: Database) -> object:
-            trace = database.trace(trip := request.match_info["trip"])
-            speeds, fixes = (rows[:: len(rows) // TRACE_POINTS + 1] for rows in (trace.samples, trace.fixes))
-            return {"route": database.route(trip), "speeds": speeds, "fixes": fixes}
-
-        return await self._from_store(read)
-
     async def _start(self, request: web.Request) -> web.Response:
-        # Another site cannot send this type without the browser asking us first.
-        if request.content_type != "application/json":
-            raise web.HTTPUnsupportedMediaType(text="Send application/json.")
-        try:
-            self._set_start(await request.read())
-        except StartError as error:
-            raise web.HTTPBadRequest(text=str(error)) from error
+        self._set_start(await json_body(request))
         return web.Response(status=204)
+
+
+@web.middleware
+async def _explaining(request: web.Request, handler: Handler) -> web.StreamResponse:
+    try:
+        return await handler(request)
+    except PathingError as error:
+        raise (web.HTTPServiceUnavailable if isinstance(error, StoreError) else web.HTTPBadRequest)(
+            text=str(error)
+        ) from error
 
 
 @asynccontextmanager
@@ -123,7 +114,7 @@ async def serving_page(config: Config, site: Site) -> AsyncIterator[None]:
     wanted = config.web
     # It logs every malformed request with a traceback.
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
-    application = web.Application(middlewares=[guard(wanted)], client_max_size=2 * MAX_COMMAND_BYTES)
+    application = web.Application(middlewares=[guard(wanted), _explaining], client_max_size=MAX_BODY_BYTES)
     application.on_response_prepare.append(add_headers)
     application.add_routes(site.routes())
     runner = web.AppRunner(application, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)

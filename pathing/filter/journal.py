@@ -64,6 +64,11 @@ class Leg:
         revised = self.end.holding([*(each.scaled(max(moved, 0)) for each in self.end.components), *stayed])
         return replace(revised, radius_m=max(self.end.radius_m, later.radius_m))
 
+    def ending_at(self, known: Component) -> Self:
+        """Nothing later can move this end. What it says of the start is taken into that."""
+        end = Mixture((known,))
+        return replace(self, start=self.start_given(end), end=end, start_doubt=0)
+
     def start_given(self, end: Mixture) -> Mixture:
         """An ending speaks for the origin that its paths came from. One that no path reached leaves the prior."""
         lat, lon, weights = end.columns
@@ -87,9 +92,10 @@ def _with_same_mistake(start: Mixture, factors: Floats) -> Floats:
     """Agreeing with the likeliest start is weak evidence. Disagreeing with it keeps its whole weight."""
     if not start.components:
         return factors
-    added = SAME_MISTAKE * factors[0]
-    others = added * (start.distances_m(*start.components[0][:2]) > RIGHT_M)
-    return np.asarray((factors + others) / (1 + start.probabilities @ others + added * start.elsewhere))
+    least = SAME_MISTAKE * factors[0]
+    elsewhere = max(1 - float(start.probabilities @ factors), least * start.elsewhere)
+    factors = np.maximum(factors, least)
+    return np.asarray(factors / (start.probabilities @ factors + elsewhere))
 
 
 def without_found(end: Mixture) -> Mixture:

@@ -101,7 +101,7 @@ def _grade(confidence: float) -> tuple[int, bool, bool]:
 
 
 def _holds_on_other_days(point: Endpoint, others: Sequence[Ending]) -> bool:
-    """Given enough days, a doubtful place looks sure on one of them. A route learnt then would make it sure for good."""
+    """Given enough days, a doubtful place looks sure on one of them. A route learnt then would keep it sure."""
     endings = [*others, Ending(point.lat, point.lon, point.confidence)]
     return credibility_at(endings, point.lat, point.lon) >= SURE_START_CONFIDENCE
 

@@ -72,7 +72,10 @@ def _cell_arrays(cells: Cells) -> Arrays:
     }
 
 
-def compile_map(extract: Extract, output: Path, left_hand: bool | None) -> None:
+def compile_map(
+    extract: Extract, output: Path, left_hand: bool | None, notes: dict[str, object] | None = None
+) -> None:
+    """`notes` are stored among the map's facts."""
     edges = build_edges(extract)
     if not edges and extract.area:
         raise MapError(
@@ -112,6 +115,7 @@ def compile_map(extract: Extract, output: Path, left_hand: bool | None) -> None:
         "stop_signs": controls.count(Control.STOP),
         "give_way_signs": controls.count(Control.GIVE_WAY),
         "turn_restrictions": sum({each.from_way, each.to_way} <= ways for each in extract.restrictions),
+        **(notes or {}),
     }
     roads = RoadMap(facts, arrays)
     write_map(output, facts, arrays | context_arrays(roads, estimate_traffic(roads)))

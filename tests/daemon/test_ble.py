@@ -68,7 +68,7 @@ def test_it_reconnects_after_the_link_is_lost(bus):
 
 
 def test_a_scan_lists_it_as_a_url(bus):
-    lines = with_bluez(CLONE, lambda *_: nearby_adapters(0.3))
+    lines = map(str, with_bluez(CLONE, lambda *_: nearby_adapters(0.3))[0])
     assert f"ble://{MAC}  OBDII (-55 dBm, has an adapter's profile)" in lines
 
 

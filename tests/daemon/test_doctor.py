@@ -1,8 +1,14 @@
+import shutil
+
 import pytest
 
+from pathing import Start
+from pathingd.config import load_config
 from pathingd.mqtt.embedded import free_port
 from pathingd.store.folder import owning
-from support import config_file
+from rigs import powered
+from support import CROSS_WAYS, at, compiled, config_file
+from virtual_time import run_virtually
 
 
 def verdicts(output):
@@ -61,3 +67,21 @@ def test_a_transcript_shows_the_bytes_and_nothing_private(
     assert ("refuses the request (7EA037F017F)" in output, "ignition" in output) == (True, False)
     assert all(part in report for part in ("car FAIL", r"ELM327 v1.5\r\r>", r"7EA037F017F\r"))
     assert not any(part in report for part in ("s3cret", "anna", str(tmp_path), f"{trip.start().lat:.2f}"))
+
+
+def test_it_warns_of_drives_near_the_edge_of_the_map(pathingd, tmp_path):
+    compiled(tmp_path, {1: (0, -3000), 2: (0, 3000), 3: (3000, 0), 4: (-3000, 0), 9: (0, 0)}, CROSS_WAYS)
+    path = config_file(
+        tmp_path, "small.map", Start(*at(0, 0)), 'url = "elm"', f"embedded_port = {free_port()}"
+    )
+
+    async def drive(seconds):
+        async with powered(load_config(path)) as car:
+            await car.drive([0, 20, *[50] * seconds, 20, 0])
+            await car.switch_off()
+
+    run_virtually(drive(60))
+    assert "edge" not in pathingd("doctor", "--config", path)[1]
+    shutil.rmtree(tmp_path / "state")
+    run_virtually(drive(200))
+    assert "within 500 m of its edge: 1 of the last 1 trip" in pathingd("doctor", "--config", path)[1]

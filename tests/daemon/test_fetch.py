@@ -1,82 +1,27 @@
-"""`map fetch` against stand-ins for Nominatim and Overpass on loopback."""
+"""`map fetch` and `map update` against stand-ins for Nominatim and Overpass on loopback."""
 
 import json
-import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from urllib.parse import parse_qs
+from datetime import date, timedelta
 
 import pytest
 
-from pathing import RoadMap
-from support import CROSS_NODES, CROSS_WAYS, at
-
-CORNERS = [
-    at(east, north)[::-1]
-    for east, north in [(-300, -300), (300, -300), (300, 300), (-300, 300), (-300, -300)]
-]
-PLACE = {
-    **{"place_id": 1, "osm_type": "relation", "osm_id": 1, "lat": "48", "lon": "11", "importance": 0.5},
-    **{"display_name": "Simulated Town", "boundingbox": ["47.99", "48.01", "10.99", "11.01"]},
-    "geojson": {"type": "Polygon", "coordinates": [CORNERS]},
-}
-VILLAGE = PLACE | {"geojson": {"type": "Point", "coordinates": [11, 48]}}
-TAGS = {9: {"highway": "traffic_signals"}, 3: {"highway": "stop"}}
-ROLES = (("way", 1, "from"), ("node", 9, "via"), ("way", 4, "to"))
-ROADS = [
-    *(
-        {"type": "node", "id": n, "lat": at(*p)[0], "lon": at(*p)[1], "tags": TAGS.get(n, {})}
-        for n, p in CROSS_NODES.items()
-    ),
-    *(
-        {"type": "way", "id": n, "nodes": way[0], "tags": {"highway": "primary"}}
-        for n, way in CROSS_WAYS.items()
-    ),
-    {
-        "type": "relation",
-        "id": 1,
-        "members": [dict(zip(("type", "ref", "role"), each, strict=True)) for each in ROLES],
-        "tags": {"type": "restriction", "restriction": "no_left_turn"},
-    },
-]
+from osm_servers import PLACE, ROADS, VILLAGE
+from pathing import RoadMap, Start
+from pathing.roads.mapfile import read_map, write_map
+from pathingd.mqtt.embedded import free_port
+from support import config_file
 
 
 @pytest.fixture
-def fetch(pathingd, tmp_path, monkeypatch):
-    """Runs the command. An answer is JSON, a status, raw bytes, or None for no answer at all."""
-    answers, queries, done = {}, [], threading.Event()
-    monkeypatch.setenv("no_proxy", "127.0.0.1")
-    monkeypatch.setattr("osmnx._nominatim.time.sleep", lambda _: None)
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            queries.append(parse_qs(self.rfile.read(int(self.headers["Content-Length"])).decode())["data"][0])
-            self.do_GET()
-
-        def do_GET(self):
-            if (answer := answers[self.path.partition("?")[0]]) is None:
-                done.wait()
-                return
-            self.send_response(answer if isinstance(answer, int) else 200)
-            self.end_headers()
-            self.wfile.write(answer if isinstance(answer, bytes) else json.dumps(answer).encode())
-
-        def log_message(self, *_):
-            pass
-
-    def run(*words, places=(PLACE,), roads={"elements": ROADS}):  # noqa: B006
-        answers.update({"/search": places, "/api/interpreter": roads})
-        url = f"http://127.0.0.1:{server.server_port}"
-        urls = ["--nominatim-url", url, "--overpass-url", f"{url}/api"]
+def fetch(pathingd, tmp_path, osm):
+    def run(*words, **answers):
+        vars(osm).update(answers)
         code, output, errors = pathingd(
-            "map", "fetch", *words, *urls, "--timeout", 1, "-o", tmp_path / "town.map"
+            "map", "fetch", *words, *osm.flags, "--timeout", 1, "-o", tmp_path / "town.map"
         )
-        return code, output + errors, queries
+        return code, output + errors, osm.queries
 
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, args=[0.01]).start()
-        yield run
-        done.set()
-        server.shutdown()
+    return run
 
 
 @pytest.mark.parametrize(
@@ -127,3 +72,31 @@ def test_each_failure_is_explained_and_leaves_the_old_map(fetch, tmp_path, answe
 def test_a_whole_country_is_refused_without_asking(fetch):
     code, said, queries = fetch("--box", "40,0,50,10")
     assert (code, "over the limit" in said, queries) == (1, True, [])
+
+
+def test_an_old_map_is_noticed_and_updated_from_its_own_server_with_its_own_area(
+    fetch, pathingd, osm, tmp_path
+):
+    fetch("--point", "48,11", "--radius-km", 2, "--driving-side", "left")
+    facts, arrays = read_map(path := tmp_path / "town.map")
+    facts["source"]["fetched"] = (date.today() - timedelta(days=400)).isoformat()
+    write_map(path, facts, arrays)
+    config = config_file(tmp_path, path, Start(48, 11), 'url = "elm"', f"embedded_port = {free_port()}")
+    assert json.loads(pathingd("map", "info", "--config", config)[1])["age_days"] == 400
+    assert "400 days old" in pathingd("doctor", "--config", config)[1]
+    osm.roads = {"elements": ROADS[:-3]}
+    code, _, errors = pathingd("map", "update", path)
+    assert (code, "is kept" in errors, read_map(path)[0]) == (1, True, facts)
+    osm.roads = {"elements": ROADS[:-1]}
+    assert (
+        pathingd("map", "update", "--config", config)[0],
+        len({each.partition(";")[2] for each in osm.queries}),
+    ) == (0, 1)
+    now = json.loads(pathingd("map", "info", path)[1])
+    assert [now[key] for key in ("age_days", "turn_restrictions", "driving_side")] == [0, 0, "left"]
+    assert sorted(each.name for each in tmp_path.iterdir()) == ["config.toml", "town.map"]
+
+
+def test_a_map_that_was_built_cannot_be_updated_and_is_told_how_to_fetch_it(pathingd, town_file):
+    code, _, errors = pathingd("map", "update", town_file)
+    assert (code, "map fetch --box" in errors) == (1, True)

@@ -3,8 +3,7 @@
 import asyncio
 import json
 import time
-import zlib
-from contextlib import closing, suppress
+from contextlib import closing
 from datetime import UTC, datetime, timedelta
 
 import pytest
@@ -19,7 +18,7 @@ from pathingd.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
 from pathingd.trips.review_job import review_stored
-from support import config_file
+from support import all_bytes, config_file
 
 BOTH = {"home_assistant": True, "owntracks": True}
 
@@ -40,16 +39,6 @@ def offline(config):
 def stored(config):
     with closing(Database.for_reading(config.state_dir)) as database:
         return [each["trip"] for each in database.summaries()], database.outbox(), database.facts()
-
-
-def all_bytes(folder):
-    """What is on the disk, with whatever in it can be unpacked."""
-    data = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
-    parts = [data]
-    for at in (at for at in range(len(data)) if data[at : at + 2] == b"x\x9c"):
-        with suppress(zlib.error):
-            parts.append(zlib.decompressobj().decompress(data[at : at + 900]))
-    return b"".join(parts)
 
 
 @pytest.mark.parametrize("rate_hz", [1, 5])

@@ -127,7 +127,7 @@ def test_a_full_outbox_gives_up_track_points_before_trips(tmp_path):
     for number, topic in enumerate(["trip", "track", "track", "track", "trip"]):
         outbox.add(topic, number)
     left = []
-    while message := outbox.oldest():
+    while message := next(outbox.waiting(outbox.topics), None):
         left.append(message.payload)
         outbox.remove(message)
     assert left == ["0", "3", "4"]

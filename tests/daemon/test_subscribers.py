@@ -15,7 +15,10 @@ from jsonschema import Draft202012Validator
 from referencing import Registry, Resource
 
 from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber
+from pathing import Start
 from pathingd.clock import Clock, SteppedClock
+from pathingd.commands import parse_start
+from pathingd.config import Place
 from pathingd.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.mqtt.feed import Feed
@@ -77,7 +80,9 @@ def test_every_topic_has_a_schema_that_its_messages_fit_and_that_names_every_fie
 
 
 def test_home_assistant_gets_one_device_whose_templates_read_real_messages(replay, port):
-    heard, kept = run(everything(port, replay(port, mqtt=BOTH, vehicle="Zoë's car")))
+    heard, kept = run(
+        everything(port, replay(port, mqtt=BOTH, vehicle="Zoë's car", trips={"odometer_km": 81_000}))
+    )
     [topic] = [each for each in kept if each.startswith("homeassistant/")]
     assert re.fullmatch(r"homeassistant/device/[a-zA-Z0-9_-]+/config", topic)
     device, origin, components = kept[topic].values()
@@ -88,6 +93,9 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
         "device_tracker",
         set(),
     )
+    button = components.pop("home")
+    assert (button["platform"], button["command_topic"]) == ("button", "pathing/Zoë's car/set/start")
+    assert parse_start(button["payload_press"].encode(), {"Home": Place(lat=1, lon=2)}) == Start(1, 2)
     place, position = kept[tracker["json_attributes_topic"]], kept["pathing/Zoë's car/position"]
     good = [each for topic, each in heard if topic.endswith("/position") and each["confidence"] >= 0.7][-1]
     assert [place[key] for key in ("latitude", "longitude", "radius_m", "held")] == [
@@ -103,7 +111,7 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
     cleared = {
         jinja2.Template(each["value_template"]).render()
         for key, each in components.items()
-        if key != "adapter"
+        if not each["state_topic"].endswith("/health")
     }
     assert cleared == {"None"}
     assert shown == {
@@ -113,6 +121,8 @@ def test_home_assistant_gets_one_device_whose_templates_read_real_messages(repla
         "road": position["road"],
         "place": "away",
         "adapter": "connected",
+        "voltage_v": str(kept["pathing/Zoë's car/health"]["voltage_v"] + 0.0),
+        "odometer_km": str(round(81_000 + position["distance_m"] / 1000, 1)),
     }
     assert (
         kept["owntracks/pathing/Zoë's car"]["acc"] == place["gps_accuracy"] == min(position["radius_m"], 100)
@@ -189,7 +199,7 @@ def test_the_examples(replay, port, town_file, trip_file):
 def test_zone_programs_get_only_good_positions_and_never_keep_a_car_home_that_has_left(replay, tmp_path):
     home = {"lat": 30.0, "lon": -40.0}
     clock, publisher = SteppedClock(math.inf), Mock(aliases={}, unwanted=set())
-    feed = Feed(replay(1, mqtt=BOTH, places={"home": home}), publisher, clock, False)
+    feed = Feed(config := replay(1, mqtt=BOTH, places={"home": home}), publisher, clock, config.places)
 
     def told(north_m, confidence):
         clock._now_s += 20

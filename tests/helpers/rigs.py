@@ -10,14 +10,17 @@ from functools import partial
 from pathing import RoadMap, Sample
 from pathing.logs import Log
 from pathingd.config import AdapterConfig, config_from
+from pathingd.logbook.editor import Editor
 from pathingd.mqtt.outbox import Outbox
 from pathingd.obd.adapter import Adapter
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
+from pathingd.places import Places
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.dating import Dating
 from pathingd.trips.journey import Silence
+from pathingd.trips.review import Review
 from pathingd.trips.review_job import review_stored
 from pathingd.trips.reviewer import Reviewer
 from pathingd.trips.tracked import TrackedJourney
@@ -59,12 +62,10 @@ def config_for(folder, map_file, start=None, **keys):
     return config_from(keys, folder / "config.toml")
 
 
-async def review_here(reviewer):
+async def review_here(reviewer, brief):
     """In place of the process that the daemon starts, which virtual time would not wait for."""
-    config = reviewer._config
-    return json.loads(
-        json.dumps(review_stored(config.state_dir, reviewer._roads, None, learns=config.habits.learn))
-    )
+    review = review_stored(reviewer._config.state_dir, reviewer._roads, None, brief)
+    return Review(*json.loads(json.dumps(review)))
 
 
 class Car:
@@ -84,6 +85,10 @@ class Car:
         )
         self.outbox = Outbox(self.store)
         self.dating = Dating(self.wall_time, self.store, self.outbox, self.publish)
+        self.places = Places(config.places, self.store.facts)
+        self.editor = Editor(
+            roads, self.store, self.outbox, self.journey, self.reviewer, self.places, lambda _: None
+        )
         self.journey.wake_up(now_s, boot)
 
     def publish(self, topic, message):

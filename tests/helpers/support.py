@@ -3,6 +3,8 @@
 import math
 import os
 import shutil
+import zlib
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 from xml.etree import ElementTree
@@ -31,9 +33,10 @@ def system_program(name):
 
 def real_data(relative):
     """A file or folder of the real drives and maps, which are not part of the project."""
-    path = REPOSITORY.parent / "shared" / "data" / relative
-    if not path.exists():
-        pytest.skip(f"../shared/data/{relative} is absent")
+    if not (folder := os.environ.get("PATHING_DATA")):
+        pytest.skip("PATHING_DATA does not name the folder of real drives")
+    if not (path := Path(folder, relative)).exists():
+        pytest.skip(f"PATHING_DATA has no {relative}")
     return path
 
 
@@ -89,6 +92,16 @@ def gpx_track(text):
         ],
         float,
     )
+
+
+def all_bytes(folder):
+    """What is on the disk, with whatever in it can be unpacked."""
+    data = b"".join(path.read_bytes() for path in folder.rglob("*") if path.is_file())
+    parts = [data]
+    for at in (at for at in range(len(data)) if data[at : at + 2] == b"x\x9c"):
+        with suppress(zlib.error):
+            parts.append(zlib.decompressobj().decompress(data[at : at + 900]))
+    return b"".join(parts)
 
 
 def track(roads, log, samples=None):

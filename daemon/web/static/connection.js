@@ -27,5 +27,7 @@ export async function request(path, body) {
   const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   const response = await fetch(path, options);
   if (!response.ok) throw new Error(await response.text());
-  return body ? null : response.json();
+  return response.status === 204 ? null : response.json();
 }
+
+export const edit = (body) => request("api/edit", body);

@@ -1,36 +1,60 @@
 // Holds what is known, and wires the stream, the buttons and the drawing together.
 
 import { connect, request } from "./connection.js";
+import { listTrips, listenToEditor, showEditor } from "./logbook.js";
 import { drawOverlay } from "./overlay.js";
-import { Units, describeRoutine, describeTrip, drawTrace, element, showCandidates, showHealth, showPosition } from "./panel.js";
+import { Units, describeRoutine, describeTrip, describeWay, drawTrace, element, showCandidates, showHealth, showPosition } from "./panel.js";
+import { listPlaces, nameThePlace } from "./places.js";
+import { Prompt } from "./prompt.js";
 import { Roads } from "./roads.js";
 import { View, listenToGestures } from "./view.js";
 
-const TRACE_S = 300, MAX_TRUTH_POINTS = 4000, FADE_MS = 700, GLIDE_MS = 120, FOLLOW_METRES_PER_PIXEL = 2.2;
+const MAX_SPEEDS = 3000, MAX_TRUTH_POINTS = 4000, FADE_MS = 700, GLIDE_MS = 120, FOLLOW_METRES_PER_PIXEL = 2.2;
 const THEMES = ["auto", "light", "dark"];
 
-const view = new View(), dark = matchMedia("(prefers-color-scheme: dark)");
+const view = new View(), dark = matchMedia("(prefers-color-scheme: dark)"), prompt = new Prompt(redraw);
 let units = new Units(localStorage.units ?? (/-(US|GB)$/.test(navigator.language) ? "mph" : "km/h"));
-let live = emptyTrip(), past = null, routine = null, pin = null, roads = null, places = [];
+let live = emptyTrip(), past = null, routine = null, roads = null, places = [];
 let isOnline = true, isFollowing = true, frame = 0, drawnAt = 0;
 
 function emptyTrip() {
   return { car: null, route: null, candidates: [], rivals: [], lastRivals: [], rivalsAt: 0, truth: [], speeds: [] };
 }
 
-function take({ position, route, candidates, rivals, fix, health, routine: newRoutine }) {
-  if (position) {
-    if (!live.car && isFollowing) Object.assign(view, { lat: position.lat, lon: position.lon, metresPerPixel: FOLLOW_METRES_PER_PIXEL });
-    if (position.trip !== live.car?.trip) live = emptyTrip();
-    live.car = position;
-    live.speeds.push([position.t, position.speed_kmh]);
-    while (live.speeds[0][0] < position.t - TRACE_S) live.speeds.shift();
-  }
+const truthOf = (fixes) => fixes.map(([, lat, lon]) => [lon, lat]);
+
+// What was driven before the page opened, or while it had no connection, comes from the store.
+async function catchUp(trip) {
+  const stored = trip.car?.trip && await request(`api/trips/${trip.car.trip}`).catch(() => null);
+  if (!stored) return;
+  const lastS = stored.speeds.at(-1)?.[0] ?? -1;
+  trip.speeds = [...stored.speeds, ...trip.speeds.filter(([seconds]) => seconds > lastS)];
+  if (stored.fixes.length > trip.truth.length) trip.truth = truthOf(stored.fixes);
+  if (trip.car.state === "parked") trip.route = stored.route;
+  refresh();
+}
+
+function takePosition(position) {
+  if (!live.car && isFollowing) Object.assign(view, { lat: position.lat, lon: position.lon, metresPerPixel: FOLLOW_METRES_PER_PIXEL });
+  const isNew = !live.car || position.trip !== live.car.trip;
+  if (isNew) live = emptyTrip();
+  live.car = position;
+  if (position.state !== "parked") live.speeds.push([position.t, position.speed_kmh]);
+  if (live.speeds.length > MAX_SPEEDS) live.speeds = live.speeds.filter((_, at) => at % 2 === 0);
+  if (isNew && position.distance_m) catchUp(live);
+}
+
+function take({ position, route, candidates, rivals, fix, health, routine: newRoutine, erased, revision, edit: edited }) {
+  if (erased?.position && !position) [live, routine] = [emptyTrip(), null];
+  if (position) takePosition(position);
   if (route) live.route = route;
   if (candidates) live.candidates = candidates.features.map((each) => each.properties);
   if (rivals) Object.assign(live, { rivals, lastRivals: live.rivals, rivalsAt: performance.now() });
   if (fix && live.truth.push([fix.lon, fix.lat]) > MAX_TRUTH_POINTS) live.truth.shift();
   if (health) showHealth(health);
+  if (edited) loadInfo();
+  if (past && (erased || revision || edited)) loadTrip(past.entry.trip).catch(follow);
+  if (revision && live.car?.state === "parked") catchUp(live);
   routine = newRoutine ?? routine;
   refresh();
 }
@@ -45,12 +69,12 @@ function state() {
 
 function refresh() {
   const trip = past ?? live;
-  const detail = past ? describeTrip(past.summary, units) : describeRoutine(routine);
-  showPosition({ state: state(), car: trip.car, detail, isPast: Boolean(past) }, units);
-  drawTrace(trip.speeds, past ? past.speeds.at(-1)?.[0] || 1 : Math.max(60, live.speeds.at(-1)?.[0] - live.speeds[0]?.[0] || 0), units);
+  const detail = past ? describeTrip(past.entry) : describeRoutine(routine);
+  showPosition({ state: state(), car: trip.car, detail, way: past && describeWay(past.entry) }, units);
+  if (past) showEditor(past.entry);
+  drawTrace(trip.speeds, units);
   showCandidates(trip.candidates);
   element("follow").setAttribute("aria-pressed", isFollowing);
-  element("trips").textContent = past ? "Back to live" : "Trips";
   element("units").textContent = units.name;
   redraw();
 }
@@ -70,18 +94,28 @@ function draw(now) {
   }
   drawnAt = now;
   roads?.keepUp();
-  drawOverlay(element("map"), view, { ...trip, state: state(), fade, places, pin });
+  drawOverlay(element("map"), view, { ...trip, state: state(), fade, places, pin: prompt.pin, roadNames: roads?.labels ?? [] });
   const [metres, text] = units.ruler(110 * view.metresPerPixel);
   element("scale").textContent = text;
   element("scale").style.width = `${metres / view.metresPerPixel}px`;
   if (pixelsBehind > 1 || fade < 1) redraw();
 }
 
-function setPin(place, text = "Is the car here?") {
-  pin = place;
-  element("confirm").hidden = !place;
-  element("confirm-text").textContent = text;
-  redraw();
+function offerPoint(pin) {
+  prompt.open({
+    text: "Is the car here?",
+    pin,
+    yes: "Set the car here",
+    act: ({ lat, lon }) => request("api/start", { lat, lon }).then(follow),
+    other: { label: "Name this place", act: () => nameThePlace(prompt, prompt.point) },
+  });
+}
+
+function lookAt({ lat, lon }) {
+  Object.assign(view, { lat, lon, metresPerPixel: FOLLOW_METRES_PER_PIXEL });
+  isFollowing = false;
+  roads?.draw();
+  refresh();
 }
 
 function zoom(factor, x, y) {
@@ -92,34 +126,28 @@ function zoom(factor, x, y) {
 
 function follow() {
   past = null;
+  prompt.close();
   isFollowing = true;
   refresh();
 }
 
-async function openTrip(summary) {
-  const { route, speeds, fixes } = await request(`api/trips/${summary.trip}`);
-  const car = { ...summary.end, distance_m: summary.distance_m, speed_kmh: summary.top_speed_kmh };
-  past = { ...emptyTrip(), summary, car, route, speeds, truth: fixes.map(([, lat, lon]) => [lon, lat]) };
-  const points = [...route?.features[0].geometry.coordinates ?? [], [car.lon, car.lat]];
-  const extreme = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
-  view.fit({ west: extreme(Math.min, 0), east: extreme(Math.max, 0), south: extreme(Math.min, 1), north: extreme(Math.max, 1) });
-  isFollowing = false;
-  element("trip-dialog").close();
-  setPin(null);
+async function loadTrip(id, isOpening = false) {
+  const { entry, route, speeds, fixes } = await request(`api/trips/${id}`);
+  if (!isOpening && past?.entry.trip !== id) return;
+  const car = { ...entry.end, distance_m: entry.distance_m, speed_kmh: entry.top_speed_kmh };
+  past = { ...emptyTrip(), entry, car, route, speeds, truth: truthOf(fixes) };
   refresh();
 }
 
-async function listTrips() {
-  const list = element("trip-list"), complain = (error) => list.replaceChildren(error.message);
-  list.replaceChildren("Loading…");
-  element("trip-dialog").showModal();
-  await request("api/trips").then((summaries) => {
-    const buttons = summaries.filter((summary) => summary.ended).map((summary) => {
-      const textContent = describeTrip(summary, units) + (summary.end.road ? `, to ${summary.end.road}` : "");
-      return Object.assign(document.createElement("button"), { textContent, onclick: () => openTrip(summary).catch(complain) });
-    });
-    list.replaceChildren(...buttons.length ? buttons : ["No trip has ended yet."]);
-  }, complain);
+async function openTrip(id) {
+  await loadTrip(id, true);
+  prompt.close();
+  isFollowing = false;
+  resize(); // the panel has changed its size
+  const points = [...past.route?.features[0].geometry.coordinates ?? [], [past.car.lon, past.car.lat]];
+  const extreme = (pick, axis) => points.reduce((best, point) => pick(best, point[axis]), points[0][axis]);
+  view.fit({ west: extreme(Math.min, 0), east: extreme(Math.max, 0), south: extreme(Math.min, 1), north: extreme(Math.max, 1) });
+  refresh();
 }
 
 function applyTheme() {
@@ -136,29 +164,31 @@ function resize() {
   refresh();
 }
 
+async function loadInfo() {
+  const info = await request("api/info").catch(() => null);
+  if (info) places = info.places;
+  redraw();
+  return info;
+}
+
 async function setOnline(isConnected) {
   isOnline = isConnected;
   refresh();
-  const info = isConnected && await request("api/info").catch(() => null);
+  const info = isConnected && await loadInfo();
   if (!info) return;
   document.title = `${info.vehicle} · elastic-pathing`;
-  places = info.places;
-  if (!roads && !live.car) view.fit(info.bounds);
-  roads = new Roads(element("roads"), view, info); // the daemon may have come back with another map
-  redraw();
+  if (roads) catchUp(live);
+  else if (!live.car) view.fit(info.bounds);
+  roads = new Roads(element("roads"), view, info, redraw); // the daemon may have come back with another map
 }
 
 const clicks = {
   "zoom-in": () => zoom(1.6),
   "zoom-out": () => zoom(1 / 1.6),
   follow,
-  trips: () => (past ? follow() : listTrips()),
-  "trip-close": () => element("trip-dialog").close(),
-  "confirm-no": () => setPin(null),
-  "confirm-yes": () => request("api/start", { lat: pin[0], lon: pin[1] }).then(
-    () => { setPin(null); follow(); },
-    (error) => setPin(pin, error.message),
-  ),
+  live: follow,
+  trips: () => listTrips(units, openTrip),
+  places: () => listPlaces(places, prompt, lookAt),
   units: () => { units = new Units(localStorage.units = units.name === "mph" ? "km/h" : "mph"); refresh(); },
   theme: () => { localStorage.theme = THEMES[(THEMES.indexOf(localStorage.theme ?? "auto") + 1) % 3]; applyTheme(); },
 };
@@ -166,8 +196,9 @@ for (const [id, act] of Object.entries(clicks)) element(id).addEventListener("cl
 listenToGestures(element("map"), {
   zoom,
   pan(dx, dy) { view.pan(dx, dy); isFollowing = false; refresh(); },
-  tap(x, y) { if (!past) setPin(view.toWorld(x, y)); },
+  tap(x, y) { if (!prompt.tap(view.toWorld(x, y)) && !past) offerPoint(view.toWorld(x, y)); },
 });
+listenToEditor(() => past.entry, () => places, prompt, follow);
 dark.addEventListener("change", applyTheme);
 new ResizeObserver(resize).observe(element("map"));
 if (location.search) history.replaceState(null, "", location.pathname); // the token is in a cookie now

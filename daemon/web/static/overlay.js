@@ -1,8 +1,8 @@
 // Draws what moves: the route, its rivals, GPS and the car. Lines are GeoJSON's [lon, lat] pairs.
 
-import { cleared, colour, label } from "./canvas.js";
+import { cleared, colour } from "./canvas.js";
+import { drawLabels } from "./labels.js";
 
-const BOLD = "600 13px system-ui, sans-serif";
 // The distance that the confidence is about.
 const RIGHT_M = 250;
 const PEAK_DASH = [5, 5];
@@ -91,7 +91,7 @@ function drawCar(context, view, car, state) {
 }
 
 // `fade` runs from 0 to 1 while the last rivals give way to the new ones.
-export function drawOverlay(canvas, view, { car, state, route, rivals, lastRivals, fade, truth, places, pin }) {
+export function drawOverlay(canvas, view, { car, state, route, rivals, lastRivals, fade, truth, places, pin, roadNames }) {
   const context = cleared(canvas);
   line(context, view, truth, "truth", 11, 0.35);
   drawRivals(context, view, lastRivals, car, 1 - fade);
@@ -99,12 +99,9 @@ export function drawOverlay(canvas, view, { car, state, route, rivals, lastRival
   // The first of the rivals is the best path itself, and is fresher than the route.
   if (rivals.length && state === "tracking") path(context, view, rivals[0].points, rivals[0].off_map, "route", 4.5, 1);
   if (route) drawRoute(context, view, route, state);
-  for (const { name, lat, lon } of places) {
-    const [x, y] = view.toScreen(lat, lon);
-    dot(context, [x, y], 4, "text", "panel");
-    label(context, name, x, y - 24, "text", BOLD);
-  }
+  for (const { lat, lon } of places) dot(context, view.toScreen(lat, lon), 4, "text", "panel");
   if (car) drawCar(context, view, car, state);
   if (truth.length) dot(context, view.toScreen(truth.at(-1)[1], truth.at(-1)[0]), 5, "truth", "panel");
   if (pin) dot(context, view.toScreen(...pin), 9, "panel", "text", 4);
+  drawLabels(context, view, roadNames, places, [car && [car.lat, car.lon], pin].filter(Boolean));
 }

@@ -14,6 +14,12 @@ const GPS_WORDS = { off: "off", fix: "fix", no_fix: "no fix", no_receiver: "no r
 
 export const element = (id) => document.getElementById(id);
 
+export function make(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
 function say(id, text) {
   if (element(id).textContent !== text) element(id).textContent = text;
 }
@@ -38,9 +44,13 @@ export class Units {
   }
 }
 
-export function describeTrip(summary, units) {
-  const started = new Date(summary.started).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-  return `${started}\n${units.length(summary.distance_m)} in ${Math.max(1, Math.round(summary.duration_s / 60))} min`;
+export const minutes = (seconds) => `${Math.max(1, Math.round(seconds / 60))} min`;
+export const describeWay = (entry) => `${entry.from} → ${entry.to}`;
+
+export function describeTrip(entry) {
+  const started = new Date(entry.started).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const status = entry.revising ? "\nRevising the route…" : entry.corrected ? "\nEnd corrected by you" : "";
+  return `${started}, ${minutes(entry.duration_s)}${status}`;
 }
 
 export function describeRoutine(routine) {
@@ -49,12 +59,14 @@ export function describeRoutine(routine) {
   return [place && probability >= 0.5 && `Probably going to ${place}`, routine?.unusual && "An unusual trip"].filter(Boolean).join(". ");
 }
 
-export function showPosition({ state, car, detail, isPast }, units) {
+export function showPosition({ state, car, detail, way }, units) {
+  const isPast = Boolean(way);
+  document.body.classList.toggle("past", isPast);
   document.body.dataset.state = state;
-  say("state", isPast ? `past trip, ${state}` : state);
+  say("state", !isPast ? state : state === "parked" ? "past trip" : `past trip, ${state}`);
   say("banner", isPast && BANNERS[state] ? "This trip's route and end are uncertain" : BANNERS[state] ?? "");
   const road = car?.road ?? "Unnamed road";
-  say("road", !car ? "No position" : state === "lost" ? "Position unknown" : state === "uncertain" ? `${road}?` : road);
+  say("road", way ? way : !car ? "No position" : state === "lost" ? "Position unknown" : state === "uncertain" ? `${road}?` : road);
   say("detail", detail);
   say("speed", car?.speed_kmh == null ? "–" : `${units.speed(car.speed_kmh)}`);
   say("speed-unit", isPast ? `top ${units.name}` : units.name);
@@ -69,11 +81,8 @@ export function showPosition({ state, car, detail, isPast }, units) {
 
 export function showCandidates(candidates) {
   element("candidates").replaceChildren(...candidates.slice(0, 4).map(({ road, probability }) => {
-    const row = document.createElement("li");
+    const row = make("li", {}, make("span", {}, road ?? "Unnamed road"), make("span", {}, `${Math.floor(probability * 100)}%`));
     row.style.setProperty("--share", `${probability * 100}%`);
-    for (const textContent of [road ?? "Unnamed road", `${Math.floor(probability * 100)}%`]) {
-      row.append(Object.assign(document.createElement("span"), { textContent }));
-    }
     return row;
   }));
 }
@@ -91,12 +100,14 @@ export function showHealth({ adapter, car, gps, broker, problems }) {
   say("problems", problems.join("\n"));
 }
 
-// `speeds` holds [seconds, km/h or null]; the last `spanS` seconds are drawn.
-export function drawTrace(speeds, spanS, units) {
+// `speeds` holds [seconds, km/h or null].
+export function drawTrace(speeds, units) {
   const canvas = element("trace"), context = cleared(canvas), { clientWidth: width, clientHeight: height } = canvas;
   const endS = speeds.at(-1)?.[0] ?? 0, topKmh = speeds.reduce((top, [, kmh]) => Math.max(top, kmh ?? 0), 50);
+  const spanS = Math.max(endS - (speeds[0]?.[0] ?? 0), 60);
   const x = (seconds) => width - (endS - seconds) / spanS * width, y = (kmh) => height - 1 - kmh / topKmh * (height - 16);
   const path = new Path2D();
+  canvas.dataset.seconds = Math.round(spanS);
   speeds.forEach(([seconds, kmh], at) => {
     if (kmh === null) return;
     if (speeds[at - 1]?.[1] == null) path.moveTo(x(seconds), y(0));
@@ -106,7 +117,7 @@ export function drawTrace(speeds, spanS, units) {
   Object.assign(context, { fillStyle: colour("line"), font: "11px system-ui, sans-serif", lineWidth: 1.5 });
   for (const kmh of [0, topKmh]) context.fillRect(0, y(kmh), width, 1);
   context.fillStyle = colour("faint");
-  context.fillText(`${units.speed(topKmh)} ${units.name} · ${Math.max(1, Math.round(spanS / 60))} min`, 0, 10);
+  context.fillText(`${units.speed(topKmh)} ${units.name} · ${minutes(spanS)}`, 0, 10);
   context.strokeStyle = context.fillStyle = colour("route");
   context.stroke(path);
   context.globalAlpha = 0.15;

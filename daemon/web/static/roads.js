@@ -1,12 +1,12 @@
-// Loads the roads tile by tile and draws them with their names.
+// Loads the roads tile by tile and draws them, and finds room for their names.
 // The drawing is larger than the screen and is slid and scaled until it no longer covers it.
 
-import { cleared, colour, label } from "./canvas.js";
+import { cleared, colour } from "./canvas.js";
 import { View } from "./view.js";
 
 const LEVEL_BELOW = [3.5, 12, 45, Infinity]; // metres to a pixel
 const MAX_TILES = 150, MAX_LABELS = 45, SPARE_PIXELS = 160, SETTLE_MS = 120;
-const LABEL_FONT = "11.5px system-ui, sans-serif";
+export const LABEL_FONT = "11.5px system-ui, sans-serif";
 // By road class: colour, width in metres, and the least width in pixels.
 const STYLES = [
   ["motorway", 14, 2.2], ["motorway", 13, 2], ["main", 13, 1.8], ["main", 12, 1.5], ["main", 10, 1.2],
@@ -30,9 +30,11 @@ export class Roads {
   #tiles = new Map();
   #drawn = null;
   #timer = 0;
+  // The overlay draws these, so that it can keep them clear of the car.
+  labels = [];
 
-  constructor(canvas, view, { levels, bounds }) {
-    Object.assign(this, { canvas, view, levels, bounds });
+  constructor(canvas, view, { levels, bounds }, onDrawn) {
+    Object.assign(this, { canvas, view, levels, bounds, onDrawn });
   }
 
   // Cheap enough for every frame.
@@ -70,7 +72,7 @@ export class Roads {
         }
       }
     }
-    this.#drawNames(context, view, tiles);
+    this.#placeNames(context, view, tiles);
     this.canvas.dataset.tiles = tiles.length;
     this.keepUp();
   }
@@ -103,7 +105,7 @@ export class Roads {
     return tile;
   }
 
-  #drawNames(context, view, tiles) {
+  #placeNames(context, view, tiles) {
     const placed = [], leastClass = view.metresPerPixel < LEVEL_BELOW[0] ? 7 : 4;
     const candidates = tiles.flatMap(({ names, matrix }) => names.map((each) => ({ ...each, matrix })));
     context.font = LABEL_FONT;
@@ -115,12 +117,9 @@ export class Roads {
       const reach = context.measureText(name).width / 2 + 8;
       const isInTheWay = (other) => Math.hypot(other.x - x, other.y - y) < (other.name === name ? 380 : other.reach + reach);
       if (placed.some(isInTheWay)) continue;
-      placed.push({ name, x, y, reach });
-      context.save();
-      context.translate(x, y);
-      context.rotate(Math.atan((to.y - from.y) / (to.x - from.x)));
-      label(context, name, 0, 0, "label", LABEL_FONT);
-      context.restore();
+      placed.push({ name, x, y, reach, point: view.toWorld(x, y), angle: Math.atan((to.y - from.y) / (to.x - from.x)) });
     }
+    this.labels = placed;
+    this.onDrawn();
   }
 }

@@ -1,0 +1,1 @@
+"""The stored trips as their owner reads and corrects them."""

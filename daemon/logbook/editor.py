@@ -1,0 +1,129 @@
+"""Makes the owner's changes inside the daemon, so that store, belief, habits and outputs all agree."""
+
+import asyncio
+import reprlib
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pathing import RoadMap, Start
+from pathing.model.start import open_at
+
+from ..config import Place
+from ..config.sections import MAX_PLACES
+from ..errors import CommandError
+from ..messages import Message
+from ..mqtt.outbox import Outbox
+from ..places import FACT, Places, place_called
+from ..store.database import Database
+from ..store.writer import StoreWriter
+from ..trips.journey import NO_POSITION, Journey
+from ..trips.reviewer import Reviewer
+from .edits import Annotate, CorrectEnd, Edit, Forget, RemovePlace, SetPlace
+
+UNWRITABLE = "the store cannot be written; `pathingd doctor` tells why"
+
+
+@dataclass
+class Editor:
+    """`retract` takes erased trips back from the outputs. It is told whether the parked position went too."""
+
+    roads: RoadMap | None
+    store: StoreWriter
+    outbox: Outbox
+    journey: Journey
+    reviewer: Reviewer
+    places: Places
+    retract: Callable[[bool], None]
+    # While this is set, no trip may begin from the position that is being erased.
+    is_erasing: bool = False
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    async def apply(self, edit: Edit) -> Message:
+        """It is stored when this returns, and is finished even if the caller has gone."""
+        return await asyncio.shield(self._apply_in_turn(edit))
+
+    async def expire(self, before_s: float) -> None:
+        """Erase the finished trips that began before this time, in seconds since 1970."""
+        async with self._turn:
+            if trips := await self.store.begun_before(before_s):
+                async with self.reviewer.stopped():
+                    if await self.store.expire(trips):
+                        self._note_erased(trips, took_position=False)
+
+    async def _apply_in_turn(self, edit: Edit) -> Message:
+        reply: Message = {}
+        async with self._turn:
+            match edit:
+                case Annotate():
+                    await self._annotate(edit.trip, **edit.changes())
+                case CorrectEnd():
+                    await self._correct(edit)
+                case Forget():
+                    reply = await self._forget(set(edit.trips), edit.everything)
+                case SetPlace():
+                    self._set_place(edit)
+                case RemovePlace():
+                    self._change_places({edit.name: None})
+            await self.store.saved()
+        return reply
+
+    def _require_on_map(self, point: Start) -> None:
+        if self.roads is None:
+            raise CommandError(NO_POSITION)
+        open_at(self.roads, point)
+
+    async def _annotate(self, trip: str, **changes: object) -> None:
+        def annotate(database: Database) -> bool:
+            return database.annotate(trip, **changes)
+
+        if not (is_known := await self.store.using(annotate)):
+            raise CommandError(UNWRITABLE if is_known is None else "that trip is no longer stored")
+
+    async def _correct(self, edit: CorrectEnd) -> None:
+        point = place_called(self.places, edit.end) if isinstance(edit.end, str) else edit.end
+        self._require_on_map(end := Start(round(point.lat, 6), round(point.lon, 6)))
+        if edit.trip == self.store.open_trip:
+            if self.journey.is_under_way:
+                raise CommandError("that trip has not ended; wait for its end, or set the car's position now")
+            self.journey.close_trip()
+        async with self.reviewer.stopped():
+            await self._annotate(edit.trip, end=[end.lat, end.lon], is_due=True)
+            self.journey.note_corrected_end(edit.trip, end)
+            self.reviewer.note_news()
+
+    async def _forget(self, trips: set[str], everything: bool) -> Message:
+        async with self.reviewer.stopped():
+            if everything or self.store.open_trip in trips:
+                self.journey.close_trip()
+            self.is_erasing = self.store.open_trip is None
+            try:
+                erased = await self.store.erase(trips, everything=everything)
+            finally:
+                self.is_erasing = False
+            if erased is None:
+                raise CommandError(f"{UNWRITABLE}. With the daemon stopped, `forget --all` works even so")
+            if everything:
+                self.outbox.keep_only(lambda _: False)
+            self._note_erased(trips, erased.took_position)
+        return {"took_position": erased.took_position}
+
+    def _note_erased(self, trips: set[str], took_position: bool) -> None:
+        # A position that the owner has set belongs to no trip.
+        self.outbox.drop_trips({*trips, *[None] * took_position})
+        self.reviewer.drop_habits()
+        self.journey.forget(trips, with_position=took_position)
+        self.retract(took_position)
+
+    def _set_place(self, edit: SetPlace) -> None:
+        self._require_on_map(Start(edit.lat, edit.lon))
+        old = self.places.get(edit.was or "")
+        if edit.name in self.places and edit.name != edit.was:
+            raise CommandError(f"there is a place {reprlib.repr(edit.name)} already; choose another name")
+        if not old and len(self.places) >= MAX_PLACES:
+            raise CommandError(f"there are {MAX_PLACES} places already; remove one first")
+        place = Place(lat=round(edit.lat, 6), lon=round(edit.lon, 6), wifi=old.wifi if old else None)
+        self._change_places({edit.was or edit.name: None, edit.name: place})
+
+    def _change_places(self, changes: dict[str, Place | None]) -> None:
+        self.store.remember(FACT, self.places.fact_with(changes))
+        self.journey.note_new_places()

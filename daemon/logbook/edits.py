@@ -1,0 +1,89 @@
+"""The changes that the page and the commands may ask for. Nothing in a request is trusted."""
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
+
+from pathing.text import printable
+
+from ..config.fields import MAX_NAME_LENGTH, Latitude, Longitude
+from ..config.sections import Point, Section
+from ..errors import CommandError
+from ..store.records import Tag
+
+MAX_NOTE_LENGTH = 500
+
+
+def _one_line(text: str) -> str:
+    """Joiners and other marks that some scripts need are kept."""
+    return " ".join("".join(printable(letter) if letter < "\xa0" else letter for letter in text).split())
+
+
+def _name(text: str) -> str:
+    if not (name := _one_line(text)):
+        raise ValueError("is empty; type one")
+    return name
+
+
+Note = Annotated[str, Field(max_length=MAX_NOTE_LENGTH), AfterValidator(_one_line)]
+PlaceName = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_name)]
+
+
+class Annotate(Section):
+    """Only the fields that are given change."""
+
+    do: Literal["annotate"] = "annotate"
+    trip: str
+    tag: Tag | None = None
+    note: Note = ""
+
+    def changes(self) -> dict[str, object]:
+        return self.model_dump(include={"tag", "note"}, exclude_unset=True)
+
+
+class CorrectEnd(Section):
+    do: Literal["correct"] = "correct"
+    trip: str
+    # A point, or a place's name.
+    end: Point | str
+
+
+class Forget(Section):
+    do: Literal["forget"] = "forget"
+    trips: frozenset[str] = frozenset()
+    everything: bool = False
+
+
+class SetPlace(Section):
+    """It adds one, or it renames and moves the one that `was` names."""
+
+    do: Literal["set place"] = "set place"
+    name: PlaceName
+    lat: Latitude
+    lon: Longitude
+    was: str | None = None
+
+
+class RemovePlace(Section):
+    do: Literal["remove place"] = "remove place"
+    name: str
+
+
+Edit = Annotate | CorrectEnd | Forget | SetPlace | RemovePlace
+_EDIT = TypeAdapter[Edit](Annotated[Edit, Field(discriminator="do")])
+
+
+def parse_edit(payload: bytes | str) -> Edit:
+    try:
+        return _EDIT.validate_json(payload)
+    except ValidationError as error:
+        first = error.errors()[0]
+        field = str(first["loc"][1])[:40] if len(first["loc"]) > 1 else "request"
+        if first["type"] == "string_too_long":
+            raise CommandError(
+                f"the {field} is over {first['ctx']['max_length']} characters; shorten it"
+            ) from None
+        cause = (
+            first["msg"].removeprefix("Value error, ") if first["type"] == "value_error" else "is malformed"
+        )
+        raise CommandError(f"the {field} {cause}") from None

@@ -1,0 +1,74 @@
+"""A trip as a line of the logbook, and the totals of each month."""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime
+from typing import get_args
+
+from pathing.estimate.error import LOST_CONFIDENCE, TRACKING_CONFIDENCE
+from pathing.values import RIGHT_M
+
+from ..config import Point
+from ..messages import Message, doubt_fields
+from ..places import nearest_name
+from ..store.database import Database
+from ..store.records import Annotation, Tag
+
+TAGS = get_args(Tag)
+KINDS = (*TAGS, "untagged")
+
+
+def local_time(text: str) -> datetime:
+    return datetime.fromisoformat(text).astimezone()
+
+
+def month_of(entry: Message) -> str:
+    return f"{local_time(entry['started']):%Y-%m}"
+
+
+def describe_point(point: Message, places: Mapping[str, Point]) -> str:
+    """A guess is marked as one."""
+    lat, lon, confidence = point["lat"], point["lon"], point["confidence"]
+    if confidence < LOST_CONFIDENCE:
+        return "unknown"
+    name = nearest_name(places, lat, lon, RIGHT_M) or point["road"] or f"near {lat:.4f}, {lon:.4f}"
+    return str(name) + "?" * (confidence < TRACKING_CONFIDENCE)
+
+
+def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> Message:
+    end = summary["end"]
+    if said.end and said.is_due:  # the owner's word shows before the route has been revised
+        lat, lon = said.end
+        end = end | {
+            "lat": lat,
+            "lon": lon,
+            "road": None,
+            "confidence": doubt_fields(0, None, 1)["confidence"],
+        }
+    return summary | {
+        "end": end,
+        "from": describe_point(summary["start"], places),
+        "to": describe_point(end, places),
+        "tag": said.tag,
+        "note": said.note,
+        "corrected": said.end is not None,
+        "revising": said.is_due,
+    }
+
+
+def read_entries(database: Database, places: Mapping[str, Point], only: str | None = None) -> list[Message]:
+    """Oldest first, or `only` that trip. Each is the trip's summary, with more keys."""
+    said, summaries = database.annotations(), [database.summary(only)] if only else database.summaries()
+    return [_entry(each, said.get(each["trip"], Annotation()), places) for each in summaries if each]
+
+
+def monthly_totals(entries: Iterable[Message]) -> list[Message]:
+    """Oldest first. A trip counts in the month in which it began, in local time."""
+    months: dict[str, Message] = {}
+    for entry in entries:
+        empty = dict.fromkeys(("trips", "duration_s", "distance_m", *(f"{kind}_m" for kind in KINDS)), 0)
+        totals = months.setdefault(month_of(entry), empty)
+        totals["trips"] += 1
+        totals["duration_s"] += round(entry["duration_s"])
+        for name in ("distance_m", f"{entry['tag'] or 'untagged'}_m"):
+            totals[name] += round(entry["distance_m"])
+    return [{"month": month} | totals for month, totals in sorted(months.items())]

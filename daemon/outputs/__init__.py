@@ -1,0 +1,1 @@
+"""The optional outputs besides MQTT and the page."""

@@ -1,0 +1,106 @@
+"""Serves the estimate as NMEA 0183 over TCP, marked as dead reckoning."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, closing, suppress
+from datetime import datetime
+from functools import reduce
+from operator import xor
+
+from pathing import PathingError
+from pathing.estimate.ending import RADIUS_PER_ERROR
+from pathing.estimate.error import LOST_CONFIDENCE
+from pathing.units import KMH_PER_KNOT
+
+from ..clock import Clock
+from ..config.sections import NmeaConfig
+from ..messages import Message
+
+PERIOD_S = 1.0
+MAX_CLIENTS = 20
+# A client that is this far behind would be shown old positions, so it is dropped.
+MAX_UNSENT_BYTES = 4096
+# Programs that ignore GST take the standard deviation to be about this much for each unit of HDOP.
+METRES_PER_HDOP, MAX_HDOP = 8.0, 99.9
+
+logger = logging.getLogger(__name__)
+
+
+def _angle(degrees: float, width: int, hemispheres: str) -> str:
+    whole, minutes = divmod(round(abs(degrees) * 600_000), 600_000)
+    return f"{whole:0{width}}{minutes / 10_000:07.4f},{hemispheres[degrees < 0]}"
+
+
+def _bodies(position: Message | None, utc: datetime) -> list[str]:
+    time, date = f"{utc:%H%M%S}.{utc.microsecond // 10_000:02}", f"{utc:%d%m%y}"
+    if position is None or position["confidence"] < LOST_CONFIDENCE:
+        return [f"GPRMC,{time},V,,,,,,,{date},,,N", f"GPGGA,{time},,,,,0,00,,,M,,M,,"]
+    place = f"{_angle(position['lat'], 2, 'NS')},{_angle(position['lon'], 3, 'EW')}"
+    speed_kmh = 0 if position["state"] == "parked" else position["speed_kmh"]
+    knots = "" if speed_kmh is None else f"{speed_kmh / KMH_PER_KNOT:.1f}"
+    error_m = position["radius_m"] / RADIUS_PER_ERROR
+    # The mode E and the quality 6 both mean "estimated".
+    # There are no satellites, but gpsd drops a position that names too few.
+    return [
+        f"GPRMC,{time},A,{place},{knots},{position['heading_deg']:.1f},{date},,,E",
+        f"GPGGA,{time},{place},6,04,{min(error_m / METRES_PER_HDOP, MAX_HDOP):.1f},,M,,M,,",
+        f"GPGST,{time},,{error_m:.1f},{error_m:.1f},0.0,{error_m:.1f},{error_m:.1f},",
+    ]
+
+
+def sentences(position: Message | None, utc: datetime) -> bytes:
+    return "".join(
+        f"${body}*{reduce(xor, body.encode()):02X}\r\n" for body in _bodies(position, utc)
+    ).encode()
+
+
+class NmeaServer:
+    """`position` is the latest, which every client gets once a second."""
+
+    def __init__(self, wanted: NmeaConfig, clock: Clock, utc_now: Callable[[], datetime]) -> None:
+        self.position: Message | None = None
+        self._wanted, self._clock, self._utc_now = wanted, clock, utc_now
+        self._clients: set[asyncio.StreamWriter] = set()
+
+    @asynccontextmanager
+    async def serving(self) -> AsyncIterator[None]:
+        host, port = self._wanted.host, self._wanted.port
+        try:
+            server = await asyncio.start_server(self._keep, host, port)
+        except OSError as error:
+            raise PathingError(
+                f"NMEA cannot be served on {host}:{port}; change nmea.port or nmea.host"
+            ) from error
+        logger.info("serving NMEA on %s:%d", host, port)
+        sending = asyncio.create_task(self._send_for_ever())
+        try:
+            yield
+        finally:
+            sending.cancel()
+            server.close()
+            for client in self._clients:
+                client.transport.abort()
+            await asyncio.wait([sending])
+
+    async def _keep(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """What a client says, such as gpsd's probes for a receiver's make, is ignored."""
+        with closing(writer), suppress(OSError):
+            if len(self._clients) >= MAX_CLIENTS:
+                return
+            self._clients.add(writer)
+            try:
+                while await reader.read(MAX_UNSENT_BYTES):
+                    await self._clock.sleep(PERIOD_S / 10)
+                await writer.wait_closed()  # it may have closed only its own half
+            finally:
+                self._clients.discard(writer)
+
+    async def _send_for_ever(self) -> None:
+        while True:
+            for client in self._clients:
+                if client.transport.get_write_buffer_size() > MAX_UNSENT_BYTES:
+                    client.transport.abort()
+                elif not client.is_closing():
+                    client.write(sentences(self.position, self._utc_now()))
+            await self._clock.sleep(PERIOD_S)
