@@ -1,6 +1,6 @@
 """Makes the shipped weights and measures them.
 
-python benchmarks/accuracy.py DATA WORK fit|check|outage
+python benchmarks/accuracy.py fit|check|outage
 
 No car of a check set is ever fitted on.
 """
@@ -33,7 +33,7 @@ def fit() -> None:
         "-o",
         Path(pathing.__file__).parent / "model/weights.json",
         "--passes",
-        6,
+        8,
         "--credit",
         CREDIT,
     ]
@@ -102,4 +102,4 @@ def main(task: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[3])
+    main(sys.argv[1])

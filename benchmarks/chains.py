@@ -1,4 +1,4 @@
-"""Measures trip after trip without GPS, wrong starts and no start: python benchmarks/chains.py DATA WORK [ROW...]"""
+"""Measures trip after trip without GPS, wrong starts and no start: python benchmarks/chains.py [ROW...]"""
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
@@ -84,4 +84,4 @@ def main(rows: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[3:])
+    main(sys.argv[1:])

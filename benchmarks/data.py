@@ -1,7 +1,4 @@
-"""The real drives and maps, for the benchmarks whose first two arguments are DATA and WORK.
-
-DATA holds maps/ and drives/. WORK is a scratch folder, where compiled maps are kept.
-"""
+"""The real drives and maps, in the folder that PATHING_DATA names. Compiled maps are kept in WORK."""
 
 import os
 
@@ -13,7 +10,9 @@ from pathlib import Path
 
 from pathing import RoadMap, build_map
 
-DATA, WORK = map(Path, sys.argv[1:3])
+if not os.environ.get("PATHING_DATA"):
+    sys.exit("set PATHING_DATA to the folder that holds the real drives/ and maps/")
+DATA, WORK = Path(os.environ["PATHING_DATA"]), Path(__file__).parents[1] / ".cache/benchmarks"
 COUNTY, TOWN, PORTO = "ann-arbor-county.osm.pbf", "ann-arbor.osm.gz", "porto.osm.pbf"
 FIT_SETS = {
     "county-fit": COUNTY,

@@ -1,4 +1,4 @@
-"""Measures how long anything holds the daemon's event loop, and its memory: python benchmarks/event_loop.py DATA WORK
+"""Measures how long anything holds the daemon's event loop, and its memory: python benchmarks/event_loop.py
 
 The whole service replays real speeds from the middle of Porto, faster than real time, with mosquitto on loopback. There
 are three trips, with learning between them and gaps in the readings; the last is ten drives end to end. A hold is
@@ -73,8 +73,8 @@ def main() -> None:
             f'[map]\nfile = "{map_file(PORTO).absolute()}"\n[start]\n{central_start(RoadMap.open(map_file(PORTO)))}\n'
             f'[adapter]\nurl = "replay:log.csv"\nreplay_rate = {RATE}\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"\n'
         )
-        subprocess.run([sys.executable, __file__, *sys.argv[1:3], folder / "car.toml"], check=True)
+        subprocess.run([sys.executable, __file__, folder / "car.toml"], check=True)
 
 
 if __name__ == "__main__":
-    measure(sys.argv[3]) if sys.argv[3:] else main()
+    measure(sys.argv[1]) if sys.argv[1:] else main()

@@ -1,4 +1,4 @@
-"""Fits the chances of pathing/model/parking.py and pathing/estimate/doubt.py: python benchmarks/fit_chains.py DATA WORK
+"""Fits the chances of pathing/model/parking.py and pathing/estimate/doubt.py: python benchmarks/fit_chains.py
 
 It follows the cars of chains-fit with places, skipped trips and neither, and town-fit drives with a wrong
 start and with none.

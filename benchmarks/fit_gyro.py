@@ -1,4 +1,4 @@
-"""Fits the calibration with a gyroscope: python benchmarks/fit_gyro.py DATA WORK
+"""Fits the calibration with a gyroscope: python benchmarks/fit_gyro.py
 
 It writes pathing/model/yaw_calibration.json, and prints the factors for pathing/estimate/doubt.py. The gyroscope is
 SIMULATED, with the errors of real ones. Most drives are on a map with flaws, since the weights have seen these cars.

@@ -1,4 +1,4 @@
-"""Measures tracking with a gyroscope: python benchmarks/gyro.py DATA WORK [ROW...]
+"""Measures tracking with a gyroscope: python benchmarks/gyro.py [ROW...]
 
 Only in Kingston is the gyroscope real. Elsewhere it is SIMULATED, with the errors of real ones.
 """
@@ -54,4 +54,4 @@ def main(rows: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[3:])
+    main(sys.argv[1:])

@@ -1,4 +1,4 @@
-"""Measures real gyroscopes against GPS: python benchmarks/gyro_errors.py DATA WORK
+"""Measures real gyroscopes against GPS: python benchmarks/gyro_errors.py
 
 `with_yaw` gives a recorded drive a SIMULATED gyroscope: the turning of its GPS track, plus what a real one added.
 """

@@ -1,6 +1,6 @@
 """Measures what learning a car's habits adds, and how well its places are found.
 
-python benchmarks/habits.py DATA WORK
+python benchmarks/habits.py
 """
 
 import json

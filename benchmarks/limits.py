@@ -1,6 +1,6 @@
 """Times a city's map build, and the reading of SIMULATED logs of growing length.
 
-python benchmarks/limits.py DATA
+python benchmarks/limits.py
 """
 
 import os
@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
+
+from data import DATA, PORTO
 
 # Almost nothing, an hour at ten rows a second, ten times that, and a day.
 ROWS = (100, 36_000, 360_000, 864_000)
@@ -24,9 +26,9 @@ def cost(*words: object) -> str:
     return f"{time.perf_counter() - began_s:.1f} s, {usage.ru_maxrss * 1.024e-3:.0f} MB"
 
 
-def main(data: str) -> None:
+def main() -> None:
     with TemporaryDirectory() as folder:
-        print("Porto:", cost("map", "build", Path(data, "maps/porto.osm.pbf"), "-o", Path(folder, "map")))
+        print("Porto:", cost("map", "build", DATA / "maps" / PORTO, "-o", Path(folder, "map")))
         for rows in ROWS:
             with Path(folder, "log.csv").open("w") as file:
                 file.write("Device Time,Longitude,Latitude," + "Sensor," * 30 + "Speed (OBD)(km/h)\n")
@@ -39,4 +41,4 @@ def main(data: str) -> None:
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main()

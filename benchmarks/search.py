@@ -1,4 +1,4 @@
-"""Measures what the search for a lost car costs: python benchmarks/search.py DATA WORK
+"""Measures what the search for a lost car costs: python benchmarks/search.py
 
 On Porto the speeds are from another town, so the car is never truly found. Each row runs in a process of its own.
 """
@@ -57,8 +57,8 @@ def main() -> None:
     for name, (source, start) in ROWS.items():
         map_file(source)
         print(name, flush=True)
-        subprocess.run([sys.executable, __file__, *sys.argv[1:3], source, start], check=True)
+        subprocess.run([sys.executable, __file__, source, start], check=True)
 
 
 if __name__ == "__main__":
-    measure(*sys.argv[3:]) if sys.argv[3:] else main()
+    measure(*sys.argv[1:]) if sys.argv[1:] else main()

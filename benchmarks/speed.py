@@ -1,6 +1,6 @@
 """Times `pathingd track` beside the first release, and shows how tracking scales with the trip and the map.
 
-python benchmarks/speed.py DATA WORK
+python benchmarks/speed.py
 
 Run it in a git checkout, from which it takes the first release.
 """

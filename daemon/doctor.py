@@ -55,7 +55,7 @@ class Finding(NamedTuple):
 
 def _map(config: Config) -> Finding:
     if config.is_totals_only:
-        return Finding("map", "skip", "the totals mode needs none")
+        return Finding("map", "skip", "the totals mode needs no map")
     try:
         roads = RoadMap.open(config.map_file)
         configured_vehicle(config, roads, None, {})
@@ -100,7 +100,7 @@ def _store(config: Config) -> Finding:
     folder, snapshot = config.state_dir, None
     existing = next(each for each in (folder, *folder.parents) if os.path.isdir(each))  # noqa: PTH112
     if not os.access(existing, os.R_OK | os.W_OK):
-        return Finding("store", "FAIL", f"cannot write to {existing}; run this as the service's user")
+        return Finding("store", "FAIL", f"cannot write to {existing}; run this with sudo")
     if (free_mb := shutil.disk_usage(existing).free // 10**6) < LEAST_FREE_MB:
         return Finding("store", "FAIL", f"only {free_mb} MB are free, so trips will not be stored; make room")
     try:
@@ -144,7 +144,7 @@ async def try_adapter(
     if len(times_s) < 2:
         return [
             *findings,
-            Finding("car", "FAIL", adapter.problem or "it hardly answers; push the adapter in firmly"),
+            Finding("car", "FAIL", adapter.problem or "it answers too seldom; push the adapter in firmly"),
         ]
     protocol = adapter.dialogue.protocol
     findings.append(
@@ -155,7 +155,9 @@ async def try_adapter(
         advice = "raise adapter.rate_hz, close other OBD apps, or try a better adapter"
         return [
             *findings,
-            Finding("rate", "warn", f"{rate_hz:.1f} samples a second miss short stops; {advice}"),
+            Finding(
+                "rate", "warn", f"{rate_hz:.1f} readings a second are too few to see short stops; {advice}"
+            ),
         ]
     return [*findings, Finding("rate", "ok", f"{rate_hz:.1f} samples a second")]
 
@@ -175,7 +177,7 @@ async def _gps(config: Config, clock: Clock) -> Finding:
 
 async def _gyro(config: Config, clock: Clock) -> Finding:
     if config.is_totals_only or config.gyro.device == REPLAY:
-        return Finding("gyro", "skip", "the totals mode and a replay read none")
+        return Finding("gyro", "skip", "it is not read in the totals mode, or during a replay")
     with closing(reader := GyroReader(config.gyro, clock)):
         reader.mean_dps()
         reader.start()

@@ -1,9 +1,12 @@
 """Reads a position as people paste it: as coordinates, or as a link from a map app. It asks no server."""
 
+import math
 import re
+from contextlib import suppress
 from urllib.parse import unquote_plus
 
 from pathing import Start
+from pathing.logs.positions import degrees
 
 from .errors import UsageError
 
@@ -21,31 +24,22 @@ IN_LINKS = (
     rf"[?&]cp=({NUMBER})~({NUMBER})",
 )
 LINK = re.compile(r"(?:https?://|geo:|www\.|maps\.)\S+", re.I)
-DECIMAL = r"\d{1,3}(?:[.,]\d+)?"
-ANGLE = rf"([-+]?{DECIMAL})\s*(?:°\s*(?:({DECIMAL})\s*'\s*(?:({DECIMAL})\s*(?:\"|''))?)?)?"
-# With the hemispheres after the angles or left out, and with them before.
-TYPED = (
-    re.compile(rf"{ANGLE}\s*(?P<a>[NSEW]?)\s*[,;/\s]\s*{ANGLE}\s*(?P<b>[NSEW]?)"),
-    re.compile(rf"(?P<a>[NSEW])\s*{ANGLE}\s*[,;/\s]\s*(?P<b>[NSEW])\s*{ANGLE}"),
-)
-# What word processors and web pages make of the minus, the degree sign, the minute and the second.
-PLAIN_MARKS = str.maketrans("\u2212\u2013\xba\u2032\u2019\u2033\u201d", "--°''\"\"")
-
-
-def _degrees(parts: tuple[str | None, ...], hemisphere: str) -> float:
-    degrees, minutes, seconds = (abs(float((part or "0").replace(",", "."))) for part in parts)
-    is_negative = (parts[0] or "").startswith("-") or hemisphere in ("S", "W")
-    return (degrees + minutes / 60 + seconds / 3600) * (-1 if is_negative else 1)
+# What may stand between the two coordinates. A comma may also be a decimal mark, so it is tried late.
+SEPARATORS = ("[;/]", r",\s", r"[\s,]+(?=[NSEW]\s?\d)", r"(?<=[NSEW])[\s,]+(?=\d)", r"\s+", ",")
 
 
 def _typed(text: str) -> tuple[float, float] | None:
-    text = " ".join(text.translate(PLAIN_MARKS).upper().split()).strip("()[] ")
-    for pattern in TYPED:
-        if len(text) < 100 and (found := pattern.fullmatch(text)) and bool(found["a"]) == bool(found["b"]):
-            named = set(pattern.groupindex.values())
-            parts = tuple(part for number, part in enumerate(found.groups(), 1) if number not in named)
-            first, second = _degrees(parts[:3], found["a"]), _degrees(parts[3:], found["b"])
-            return (second, first) if found["a"] in ("E", "W") else (first, second)
+    text = text.upper().strip("()[] ")
+    for parts in (re.split(separator, text) for separator in SEPARATORS):
+        letters = ["".join(filter(str.isalpha, part.replace("\xba", ""))) for part in parts]
+        # A house number and a street may look much the same, but have a letter in one part alone.
+        if len(parts) == 2 and set(letters) <= {*"NSEW", ""} and bool(letters[0]) == bool(letters[1]):
+            with suppress(ValueError):
+                first, second = (
+                    degrees(re.sub(r"[°\xba](?=\s*[NSEW]?\s*$)", "", part).strip()) for part in parts
+                )
+                if math.isfinite(first + second):
+                    return (second, first) if letters[0] in ("E", "W") else (first, second)
     return None
 
 

@@ -323,7 +323,7 @@ class Service:
         try:
             if is_retained:
                 raise CommandError(
-                    "it is retained, so it would come again at every start; clear it, and send it without"
+                    "the command is retained, so it would come again at every start; clear it, and send it unretained"
                 )
             if name == "wake":
                 self._adapter.wake()

@@ -25,7 +25,7 @@ STALE_S, DISCONNECT_S = 30.0, 20.0
 # How far a network reaches, and the chance that one of this name is the place's own.
 REACH_M, IS_OWN = 60.0, 0.999
 NO_MANAGER = (
-    "NetworkManager does not answer, so Wi-Fi tells no place; start it, or remove wifi under [places]"
+    "NetworkManager does not answer, so Wi-Fi cannot be used; start it, or remove wifi under [places]"
 )
 NO_DEVICE = "NetworkManager has no Wi-Fi device; check `nmcli device`, or remove wifi under [places]"
 

@@ -10,6 +10,7 @@ import inspect
 import json
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 
@@ -137,10 +138,24 @@ def test_the_json_that_commands_print_keeps_its_keys(pathingd, town_file, trip, 
     write_log(Log(trip.samples[:40], trip.fixes[:40]), log := tmp_path / "short.csv")
     assert json.loads(pathingd("map", "info", town_file)[1]).keys() >= {
         *("format_version", "bounds", "road_km", "driving_side", "signals", "stop_signs", "give_way_signs"),
-        *("turn_restrictions", "edges", "turns", "cells", "credit"),
+        *("turn_restrictions", "edges", "turns", "cells", "credit", "age_days"),
     }
     place = json.loads(pathingd("places", log, "--map", town_file, "--visits", 1, "--json")[1])
     assert place.keys() >= {"name", "lat", "lon", "visits", "weight"}
+    shutil.copy(REPOSITORY / "tests/fixtures/store-2.sqlite", tmp_path / "store.sqlite")
+    trip, month = (
+        json.loads(pathingd("trips", "--state", tmp_path, "--json", *more)[1]) for more in ([], ["--months"])
+    )
+    assert trip.keys() >= {"trip", "start", "end", "from", "to", "tag", "note", "corrected", "revising"}
+    assert month.keys() >= {
+        "month",
+        "trips",
+        "duration_s",
+        "distance_m",
+        "business_m",
+        "private_m",
+        "untagged_m",
+    }
 
 
 def test_every_command_in_the_manual_parses():

@@ -19,6 +19,7 @@ from pathing.habits.memory import Memory
 from pathing.model.network import run_layers
 from pathing.model.table import CELL_SLOTS, PRIOR_POWERS, TURN_SLOTS
 from pathing.sensors.speed_features import FEATURE_COUNT
+from pathingd.config import load_config
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME
 from pathingd.store.records import Batch
@@ -131,6 +132,40 @@ def test_a_belief_of_format_1_goes_on_with_its_open_trip_and_its_journal(state):
     first, second = car.journey.vehicle.past_trips()
     assert (car.store.problems, car.sent["trip"][0]["distance_m"] > 65) == ([], True)
     assert (metres_between(first.end, Start(*at(0, -150))) < 50, second.name) == (True, car.position["trip"])
+
+
+def test_a_store_of_format_1_gains_notes_and_an_odometer_that_has_its_trips(state, pathingd):
+    finished = json.loads(pathingd("trips", "--state", state, "--json")[1].splitlines()[0])
+    output = pathingd("trips", "--state", state, "--json", "--trip", finished["trip"], "--note", "old")[1]
+    assert json.loads(output) == finished | {"note": "old"}
+    assert StoreWriter(state, 10).facts["odometer_m"] == round(finished["distance_m"]) > 0
+
+
+@pytest.mark.parametrize("source", ["store-2.sqlite", "backup-1.zip"])
+def test_a_store_of_format_2_and_its_backup_of_format_1_go_on_with_a_correction(tmp_path, pathingd, source):
+    if source.endswith("zip"):
+        assert pathingd("restore", FIXTURES / source, "--config", tmp_path / "config.toml")[0] == 0
+        config = load_config(tmp_path / "config.toml")
+    else:
+        (config := config_for(tmp_path, FIXTURES / "map-2.map")).state_dir.mkdir()
+        shutil.copy(FIXTURES / source, config.state_dir / STORE_NAME)
+
+    async def scenario():
+        async with powered(config) as car:
+            await car.reviewer.review()
+            return car
+
+    car, entry = (
+        run_virtually(scenario()),
+        json.loads(pathingd("trips", "--state", config.state_dir, "--json")[1]),
+    )
+    assert [entry[key] for key in ("to", "tag", "note", "corrected", "revising")] == [
+        *("Café", "business", "a simulated drive", True, False)
+    ]
+    assert (error_m(car.sent["revision"][-1]["end"], Start(*at(0, -100))) < 1, car.outbox.topics) == (
+        True,
+        {"forward"},
+    )
 
 
 def test_a_vehicle_of_format_1_goes_on_in_mid_trip():

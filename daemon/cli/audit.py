@@ -14,7 +14,7 @@ from .logs import add_logs_and_map, add_start, open_map_and_weights
 
 
 def register(commands: Commands) -> None:
-    summary = "show what a holder of your speed logs could work out, in audit.html"
+    summary = "show what someone could work out from your speed logs, in audit.html"
     parser = add_command(commands, "audit", audit, summary, "audit logs --map town.map --out report")
     add_logs_and_map(parser)
     add_start(parser)

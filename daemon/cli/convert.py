@@ -11,7 +11,7 @@ from .logs import add_log_options, open_log
 def register(commands: Commands) -> None:
     summary = "print any known log as the plain CSV: time_s,speed_kmh,lat,lon"
     parser = add_command(commands, "convert", convert, summary, "convert trackLog.csv")
-    parser.add_argument("log", type=Path, metavar="LOG", help="in any known format")
+    parser.add_argument("log", type=Path, metavar="LOG", help="a recorded drive, in any known format")
     add_log_options(parser)
 
 

@@ -18,14 +18,20 @@ PACED_RATE = 5.0
 
 
 def register(commands: Commands) -> None:
-    summary = "drive through a simulated town, from adapter to MQTT subscriber"
+    summary = "watch the whole program follow a simulated car; it needs no hardware"
     parser = add_command(commands, "demo", demo, summary, "demo --fast")
     parser.add_argument(
-        "--fast", action="store_true", help=f"no pacing, instead of {PACED_RATE:g} times real time"
+        "--fast", action="store_true", help=f"run as fast as possible, not at {PACED_RATE:g} times real time"
     )
-    parser.add_argument("--log", type=Path, metavar="FILE", help="a real drive; needs --map")
-    parser.add_argument("--map", type=Path, metavar="FILE", help="compiled or OpenStreetMap; needs --log")
-    parser.add_argument("--gyro", action="store_true", help="with a gyroscope: a simulated one, or the log's")
+    parser.add_argument(
+        "--log", type=Path, metavar="FILE", help="replay this recorded drive instead; needs --map"
+    )
+    parser.add_argument(
+        "--map", type=Path, metavar="FILE", help="the map for --log: a compiled one, or an OpenStreetMap file"
+    )
+    parser.add_argument(
+        "--gyro", action="store_true", help="use a gyroscope too: a simulated one, or that of --log"
+    )
     add_start(parser, may_search=False)
     add_log_options(parser)
 

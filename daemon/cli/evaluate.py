@@ -14,11 +14,11 @@ from .logs import add_logs_and_map, open_map_and_weights
 
 
 def register(commands: Commands) -> None:
-    summary = "score logs that have GPS, into report.html and report.json"
+    summary = "measure the tracker against the GPS in your logs, and write a report"
     parser = add_command(commands, "evaluate", evaluate, summary, "evaluate logs --map town.map --out report")
     add_logs_and_map(parser)
     add_out(parser, "DIR", "the folder for the report")
-    parser.add_argument("--engine", choices=ENGINES, help="default: both")
+    parser.add_argument("--engine", choices=ENGINES, help="measure only this method; default: both")
 
 
 def evaluate(args: argparse.Namespace) -> int:

@@ -23,7 +23,7 @@ _open_map = cache(RoadMap.open)
 
 
 def register(commands: Commands) -> None:
-    summary = "fit the engine's weights and calibration to drives logged with GPS"
+    summary = "train your own model on drives that were logged with GPS"
     parser = add_command(commands, "fit", fit, summary, "fit --drives town.map logs -o weights.json")
     parser.add_argument(
         "--drives",
@@ -35,7 +35,12 @@ def register(commands: Commands) -> None:
         help="a compiled map, then logs or folders of logs on it; may be repeated. Name logs CAR-anything",
     )
     parser.add_argument(
-        "--without-cars-of", type=Path, nargs="+", default=[], metavar="LOG", help="cars to leave out"
+        "--without-cars-of",
+        type=Path,
+        nargs="+",
+        default=[],
+        metavar="LOG",
+        help="leave out the cars of these logs, to test on them later",
     )
     parser.add_argument(
         "--passes",
@@ -43,7 +48,7 @@ def register(commands: Commands) -> None:
         choices=range(1, 201),
         default=DEFAULT_PASSES,
         metavar="N",
-        help="over the drives; default: %(default)s",
+        help="how often to go over the drives; default: %(default)s",
     )
     parser.add_argument(
         "--seed",
@@ -57,7 +62,7 @@ def register(commands: Commands) -> None:
     add_out(
         parser,
         "FILE",
-        "the weights. If the fit is interrupted, run it again: it goes on from FILE.checkpoint",
+        "where to write the model. If the fit is interrupted, run it again: it goes on from FILE.checkpoint",
     )
     add_log_options(parser)
 

@@ -22,11 +22,17 @@ from .logs import add_logs_and_map, add_start, open_map_and_weights
 
 
 def register(commands: Commands) -> None:
-    summary = "learn one car's habits from its logs"
+    summary = "learn one car's usual routes and places from its logs"
     parser = add_command(commands, "learn", learn, summary, "learn logs --map town.map --state state")
     add_logs_and_map(parser)
     add_start(parser)
-    parser.add_argument("--state", type=Path, required=True, metavar="DIR", help="where the habits are kept")
+    parser.add_argument(
+        "--state",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the state directory that keeps what is learnt",
+    )
 
 
 def _name(log: Log) -> str:

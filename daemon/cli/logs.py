@@ -16,13 +16,19 @@ from .common import complain, start_argument, start_or_anywhere
 def add_log_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("for a CSV whose columns or units are not recognised")
     for what in ("time", "speed", "lat", "lon"):
-        group.add_argument(f"--{what}-column", metavar="NAME", help="or its number, from 1")
-    group.add_argument("--time-unit", choices=SECONDS_PER_UNIT, help="of a time that is a number")
+        group.add_argument(
+            f"--{what}-column",
+            metavar="NAME",
+            help=f"the name of the {what} column, or its number counted from 1",
+        )
+    group.add_argument(
+        "--time-unit", choices=SECONDS_PER_UNIT, help="the unit of the time column, if it holds plain numbers"
+    )
     group.add_argument(
         "--speed-unit",
         choices=KMH_PER_UNIT,
         type=lambda text: text.lower().replace("/", ""),
-        help="ms is metres a second",
+        help="the unit of the speed column; ms is metres a second",
     )
 
 
@@ -34,8 +40,10 @@ def add_logs_and_map(parser: argparse.ArgumentParser, *, required: bool = True) 
         metavar="LOG",
         help="a log, or a folder of them",
     )
-    parser.add_argument("--map", type=Path, required=required, metavar="FILE", help="made by `pathingd map`")
-    parser.add_argument("--weights", type=Path, metavar="FILE", help="made by `pathingd fit`")
+    parser.add_argument(
+        "--map", type=Path, required=required, metavar="FILE", help="a map made by `pathingd map`"
+    )
+    parser.add_argument("--weights", type=Path, metavar="FILE", help="your own model, made by `pathingd fit`")
     add_log_options(parser)
 
 
@@ -44,7 +52,8 @@ def add_start(parser: argparse.ArgumentParser, *, may_search: bool = True) -> No
         "--start",
         type=start_or_anywhere if may_search else start_argument,
         metavar="LAT,LON[,HEADING]",
-        help="of each log; default: its first fix" + ". With `anywhere`, the map is searched" * may_search,
+        help="where each log begins; default: its first GPS position"
+        + ". With `anywhere`, the map is searched" * may_search,
     )
 
 

@@ -2,7 +2,9 @@
 
 import argparse
 import json
+import os
 import shutil
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
@@ -45,15 +47,30 @@ def _box_argument(text: str) -> Area:
 
 
 def _add_area_and_output(parser: argparse.ArgumentParser) -> None:
-    add_out(parser, "FILE", "the compiled map")
+    add_out(parser, "FILE", "where to write the compiled map")
     where = parser.add_mutually_exclusive_group()
-    where.add_argument("--point", type=start_argument, metavar="LAT,LON", help="the roads around this point")
-    where.add_argument("--box", type=_box_argument, metavar="S,W,N,E", help="the roads in this box")
-    parser.add_argument(
-        "--radius-km", type=positive_number, metavar="KM", help="around the point or the place"
+    where.add_argument(
+        "--point",
+        type=start_argument,
+        metavar="LAT,LON",
+        help="take the roads around this point; needs --radius-km",
+    )
+    where.add_argument(
+        "--box",
+        type=_box_argument,
+        metavar="S,W,N,E",
+        help="take the roads within these degrees south, west, north and east",
     )
     parser.add_argument(
-        "--driving-side", choices=["left", "right"], help="default: by the country and the roundabouts"
+        "--radius-km",
+        type=positive_number,
+        metavar="KM",
+        help="how far the map reaches around the point or the place",
+    )
+    parser.add_argument(
+        "--driving-side",
+        choices=["left", "right"],
+        help="the side that cars keep to; default: told from the country",
     )
 
 
@@ -86,7 +103,9 @@ def register(commands: Commands) -> None:
     parser = add_command(
         actions, "fetch", fetch, "download a map from OpenStreetMap, whose servers learn the area", example
     )
-    parser.add_argument("place", nargs="?", metavar="PLACE", help="a name; or give --point or --box")
+    parser.add_argument(
+        "place", nargs="?", metavar="PLACE", help="a town or an address; or give --point or --box instead"
+    )
     _add_area_and_output(parser)
     add_servers(parser)
     parser = add_command(
@@ -94,7 +113,13 @@ def register(commands: Commands) -> None:
     )
     _add_map_or_config(parser)
     add_servers(parser, finds_places=False)
-    parser = add_command(actions, "build", build, "compile a map file", "map build town.osm.pbf -o town.map")
+    parser = add_command(
+        actions,
+        "build",
+        build,
+        "compile an OpenStreetMap file that you have downloaded",
+        "map build town.osm.pbf -o town.map",
+    )
     parser.add_argument(
         "source",
         type=Path,
@@ -164,6 +189,8 @@ def update(args: argparse.Namespace) -> int:
                 "kept; try again later, or use `pathingd map fetch`"
             )
         shutil.copymode(path, new)
+        with suppress(PermissionError):  # under sudo, the service's group must still be able to read it
+            os.chown(new, path.stat().st_uid, path.stat().st_gid)
         new.replace(path)
     _report(path)
     if not args.map and controls_service(config_path(args)):

@@ -24,23 +24,28 @@ def register(commands: Commands) -> None:
     add_logs_and_map(parser, required=False)
     add_start(parser)
     add_config(parser)
-    parser.add_argument("--state", type=Path, metavar="DIR", help="its trips; or with logs, its habits")
+    parser.add_argument(
+        "--state",
+        type=Path,
+        metavar="DIR",
+        help="a state directory: its trips are used, or with logs its learnt routes",
+    )
     parser.add_argument(
         "--radius-m",
         type=positive_number,
         default=RADIUS_M,
         metavar="M",
-        help="of a place; default: %(default)g",
+        help="trips that end this near count as one place; default: %(default)g",
     )
     parser.add_argument(
         "--visits",
         type=positive_number,
         default=LEAST_VISITS,
         metavar="N",
-        help="the least that make one; default: %(default)g",
+        help="the fewest trips that make a place; default: %(default)g",
     )
-    parser.add_argument("--json", action="store_true", help="list one place to a line")
-    add_out(parser, "FILE", "draw them, as HTML", required=False)
+    parser.add_argument("--json", action="store_true", help="print one place to a line, for programs")
+    add_out(parser, "FILE", "also draw them on a map, in this HTML file", required=False)
 
 
 def _tracked_endings(

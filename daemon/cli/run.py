@@ -11,7 +11,11 @@ from .common import Commands, add_command, add_config, positive_number, read_con
 
 def register(commands: Commands) -> None:
     parser = add_command(
-        commands, "run", run, "track the car and publish over MQTT", "run --config config.toml"
+        commands,
+        "run",
+        run,
+        "run the daemon: follow the car, and publish its position over MQTT",
+        "run --config config.toml",
     )
     add_config(parser)
     parser.add_argument(

@@ -47,9 +47,9 @@ def register(commands: Commands) -> None:
     answers.add_argument(
         "--broker", metavar="URL", help=f"the MQTT broker, as HOST or mqtt://HOST:PORT; or `{NONE}`"
     )
-    answers.add_argument("--username", metavar="NAME", help=f"for the broker, or `{NONE}`")
+    answers.add_argument("--username", metavar="NAME", help=f"the user name at the broker, or `{NONE}`")
     answers.add_argument(
-        "--password-file", type=Path, metavar="FILE", help="holds the broker's password alone"
+        "--password-file", type=Path, metavar="FILE", help="a file that holds the broker's password"
     )
     answers.add_argument(
         "--page",

@@ -26,7 +26,7 @@ from .logs import add_logs_and_map, add_start, log_files, open_map_and_weights
 
 
 def register(commands: Commands) -> None:
-    summary = "track recorded logs, writing one position message for each sample"
+    summary = "follow recorded drives, and write a position for each speed reading"
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
     add_logs_and_map(parser)
     add_start(parser)
@@ -36,20 +36,27 @@ def register(commands: Commands) -> None:
         action="append",
         default=[],
         metavar="NAME=LAT,LON",
-        help="where the car is often parked; may be repeated",
+        help="a place where the car is often parked; may be repeated",
     )
-    add_out(parser, "DIR", "gets a .jsonl file for each log")
+    add_out(parser, "DIR", "the folder that gets a .jsonl file for each log")
     parser.add_argument(
         "--gps",
         choices=["off", "truth", "assist"],
         default="off",
-        help="truth adds error_m; assist follows good fixes",
+        help="use the log's GPS: truth only measures the error, and assist follows it",
     )
-    parser.add_argument("--engine", choices=ENGINES, default=ENGINES[0], help="paper sees the whole log")
     parser.add_argument(
-        "--hindsight", action="store_true", help="revise each position with all that its log holds"
+        "--engine",
+        choices=ENGINES,
+        default=ENGINES[0],
+        help="paper is the published method that this one builds on",
     )
-    parser.add_argument("--state", type=Path, metavar="DIR", help="use the habits learnt there")
+    parser.add_argument(
+        "--hindsight", action="store_true", help="improve each position with what the log shows later"
+    )
+    parser.add_argument(
+        "--state", type=Path, metavar="DIR", help="use the routes that were learnt in this state directory"
+    )
 
 
 def _lines(trip: LoggedTrip, estimates: list[Estimate], with_errors: bool) -> Iterator[bytes]:

@@ -54,7 +54,7 @@ def register(commands: Commands) -> None:
     )
     add_out(showing, "FILE", "write the export or the table there, and not to the screen", required=False)
     changing = parser.add_argument_group("how to change the trip that --trip names")
-    changing.add_argument("--tag", choices=[*get_args(Tag), NO_TAG], help="what it was for")
+    changing.add_argument("--tag", choices=[*get_args(Tag), NO_TAG], help="what the trip was for")
     changing.add_argument("--note", metavar="TEXT", help="a line of your own; an empty one removes it")
     changing.add_argument(
         "--ended-at", metavar="WHERE", help="where it really ended: a place's name, LAT,LON or a map link"

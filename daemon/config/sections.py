@@ -107,7 +107,7 @@ class WebConfig(Section):
     @model_validator(mode="after")
     def _has_token(self) -> Self:
         if not (self.token_file or is_loopback(self.host)):
-            raise ValueError("the page leaves loopback only with a token; set web.token_file")
+            raise ValueError("other devices may open the page only with a token; set web.token_file")
         return self
 
 
@@ -147,7 +147,7 @@ class MqttConfig(Section):
             raise ValueError("key_file needs its certificate; set mqtt.cert_file")
         if not (self.url or self.password_file or is_loopback(self.embedded_host)):
             raise ValueError(
-                "the embedded broker leaves loopback only with mqtt.username and mqtt.password_file"
+                "other devices may use the embedded broker only with a login; set mqtt.username and mqtt.password_file"
             )
         return self
 
@@ -196,7 +196,9 @@ class Config(Section):
     def _networks_differ(self) -> Self:
         networks = [place.wifi for place in self.places.values() if place.wifi]
         if len(set(networks)) < len(networks):
-            raise ValueError("two places have the same wifi, which then tells neither; remove it from both")
+            raise ValueError(
+                "two places have the same wifi, so it cannot tell where the car is; remove it from both"
+            )
         return self
 
     @model_validator(mode="after")

@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import re
 from collections.abc import Callable, Collection, Iterator
 from itertools import count
 
@@ -12,6 +13,7 @@ from ..store.writer import StoreWriter
 # About 55 hours of driving.
 MAX_MESSAGES = 20_000
 REWRITTEN_AT_A_TIME = 200
+TRIP = re.compile(r'"trip": (null|"\w+")')
 # These go to a web server, and all others to the broker.
 FORWARD = "forward"
 POINTS = ("track", "owntracks", FORWARD)
@@ -44,7 +46,9 @@ class Outbox:
             self.remove(message)
 
     def drop_trips(self, trips: Collection[str | None]) -> None:
-        self.keep_only(lambda message: json.loads(message.payload).get("trip") not in trips)
+        """Decoding every message of a full outbox would hold up the event loop."""
+        names = set(map(json.dumps, trips))
+        self.keep_only(lambda message: not ((found := TRIP.search(message.payload)) and found[1] in names))
 
     def waiting(self, topics: Collection[str], *, is_untried: bool = False) -> Iterator[Queued]:
         """Oldest first."""

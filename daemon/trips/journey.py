@@ -11,7 +11,7 @@ from pathing import Fix, FixVerdict, Sample, Sighting, Start, StartError, Tracke
 from ..errors import CommandError
 from ..messages import Message
 
-NO_POSITION = "the totals mode has no position to set"
+NO_POSITION = "the daemon is in the totals mode, so it has no position to set"
 
 
 class Silence(Enum):

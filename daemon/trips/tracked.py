@@ -155,12 +155,14 @@ class TrackedJourney(Journey):
     def take_sighting(self, sighting: Sighting, now_s: float) -> None:
         age_s = now_s - sighting.time_s
         if self.phase is Phase.INTERRUPTED:
-            raise CommandError("a trip was broken off, and may yet go on; send it again in three minutes")
+            raise CommandError(
+                "a power cut broke off a trip that may yet go on; send the position again in three minutes"
+            )
         predates_parking = self.trip or age_s > self._since_position_s() + PARKING_S
         if predates_parking and (
             age_s > STALE_SIGHTING_S or not (self.trip or len(self.vehicle.last_readings))
         ):
-            raise CommandError("the car has been driven since its time; send a newer one")
+            raise CommandError("the car has been driven since that position was taken; send a newer one")
         if self.vehicle.observe(replace(sighting, time_s=sighting.time_s - self._began_s)):
             self._note_change(self._store.facts.get("position"), sighting.time_s)
 

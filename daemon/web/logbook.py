@@ -96,7 +96,8 @@ class Logbook:
             if not (entries := read_entries(database, places, trip)):
                 raise web.HTTPNotFound(text=GONE)
             trace = database.trace(trip)
-            speeds, fixes = (rows[:: len(rows) // TRACE_POINTS + 1] for rows in (trace.samples, trace.fixes))
+            readings = [row for row in trace.samples if row[0] <= entries[0]["duration_s"]]
+            speeds, fixes = (rows[:: len(rows) // TRACE_POINTS + 1] for rows in (readings, trace.fixes))
             return web.json_response(
                 {"entry": entries[0], "route": database.route(trip), "speeds": speeds, "fixes": fixes}
             )

@@ -37,17 +37,17 @@ class Hindsight:
 
         log = np.array(reader.log).reshape(-1, 4 + TERM_COUNT)
         log = log[np.maximum(log[:, 0].searchsorted(steps, side="right") - 1, 0)]
-        self.yaw_share, log = log[:, 3:4], np.delete(log, 3, axis=1)
-        agrees = haversine_m(log[:, 1], log[:, 2], path.lat, path.lon) <= RIGHT_M
+        _, lat, lon, self.yaw_share, terms = np.hsplit(log, [1, 2, 3, 4])
+        sure, agrees = terms[:, 0], haversine_m(lat[:, 0], lon[:, 0], path.lat, path.lon) <= RIGHT_M
         sums = np.zeros((len(steps) + 1, 2))
-        sums[1:] = np.column_stack([log[:, 3] * agrees, log[:, 3] * ~agrees]).cumsum(axis=0)
+        sums[1:] = np.column_stack([sure * agrees, sure * ~agrees]).cumsum(axis=0)
         ends = [np.minimum(steps + later, len(steps)) for later in LATER_STEPS]
         self.terms = np.column_stack(
             [
-                log[np.minimum(steps + LATER_STEPS[0], steps[-1]), 3:],
+                terms[np.minimum(steps + LATER_STEPS[0], steps[-1])],
                 *(2 * (sums[end] - sums[:-1]) / (end - steps)[:, None] for end in ends),
-                np.maximum.accumulate((log[:, 3] * agrees)[::-1])[::-1],
-                np.full(len(steps), log[-1, 3]),
+                np.maximum.accumulate((sure * agrees)[::-1])[::-1],
+                np.full(len(steps), sure[-1]),
                 np.exp((steps - steps[-1]) / LATER_STEPS[1]),
             ]
         )

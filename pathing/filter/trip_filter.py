@@ -32,7 +32,7 @@ from .elsewhere import SEARCH_FROM, Elsewhere
 from .frontier import Frontier
 from .history import History
 from .planner import Planner
-from .yaw_filter import RECENT_STEPS, YawFilter
+from .yaw_filter import LOST_CHANCE, RECENT_STEPS, YawFilter
 
 if TYPE_CHECKING:
     from ..habits.habits import Habits
@@ -46,9 +46,6 @@ OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 # With GPS, the route prior is planned again at most this often.
 LEAST_STEPS_PER_PLAN = 25
 LEAST_UNFOLLOWED = 1e-6
-# When the gyroscope has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
-# The second share holds if its start was in doubt.
-LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 Job = Callable[["TripFilter"], None]
@@ -185,7 +182,7 @@ class TripFilter:
         return np.array(states)
 
     def _queue_step(self, step: Step, features: Floats) -> None:
-        turnings = self.yaw.gyroscope.release() if self.yaw else [Turning()]
+        turnings = self.yaw.gyroscope.release() if self.yaw else []
         self._jobs.append(_job(TripFilter._step, step, features, turnings))
 
     def _queue_gap(self, gap: Gap, time_s: float) -> None:
@@ -210,7 +207,7 @@ class TripFilter:
     def _step(self, step: Step, features: Floats, turnings: list[Turning]) -> None:
         frontier, habits = self.frontier, self._habit_prior
         table = self._table = self.weights.table(features, step)
-        yaw = self.yaw.predict(turnings, step, table) if self.yaw else ffi.NULL
+        yaw = self.yaw.predict(turnings, step, table) if self.yaw and turnings else ffi.NULL
         frontier.predict(self.planner.priors, table, self.seen_steps, yaw)
         frontier.update_by_speed(table)
         if yaw:
@@ -225,7 +222,7 @@ class TripFilter:
         fit = math.log(frontier.prune()) - float(table[lib.EXPECTED_FIT])
         self.diagnostics.note_step(fit, step)
         self.seen_steps += 1
-        if self.yaw:
+        if self.yaw and turnings:
             self.yaw.note_step(turnings[0])
         self._record(is_step=True)
         self._step_elsewhere(table, fit)
@@ -239,9 +236,8 @@ class TripFilter:
     def _step_elsewhere(self, table: Floats, fit: float) -> None:
         elsewhere = self.elsewhere
         elsewhere.note_step(table, fit, self.yaw)
-        most = DOUBTED_LOST_SHARE if self.yaw and self.start.elsewhere else LOST_SHARE
-        if self.yaw and self.yaw.unmatched > most and not elsewhere.grid and self.departure.may_search:
-            self.yaw.unmatched = 0
+        may_search = self.departure.may_search and not elsewhere.grid
+        if self.yaw and may_search and self.yaw.take_loss(is_start_doubted=bool(self.start.elsewhere)):
             elsewhere.note_unfollowed(
                 LOST_CHANCE, self.diagnostics.reach_m, max(self.history.steps - 2 * RECENT_STEPS, 1)
             )

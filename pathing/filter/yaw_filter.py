@@ -25,6 +25,9 @@ MIRRORED_SHARE, MIRRORED_DEG = 0.99, 130.0
 MIRRORED_AGAIN, MIRRORED_ANYWAY = 0.9, 1e-4
 # The running shares reach back over so many steps. It disagrees with the roads if less than the last uses it.
 RECENT_STEPS, LEAST_USED = 60, 0.15
+# When it has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
+# The second share holds if the start was in doubt.
+LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
 # Few trips begin with so many steps and no turn.
 LONGEST_STRAIGHT_STEPS = 350
 # From one trip to the next, the sensor's temperature and mounting change its bias and scale by about this much.
@@ -133,6 +136,12 @@ class YawFilter:
         self._matched_deg += matched * turned_deg
         self._mirrored_deg += turned_deg * (mirrored > MIRRORED_SHARE)
         self.is_mirrored |= self._mirrored_deg > MIRRORED_DEG + self._matched_deg / 2
+
+    def take_loss(self, *, is_start_doubted: bool) -> bool:
+        """Whether the turns have matched no road for so long that the paths may be lost. It says so once."""
+        if is_lost := self.unmatched > (DOUBTED_LOST_SHARE if is_start_doubted else LOST_SHARE):
+            self.unmatched = 0
+        return is_lost
 
     def seeded(
         self, states: Ints, weights: Floats, heading_deg: float | None = None

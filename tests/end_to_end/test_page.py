@@ -10,17 +10,17 @@ import pytest
 from playwright.async_api import async_playwright, expect
 
 from brokers import everything, run, serving, until
-from pathing import build_map
+from pathing import Start, build_map
 from pathingd.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.web.hub import Hub
-from rigs import config_for
-from support import system_program
+from rigs import config_for, powered
+from support import FORK_NODES, FORK_START, FORK_WAYS, at, compiled, system_program
+from virtual_time import run_virtually
 
 TOKEN = "0123456789abcdef"
 MARKUP = "<img src=x onerror=alert(1)>"
 QUIET = [
-    "--no-sandbox",
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
@@ -69,8 +69,14 @@ def test_other_origins_and_host_names_can_neither_read_nor_set(parked, trip):
         {"Sec-Fetch-Site": "same-site"},
     ]
     acts = [("GET", "/api/events", {}), ("GET", "/api/trips", {}), ("POST", "/api/start", {"json": start})]
+    edits = [
+        ("POST", "/api/edit", {"json": {"do": "forget", "everything": True}}),
+        ("GET", "/api/trips.csv", {}),
+    ]
     assert set(
-        statuses(config, [(*act, more | {"headers": each}) for each in foreign for *act, more in acts])
+        statuses(
+            config, [(*act, more | {"headers": each}) for each in foreign for *act, more in acts + edits]
+        )
     ) == {403}
     own = [
         *acts[::2],
@@ -78,8 +84,11 @@ def test_other_origins_and_host_names_can_neither_read_nor_set(parked, trip):
         ("POST", "/api/start", {"json": {"lat": 1, "lon": 1}}),
         ("POST", "/api/start", {"json": "x" * 9999}),
         ("GET", "/..%2Fserver.py", {}),
+        ("POST", "/api/edit", {"data": json.dumps(edits[0][2]["json"])}),
+        ("POST", "/api/edit", {"json": {"do": "annotate", "trip": "none", "note": "x"}}),
+        ("GET", "/api/trips/abc.gpx", {}),
     ]
-    assert statuses(config, own) == [200, 204, 415, 400, 413, 404]
+    assert statuses(config, own) == [200, 204, 415, 400, 413, 404, 415, 400, 404]
 
 
 def test_any_other_address_needs_a_token_and_a_token_is_checked(parked, tmp_path):
@@ -109,11 +118,32 @@ def test_a_slow_page_is_owed_only_the_latest():
     assert run(scenario()) == (b'data: {"position": 9999}\n\n', 0)
 
 
+def in_chromium(scenario, size, scheme):
+    """No script may fail or open a dialog, and no request may leave this machine."""
+    chromium, surprises = system_program("chromium"), []
+
+    async def in_browser():
+        async with async_playwright() as playwright:
+            browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
+            page = await browser.new_page(
+                viewport={"width": size[0], "height": size[1]}, color_scheme=scheme, locale="de-DE"
+            )
+            page.on("pageerror", lambda error: surprises.append(error))
+            page.on("dialog", lambda dialog: surprises.append(dialog))
+            page.on(
+                "request",
+                lambda request: request.url.startswith("http://127.0.0.1") or surprises.append(request),
+            )
+            await scenario(page)
+
+    asyncio.run(asyncio.wait_for(in_browser(), 150))
+    assert surprises == []
+
+
 @pytest.mark.parametrize(
     ("size", "scheme"), [((390, 800), "light"), ((800, 480), "dark")], ids=["phone", "dashboard"]
 )
 def test_the_page_in_chromium(tmp_path, town_file, trip, trip_file, mosquitto, size, scheme):
-    chromium = system_program("chromium")
     source = (
         town_file.with_suffix(".osm")
         .read_text()
@@ -153,13 +183,15 @@ def test_the_page_in_chromium(tmp_path, town_file, trip, trip_file, mosquitto, s
             await expect(page.locator("#roads")).to_have_attribute("data-tiles", re.compile("[1-9]"))
             assert (TOKEN in page.url, await page.get_attribute("html", "data-theme")) == (False, scheme)
             assert await page.evaluate("document.documentElement.scrollWidth") <= size[0]
+            # The page was opened after the drive, and has all of its speeds.
+            await expect(page.locator("#trace")).to_have_attribute("data-seconds", re.compile("8[0-3]"))
             await page.click("#units")
             await shows("distance", "mi")
 
             await page.click("#trips")
             await page.click("#trip-list button")
             await shows("state", "past trip")
-            await page.click("#trips")
+            await page.click("#live")
 
             scale = await page.inner_text("#scale")
             await page.click("#zoom-in", click_count=3)
@@ -179,20 +211,82 @@ def test_the_page_in_chromium(tmp_path, town_file, trip, trip_file, mosquitto, s
             await expect(page.locator("#path-radius")).to_be_visible()
         assert await page.locator("img").count() == 0
 
-    async def in_browser():
-        async with async_playwright() as playwright:
-            browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
-            page = await browser.new_page(
-                viewport={"width": size[0], "height": size[1]}, color_scheme=scheme, locale="de-DE"
-            )
-            surprises = []
-            page.on("pageerror", lambda error: surprises.append(error))
-            page.on("dialog", lambda dialog: surprises.append(dialog))
-            page.on(
-                "request",
-                lambda request: request.url.startswith("http://127.0.0.1") or surprises.append(request),
-            )
-            await scenario(page)
-            return surprises
+    in_chromium(scenario, size, scheme)
 
-    assert asyncio.run(asyncio.wait_for(in_browser(), 150)) == []
+
+def test_the_logbook_and_the_places_in_chromium(tmp_path):
+    compiled(tmp_path, FORK_NODES, FORK_WAYS)
+    web, mqtt = {"enabled": True, "port": free_port()}, {"url": f"mqtt://127.0.0.1:{free_port()}"}
+    config = config_for(tmp_path, tmp_path / "small.map", web=web, mqtt=mqtt, habits={"learn": False})
+
+    async def three_days():
+        async with powered(config) as car:
+            for _ in range(3):
+                car.journey.vehicle.note_trip_to(FORK_START)
+                await car.drive([0, 20, 40, *[50] * 40, 30, 10, 0])
+                await car.switch_off()
+                car.journey.set_start(Start(*at(0, 600)), car.now_s)
+                await car.reviewer.review()
+
+    run_virtually(three_days())
+
+    async def scenario(page):
+        async def shows(name, text):
+            await expect(page.locator(name).first).to_contain_text(text, timeout=30_000)
+
+        async def downloaded(link):
+            async with page.expect_download() as download:
+                await page.click(link)
+            return (await (await download.value).path()).read_text("utf-8-sig")
+
+        async with serving(config):
+            await page.goto(await listening(config.web.port))
+            await shows("#state", "parked")
+            await page.click("#places")
+            await page.click("text=Name it")
+            await page.fill("#confirm-name", MARKUP)
+            await page.click("#confirm-yes")
+            await shows("#detail", f"At {MARKUP}")
+
+            await page.click("#map", position={"x": 100, "y": 60})
+            await page.click("#confirm-other")
+            await page.fill("#confirm-name", MARKUP)
+            await page.click("#confirm-yes")
+            await shows("#confirm-text", "choose another name")
+            await page.fill("#confirm-name", "Gym")
+            await page.press("#confirm-name", "Enter")
+            await expect(page.locator("#confirm")).to_be_hidden()
+
+            await page.click("#trips")
+            await page.click(".trip >> nth=1")
+            await shows("#road", f"→ {MARKUP}")
+            await page.click("#tag-business")
+            await page.fill("#note", f"={MARKUP}")
+            await page.press("#note", "Enter")
+            await page.click("#correct")
+            await expect(page.locator("#confirm-yes")).to_be_disabled()
+            await page.select_option("#confirm-place", "Gym")
+            await page.click("#confirm-yes")
+            await shows("#road", "→ Gym")
+            await shows("#detail", "End corrected by you")
+            assert "<trkpt" in await downloaded("#export-gpx")
+
+            await page.click("#trips")
+            await shows(".trip >> nth=1", f"business={MARKUP}")
+            await shows("#totals", re.compile(r"Trips3.*Business\d+ m"))
+            assert f",business,'={MARKUP},yes," in await downloaded("#spreadsheet")
+            await page.click(".trip >> nth=0")
+            await page.click("#delete")
+            await page.click("#confirm-yes")
+            await shows("#road", "No position")
+
+            await page.click("#places")
+            await page.click(".place:has-text('Gym') >> text=Remove")
+            await page.click("#confirm-yes")
+            await expect(page.locator("#confirm")).to_be_hidden()
+            await page.click("#trips")
+            await expect(page.locator(".trip")).to_have_count(2)
+            await expect(page.locator("#trip-list")).not_to_contain_text("Gym")
+        assert await page.locator("img").count() == 0
+
+    in_chromium(scenario, (390, 800), "light")

@@ -1,4 +1,4 @@
-// Draws the names of places and roads last, and out of the way of the car and the pin.
+// Draws the names of places and roads out of the way of the car and the pin.
 
 import { label } from "./canvas.js";
 import { LABEL_FONT } from "./roads.js";
@@ -9,16 +9,14 @@ const CLEARANCE = 17, HALF_HEIGHT = 7;
 // Above, below, right and left, in steps that clear a marker.
 const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0]];
 
-function drawPlace(context, [x, y], name, markers) {
+function spotFor(context, [x, y], name, markers) {
   context.font = BOLD;
   const half = context.measureText(name).width / 2;
   const isClear = ([atX, atY]) => markers.every(
     (marker) => Math.abs(marker[0] - atX) >= half + CLEARANCE || Math.abs(marker[1] - atY) >= HALF_HEIGHT + CLEARANCE,
   );
   const spots = [1, 30, 60].flatMap((gap) => SIDES.map(([right, down]) => [x + right * (half + 8 + gap / 2), y + down * (13 + gap / 2)]));
-  const spot = spots.find(isClear) ?? spots[0];
-  label(context, name, ...spot, "text", BOLD);
-  return [[spot[0] - half / 2, spot[1]], [spot[0] + half / 2, spot[1]]];
+  return { name, half, spot: spots.find(isClear) ?? spots[0] };
 }
 
 // A name gives way by sliding along its road.
@@ -37,9 +35,12 @@ function drawRoadName(context, [x, y], { name, angle, reach }, markers) {
   context.restore();
 }
 
-// `marked` holds [lat, lon].
-export function drawLabels(context, view, roadNames, places, marked) {
+// The roads' names go under the routes, and the places' names over all that `drawBetween` draws. `marked` holds [lat, lon].
+export function drawLabels(context, view, roadNames, places, marked, drawBetween) {
   const markers = marked.map((point) => view.toScreen(...point));
-  const taken = places.flatMap(({ name, lat, lon }) => drawPlace(context, view.toScreen(lat, lon), name, markers));
+  const names = places.map(({ name, lat, lon }) => spotFor(context, view.toScreen(lat, lon), name, markers));
+  const taken = names.flatMap(({ half, spot: [x, y] }) => [[x - half / 2, y], [x + half / 2, y]]);
   for (const road of roadNames) drawRoadName(context, view.toScreen(...road.point), road, [...markers, ...taken]);
+  drawBetween();
+  for (const { name, spot } of names) label(context, name, ...spot, "text", BOLD);
 }

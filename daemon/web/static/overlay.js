@@ -91,8 +91,7 @@ function drawCar(context, view, car, state) {
 }
 
 // `fade` runs from 0 to 1 while the last rivals give way to the new ones.
-export function drawOverlay(canvas, view, { car, state, route, rivals, lastRivals, fade, truth, places, pin, roadNames }) {
-  const context = cleared(canvas);
+function drawScene(context, view, { car, state, route, rivals, lastRivals, fade, truth, places, pin }) {
   line(context, view, truth, "truth", 11, 0.35);
   drawRivals(context, view, lastRivals, car, 1 - fade);
   drawRivals(context, view, rivals, car, fade);
@@ -103,5 +102,9 @@ export function drawOverlay(canvas, view, { car, state, route, rivals, lastRival
   if (car) drawCar(context, view, car, state);
   if (truth.length) dot(context, view.toScreen(truth.at(-1)[1], truth.at(-1)[0]), 5, "truth", "panel");
   if (pin) dot(context, view.toScreen(...pin), 9, "panel", "text", 4);
-  drawLabels(context, view, roadNames, places, [car && [car.lat, car.lon], pin].filter(Boolean));
+}
+
+export function drawOverlay(canvas, view, scene) {
+  const context = cleared(canvas), { car, pin, roadNames, places } = scene;
+  drawLabels(context, view, roadNames, places, [car && [car.lat, car.lon], pin].filter(Boolean), () => drawScene(context, view, scene));
 }

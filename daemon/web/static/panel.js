@@ -102,6 +102,7 @@ export function showHealth({ adapter, car, gps, broker, problems }) {
 
 // `speeds` holds [seconds, km/h or null].
 export function drawTrace(speeds, units) {
+  element("trace").hidden = !speeds.length;
   const canvas = element("trace"), context = cleared(canvas), { clientWidth: width, clientHeight: height } = canvas;
   const endS = speeds.at(-1)?.[0] ?? 0, topKmh = speeds.reduce((top, [, kmh]) => Math.max(top, kmh ?? 0), 50);
   const spanS = Math.max(endS - (speeds[0]?.[0] ?? 0), 60);
