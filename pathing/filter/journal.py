@@ -21,7 +21,7 @@ from ..values import RIGHT_M, Endpoint
 MOST_LEGS = 10
 # A car leaves by the roads that it came by, so a trip may fit a wrong start just as the one before fitted that
 # ending. This is the chance that it does. benchmarks/fit_chains.py fits it.
-SAME_MISTAKE = 0.15
+SAME_MISTAKE = 0.075
 
 
 @dataclass(frozen=True, slots=True)

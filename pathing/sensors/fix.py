@@ -8,7 +8,7 @@ from ..roads.road_map import RoadMap
 from ..values import Fix
 
 # A fix is about this far from the car's cell. One that is the second distance from it may be off the map.
-FIX_ERROR_M, OFF_MAP_FIX_M = 12.0, 45.0
+FIX_ERROR_M, OFF_MAP_FIX_M = 20.0, 45.0
 WRONG_WAY_CHANCE = 0.03
 # Cells near a fix get this much weight whatever the paths say, so that GPS can put them right.
 FIX_REACH_M, SEED_WEIGHT = 45.0, 0.0005
