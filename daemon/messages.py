@@ -17,6 +17,7 @@ Publish = Callable[[str, Message], None]
 # About ten centimetres.
 DEGREE_DECIMALS = 6
 DRAWN_RIVALS = 8
+MOST_CONFIDENCE = 0.999
 # A parked position that moves less keeps its road and heading.
 SAME_ROAD_M = 40.0
 
@@ -30,7 +31,7 @@ def doubt_fields(radius_m: float, path_radius_m: float | None, confidence: float
         "radius_m": round(radius_m),
         "path_radius_m": path_radius_m and round(path_radius_m),
         # Rounded down, so that it never claims certainty.
-        "confidence": min(int(confidence * 1000), 999) / 1000,
+        "confidence": min(int(confidence * 1000) / 1000, MOST_CONFIDENCE),
     }
 
 

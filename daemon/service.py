@@ -129,6 +129,7 @@ class Service:
             self._wifi = WifiWatcher(self.places, clock)
         self._gyro = None if config.is_totals_only else yaw_source(config.gyro, adapter)
         self._reviewer = Reviewer(config, roads, store, self._publish)
+        self._reviewer.on_stored = lambda: self.hub.publish("edit", "revised")
         self._journey: Journey = (
             TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, self._wall_time)
             if roads

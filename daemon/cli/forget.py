@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+from pathing.habits.store import HabitStore
 from pathing.text import counted
 
 from ..errors import DamagedStoreError, NewerStoreError, StoreError, StoreInUseError, UsageError
@@ -115,6 +116,7 @@ def forget(args: argparse.Namespace) -> int:
     folder = config.state_dir if config else args.state
     if not folder.is_dir():
         raise StoreError(f"there is no state directory {folder}; check the path")
+    HabitStore(folder).memories()  # refuses those of a newer version before the store is upgraded
     try:
         with owning(folder):
             outcome = _erase_here(args, folder)

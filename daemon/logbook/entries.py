@@ -8,7 +8,7 @@ from pathing.estimate.error import LOST_CONFIDENCE, TRACKING_CONFIDENCE
 from pathing.values import RIGHT_M
 
 from ..config import Point
-from ..messages import Message, doubt_fields
+from ..messages import MOST_CONFIDENCE, Message
 from ..places import nearest_name
 from ..store.database import Database
 from ..store.records import Annotation, Tag
@@ -42,7 +42,7 @@ def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> M
             "lat": lat,
             "lon": lon,
             "road": None,
-            "confidence": doubt_fields(0, None, 1)["confidence"],
+            "confidence": MOST_CONFIDENCE,
         }
     return summary | {
         "end": end,

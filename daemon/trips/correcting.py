@@ -49,7 +49,8 @@ def _ends(summary: Summary) -> tuple[Message, Message]:
 def _belief_at(point: Message) -> Mixture:
     if not point["confidence"]:
         return Mixture(radius_m=point["radius_m"])
-    start = Component(point["lat"], point["lon"], point["confidence"])
+    # Even a start that the owner gave is stored with a little doubt, which is the tracker's own.
+    start = Component(point["lat"], point["lon"], 1.0 if _sure(point) else point["confidence"])
     return Mixture((start,), max(point["radius_m"], DRIVEN_ON_M))
 
 

@@ -29,6 +29,7 @@ class Reviewer:
         self.problem: str | None = None
         # Is given a review's `belief`, and says whether the car is still where that can hold.
         self.adopt: Callable[[Message], bool] = lambda _: False
+        self.on_stored: Callable[[], None] = lambda: None
         self._is_due, self._is_idle, self._turn = asyncio.Event(), asyncio.Event(), asyncio.Lock()
         self._job: asyncio.Task[Review] | None = None
         has_past = self._habit_store.names() or store.facts.get("journal")
@@ -101,6 +102,9 @@ class Reviewer:
         self._store.save_soon()
         if trip := review.corrected:
             await self._store.using(lambda database: database.annotate(trip, is_due=False))
+        if review.revisions:
+            await self._store.saved()
+            self.on_stored()
         if review.has_more:
             self._is_due.set()
 

@@ -121,7 +121,8 @@ def test_a_log_of_two_trips_goes_on_from_where_the_first_ended(pathingd, town_fi
 
 def test_a_missing_extra_gives_the_command_that_installs_it(pathingd, monkeypatch):
     monkeypatch.setattr("pathingd.cli.common.find_spec", lambda _: None)
-    assert "-m pip install 'elastic-pathing[fetch]'" in pathingd("map", "fetch", "Town", "-o", "town.map")[2]
+    errors = pathingd("fit", "--drives", "town.map", "logs", "-o", "mine.json")[2]
+    assert "-m pip install 'elastic-pathing[fit]'" in errors
 
 
 def test_track_with_no_start_and_with_places(pathingd, town_file, trip, trip_file, tmp_path):

@@ -47,7 +47,7 @@ def test_paths_start_at_the_config_however_it_was_saved(tmp_path, encoding):
         ('"off"', '"on"', "gps.mode: must be 'off', 'truth' or 'assist'"),
         ("/dev/ttyUSB0", "ble://AA:BB", "AA:BB:CC:DD:EE:FF"),
         ("# home = {", "home = { height = 1, ", "write each as NAME"),
-        ('# embedded_host = "127.0.0.1"', 'embedded_host = "0.0.0.0"', "leaves loopback only with"),
+        ('# embedded_host = "127.0.0.1"', 'embedded_host = "0.0.0.0"', "only with a login"),
         ("# ca_file", "ca_file", "begin mqtt.url with mqtts://"),
         ("# password_file", 'username = "me"\npassword_file', "mqtt.password_file: cannot read"),
         ('"town.map"', "town.map", "is not valid TOML"),

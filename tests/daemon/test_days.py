@@ -198,7 +198,7 @@ def test_forgetting_a_trip_takes_it_out_of_what_is_kept_for_revising(fork, pathi
                 await car.switch_off()
             names = [each["trip"] for each in stored(config)[0]]
             assert all(name in json.dumps(stored(config)[2]["journal"]) for name in names)
-            car.journey.forget({names[0]})
+            car.journey.forget({names[0]}, with_position=False)
         return names
 
     first, second, _ = run_virtually(scenario())

@@ -300,7 +300,7 @@ def test_a_car_that_was_parked_off_the_map_stays_there_until_gps_shows_more(tmp_
 
 
 def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_guess(config, pathingd):
-    assert one_run(config, [20] * 5, [0], OFF).sent["position"][0]["state"] == "tracking"
+    assert one_run(config, [20] * 5, [0], OFF).sent["position"][1]["state"] == "tracking"
     assert pathingd("forget", "--state", config.state_dir, "--trip", "last", "--yes")[0] == 0
     position = one_run(config, [0]).position
     assert (position["state"], position["radius_m"] >= 10_000) == ("uncertain", True)

@@ -239,5 +239,5 @@ def test_owntracks_gets_what_was_driven_during_an_outage(replay, port):
     run(serve(replay(free_port(), mqtt=BOTH), Clock(), asyncio.Event()))
     heard, kept = run(everything(port, replay(port, mqtt=BOTH)))
     locations = [payload for topic, payload in heard if topic.startswith("owntracks/")]
-    first = [each for each in locations if each["trip"] == locations[0]["trip"]]
+    first = [each for each in locations if each["trip"] == locations[1]["trip"]]  # after the configured start
     assert (len({each["lat"] for each in first}) > 4, kept["owntracks/pathing/car"]) == (True, locations[-1])

@@ -69,7 +69,7 @@ def test_each_thing_that_is_missing_is_named_until_it_is_back(bus, monkeypatch):
         await look()
         return problems
 
-    absent = "NetworkManager does not answer, so Wi-Fi tells no place"
+    absent = "NetworkManager does not answer, so Wi-Fi cannot be used"
     assert run(scenario()) == [absent, "NetworkManager has no Wi-Fi device", None, absent]
 
 
@@ -85,6 +85,7 @@ def test_the_network_puts_the_car_at_its_place_and_its_name_goes_nowhere(
         async with network_manager() as manager, subscriber(port) as client, subscriber(port) as all_ears:
             manager.networks, manager.joined = {NAME.encode(): -1}, NAME.encode()
             async with serving(config, rate=20):
+                await next_on(client, "position")  # the configured start
                 position, arrival = await next_on(client, "position"), await next_on(all_ears, "place")
                 findings = [each async for each in examine(config, Clock()) if each.part == "wifi"]
             return position, arrival, findings, await heard_so_far(client)

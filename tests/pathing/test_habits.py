@@ -161,7 +161,7 @@ def test_learn_track_and_places_as_commands(pathingd, history, town_file, tmp_pa
     )
     assert (place["name"], place["visits"], error_m(place, end) < 20) == ("<b>", 6, True)
     assert "&lt;b&gt;</text>" in (tmp_path / "places.html").read_text()
-    assert "To name one" in pathingd("places", logs, *options)[1]
+    assert "Name one on the page" in pathingd("places", logs, *options)[1]
 
 
 def test_a_damaged_memory_is_reported_and_the_others_still_count(tmp_path):

@@ -44,7 +44,7 @@ function takePosition(position) {
   if (isNew && position.distance_m) catchUp(live);
 }
 
-function take({ position, route, candidates, rivals, fix, health, routine: newRoutine, erased, revision, edit: edited }) {
+function take({ position, route, candidates, rivals, fix, health, routine: newRoutine, erased, edit: edited }) {
   if (erased?.position && !position) [live, routine] = [emptyTrip(), null];
   if (position) takePosition(position);
   if (route) live.route = route;
@@ -53,8 +53,8 @@ function take({ position, route, candidates, rivals, fix, health, routine: newRo
   if (fix && live.truth.push([fix.lon, fix.lat]) > MAX_TRUTH_POINTS) live.truth.shift();
   if (health) showHealth(health);
   if (edited) loadInfo();
-  if (past && (erased || revision || edited)) loadTrip(past.entry.trip).catch(follow);
-  if (revision && live.car?.state === "parked") catchUp(live);
+  if (past && (erased || edited)) loadTrip(past.entry.trip).catch(follow);
+  if (edited === "revised" && live.car?.state === "parked") catchUp(live);
   routine = newRoutine ?? routine;
   refresh();
 }
