@@ -33,7 +33,7 @@ def fit() -> None:
         "-o",
         Path(pathing.__file__).parent / "model/weights.json",
         "--passes",
-        8,
+        6,
         "--credit",
         CREDIT,
     ]

@@ -28,9 +28,11 @@ def decode_text(data: bytes) -> str:
     if encoding := wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
-        try:
-            text = data.decode("utf-8")
-        except UnicodeDecodeError:
+        text = data.decode("utf-8", "replace")
+        # Windows-1252 is hardly ever valid UTF-8, so a file with more good accents than bad ones has only stray bytes.
+        if (bad := text.count("\ufffd") - data.count("\ufffd".encode())) and (
+            len(text) - len(text.encode("ascii", "ignore")) < 2 * bad
+        ):
             text = data.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")

@@ -75,6 +75,10 @@ def _what_next(path: Path, config: "Config", token: str | None) -> list[str]:
         lines.append(
             f"In Home Assistant, the device {config.vehicle!r} appears under Settings, Devices, MQTT."
         )
+    elif config.mqtt.home_assistant:
+        lines.append(
+            "Home Assistant cannot see the car yet; run this again, and give the address of its broker."
+        )
     if (web := config.web).enabled:
         host = web.host if is_loopback(web.host) else f"{socket.gethostname().partition('.')[0]}.local"
         secret = f"?token={token}" if token else f"?token=TOKEN, with the token in {web.token_file}"

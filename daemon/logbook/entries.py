@@ -36,7 +36,10 @@ def describe_point(point: Message, places: Mapping[str, Point]) -> str:
 
 def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> Message:
     end = summary["end"]
-    if said.end and said.is_due:  # the owner's word shows before the route has been revised
+    if said.end and said.end != [
+        end["lat"],
+        end["lon"],
+    ]:  # the owner's word shows before the route has been revised
         lat, lon = said.end
         end = end | {
             "lat": lat,

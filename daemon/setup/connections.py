@@ -75,9 +75,8 @@ def choose_adapter(draft: Draft, wishes: Wishes, questions: Questions) -> None:
             say(finding._replace(verdict="warn") if finding.verdict == "FAIL" else finding)
 
     default = found[0].url if found else current
-    question = (
-        "Which adapter? Give its number, or an address such as /dev/ttyUSB0 or tcp://192.168.0.10:35000:"
-    )
+    forms = "its number, or " * bool(found) + "an address such as /dev/ttyUSB0 or tcp://192.168.0.10:35000"
+    question = f"Which adapter? Give {forms}:"
     questions.until_taken(question, "--adapter", wishes.adapter, default or "", take)
 
 
@@ -134,7 +133,7 @@ def choose_broker(draft: Draft, wishes: Wishes, questions: Questions) -> None:
             )
         if not wishes.no_check:
             config = draft.config()
-            unsaved = draft.unsaved(config.mqtt.password_file)
+            unsaved = draft.unsaved("mqtt", "password_file")
             access = access_to(config.mqtt.model_copy(update={"password_file": None} if unsaved else {}))
             access = replace(access, password=unsaved.decode()) if unsaved else access
             _require(asyncio.run(try_broker(config, is_in_use(before.state_dir), access)), questions)

@@ -22,7 +22,7 @@ class Draft:
         text = read_config_text(path) if path.exists() else HEADING
         parse_toml(text, path)  # for its errors and limits
         self._document = tomlkit.parse(text)
-        self._files: dict[Path, bytes] = {}
+        self._files: dict[tuple[str, str], bytes] = {}
 
     def config(self) -> Config:
         """Also before the adapter is known."""
@@ -41,6 +41,7 @@ class Draft:
         table = self._document.setdefault(section, tomlkit.table())
         if value is None:
             del table[key]
+            self._files.pop((section, key), None)
             return
         item = tomlkit.item(value)
         if isinstance(value, dict):
@@ -51,14 +52,15 @@ class Draft:
 
     def put_file(self, section: str, key: str, name: str, data: bytes, comment: str) -> None:
         """It goes beside the config, since the service can read no home folder."""
-        self._files[self.path.with_name(name)] = data
+        self._files[section, key] = data
         self.put(section, key, name, comment)
 
-    def unsaved(self, path: Path | None) -> bytes | None:
-        return self._files.get(path) if path else None
+    def unsaved(self, section: str, key: str) -> bytes | None:
+        return self._files.get((section, key))
 
     def save(self) -> bool:
         """Returns whether anything has changed."""
         self.config()
-        files = self._files | {self.path: tomlkit.dumps(self._document).encode()}
+        files = {self.path.with_name(self.get(*name)): data for name, data in self._files.items()}
+        files[self.path] = tomlkit.dumps(self._document).encode()
         return bool([path for path, data in files.items() if write_keeping_old(path, data, KEPT_ENDING)])

@@ -1,15 +1,16 @@
 """Follows the trips around a corrected ending again, from their stored speeds."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict
 from typing import NamedTuple
 
-from pathing import Fix, Sample, Start, Vehicle
+from pathing import Fix, Sample, Start, StartError, Vehicle
 from pathing.estimate.ending import endpoint_of
 from pathing.filter.journal import Revised
 from pathing.filter.snapshot import Snapshot
 from pathing.geo import haversine_m
-from pathing.model.mixture import Component, Mixture
+from pathing.model.mixture import LEAST_PROBABILITY, Component, Mixture
 from pathing.model.parking import DRIVEN_ON_M
 from pathing.replay import replay
 from pathing.values import RIGHT_M
@@ -21,6 +22,8 @@ from .summary import Summary
 
 # A stored start or end that is this sure stands. Wi-Fi or the owner may have shown it, which the speeds cannot repeat.
 KEPT_CONFIDENCE = 0.99
+# So does a start that is this sure and away from the end before it, since the car was moved in between.
+MOVED_CONFIDENCE = 0.9
 # A wrong ending hardly spoils more trips than this.
 MOST_LATER_TRIPS = 30
 
@@ -36,8 +39,8 @@ def _is_apart(one: Message, other: Message) -> bool:
     return bool(haversine_m(one["lat"], one["lon"], other["lat"], other["lon"]) > RIGHT_M)
 
 
-def _sure(point: Message) -> Start | None:
-    is_sure = point["confidence"] >= KEPT_CONFIDENCE
+def _sure(point: Message, least: float = KEPT_CONFIDENCE) -> Start | None:
+    is_sure = point["confidence"] >= least
     return Start(point["lat"], point["lon"], probability=point["confidence"]) if is_sure else None
 
 
@@ -47,23 +50,21 @@ def _ends(summary: Summary) -> tuple[Message, Message]:
 
 
 def _belief_at(point: Message) -> Mixture:
-    if not point["confidence"]:
-        return Mixture(radius_m=point["radius_m"])
-    # Even a start that the owner gave is stored with a little doubt, which is the tracker's own.
-    start = Component(point["lat"], point["lon"], 1.0 if _sure(point) else point["confidence"])
-    return Mixture((start,), max(point["radius_m"], DRIVEN_ON_M))
+    """Even a start that the owner gave is stored with a little doubt, which is the tracker's own."""
+    probability = 1.0 if _sure(point) else max(point["confidence"], LEAST_PROBABILITY)
+    return Mixture((Component(point["lat"], point["lon"], probability),), max(point["radius_m"], DRIVEN_ON_M))
 
 
 def _keep_if_sure(vehicle: Vehicle, then: Message, before: Summary, said: Mapping[str, Annotation]) -> None:
     """`then` is where the car was stored to be after the trip `before`. It gives way only to that trip's correction."""
-    is_overruled = said.get(before.trip, Annotation()).end and not _is_apart(_ends(before)[1], then)
-    if (
-        (known := _sure(then))
-        and not is_overruled
-        and vehicle.now.chance_near(known.lat, known.lon) < KEPT_CONFIDENCE
-    ):
-        vehicle.lose_sight()
-        vehicle.set_position(known)
+    if _is_apart(_ends(before)[1], then):
+        known = _sure(then, MOVED_CONFIDENCE)
+    else:
+        known = None if said.get(before.trip, Annotation()).end else _sure(then)
+    if known and vehicle.now.chance_near(known.lat, known.lon) < known.probability:
+        with suppress(StartError):  # it lies beyond today's map
+            vehicle.lose_sight()
+            vehicle.set_position(known)
 
 
 def trips_to_follow(summaries: Sequence[Summary], corrected: str, recent: set[str]) -> list[Summary]:
@@ -95,7 +96,11 @@ def _follow(
             pass
         vehicle.park()
         told = said.get(summary.trip, Annotation()).end
-        if known := Start(*told) if told else _sure(end):
+        if not trace.samples:  # they were lost while the disk was full
+            vehicle.note_trip_to(
+                Start(*told) if told else Start(end["lat"], end["lon"], probability=end["confidence"])
+            )
+        elif known := Start(*told) if told else _sure(end):
             vehicle.correct_ending(known)
         yield summary
 

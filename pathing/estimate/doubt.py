@@ -18,8 +18,8 @@ MOST_LOG_ODDS = 7.0
 # By speed alone, and with a gyroscope. The first row corrects the doubt, and the second the confidence besides.
 FACTORS = np.array(
     [
-        [0.34, -0.35, 0.02, 0.29, -1.11, -0.16, -0.21, -0.57, 0.43, -0.22, -1.39],
-        [0.22, 0.02, 0.24, -0.09, -0.51, -0.33, 0.21, 0.45, -0.31, -0.16, 0.53],
+        [0.31, -0.37, 0.18, 0.02, -1.28, -0.43, -0.3, -0.46, 0.23, 0.0, -1.71],
+        [0.25, 0.02, 0.42, -0.13, -0.49, -0.09, 0.27, 0.38, -0.48, -0.31, 0.24],
     ]
 )
 YAW_FACTORS = np.array(

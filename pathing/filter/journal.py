@@ -20,7 +20,8 @@ from ..values import RIGHT_M, Endpoint
 # Evidence hardly reaches further back than a few trips.
 MOST_LEGS = 10
 # A car leaves by the roads that it came by, so a trip may fit a wrong start just as the one before fitted that
-# ending. This is the chance that it does. benchmarks/fit_chains.py fits it.
+# ending. This is the chance that it does. benchmarks/fit_chains.py gives from 0 to this, as the weights vary.
+# The highest is taken, since a daily commute retraces its way more than stitched drives do.
 SAME_MISTAKE = 0.075
 
 

@@ -17,15 +17,15 @@ from .gap import TOWN_KMH
 from .mixture import ELSEWHERE_IS_NEAR, Component, Mixture
 
 # When an ending is wrong, the car is at one of the frontier's heaviest rivals this often.
-RIVALS_SHARE = 0.84
+RIVALS_SHARE = 0.66
 # The next trip begins about this far from where the last one seemed to end.
-PARKED_ERROR_M = 32.0
+PARKED_ERROR_M = 33.0
 # An ending near a place that had all of the car's visits would be so many times likelier than another.
-PLACE_PULL = 173.0
+PLACE_PULL = 145.0
 # All the places that the car has yet to visit count for so many visits.
-NEW_PLACE_VISITS = 6.3
+NEW_PLACE_VISITS = 8.35
 # A car that is elsewhere is at a usual place this often, for each share of the visits that it has.
-RETURN_SHARE = 0.92
+RETURN_SHARE = 0.95
 
 # A named place counts for so many visits. Together they draw the route prior this strongly, against all else.
 NAMED_VISITS, NAMED_GOAL_SHARE = 5.0, 0.7

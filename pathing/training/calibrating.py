@@ -22,7 +22,8 @@ from ..model.network import Layer
 from .descent import first_layers
 from .observing import Observed, Rows
 
-HIDDEN_SIZE = 24
+# Where drives are few, one network depends on its random start. So several are fitted, and averaged.
+HIDDEN_SIZE, NETWORKS = 24, 4
 ADAM_STEPS, ADAM_RATE, ADAM_ROWS = 3000, 0.005, 2048
 # Holds the calibration near the frontier's own word. It counts as so many drives.
 RIDGE = 0.3
@@ -65,8 +66,19 @@ def fit_layers(drives: Sequence[Rows], seed: int) -> tuple[Layer, ...]:
         misfit = -jnp.average(jnp.log(chance + 1e-5) @ rung_weights, weights=share[rows])
         return misfit + RIDGE / len(drives) * sum((matrix**2).sum() for matrix, _ in layers)
 
-    first = first_layers((RUNGS + terms.shape[1], HIDDEN_SIZE, RUNGS), np.random.default_rng(seed))
-    return tuple(_minimised(loss, first, len(share), seed))
+    random, sizes = np.random.default_rng(seed), (RUNGS + terms.shape[1], HIDDEN_SIZE, RUNGS)
+    fitted = [
+        _minimised(loss, first_layers(sizes, random), len(share), NETWORKS * seed + number)
+        for number in range(NETWORKS)
+    ]
+    # Side by side they are one wider network, which gives their mean.
+    (inner, inner_bias), (outer, outer_bias) = (
+        zip(*layer, strict=True) for layer in zip(*fitted, strict=True)
+    )
+    return (np.hstack(inner), np.hstack(inner_bias)), (
+        np.vstack(outer) / NETWORKS,
+        np.mean(outer_bias, axis=0),
+    )
 
 
 def fit_start(observed: Sequence[Observed], seed: int) -> Floats:

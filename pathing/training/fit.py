@@ -28,8 +28,9 @@ from .workers import each_result
 LEAST_DRIVES = 8
 HELD_BACK_SHARE, MOST_DRIVES_HELD = 0.1, 50
 # A network does better in its own town than elsewhere, whatever the car. So a second one is fitted on half of the
-# town, in so many passes. Drives in the other half join the calibration: this many for each of those held back.
-HALF_PASSES, STRANGE_SHARE = 3, 0.5
+# town, in so many passes. Drives in the other half join the calibration, and count as much in all as those held
+# back. To save time there are fewer of them, and each counts several times.
+HALF_PASSES, STRANGE_REPEATS = 3, 2
 KEEPS_TO_HALF, LEAST_DRIVES_IN_HALF = 0.85, 100
 # A map gets a flawed form for so many of its drives.
 DRIVES_PER_FORM = 50
@@ -131,6 +132,7 @@ def fit_weights(drives: Sequence[Drive], maps: Sequence[RoadMap], settings: Sett
     if min(len(known), len(strange)) >= LEAST_DRIVES_IN_HALF:
         passes, checkpoint = min(settings.passes, HALF_PASSES), Path(f"{settings.checkpoint}-half")
         layers = fit_network(known, forms, replace(settings, passes=passes, checkpoint=checkpoint), show)
-        chosen = random.permutation(len(strange))[: round(STRANGE_SHARE * len(unseen))]
-        observations += observed(layers, [strange[index] for index in chosen], "calibrating for other towns")
+        chosen = random.permutation(len(strange))[: round(len(unseen) / STRANGE_REPEATS)]
+        elsewhere = observed(layers, [strange[index] for index in chosen], "calibrating for other towns")
+        observations += STRANGE_REPEATS * elsewhere
     return replace(weights, calibration=fit_calibration(observations, settings.seed))

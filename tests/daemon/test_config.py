@@ -29,6 +29,14 @@ def test_paths_start_at_the_config_however_it_was_saved(tmp_path, encoding):
 
 
 @pytest.mark.parametrize(
+    "data", ['vehicle = "Zoë"\n'.encode("cp1252"), 'vehicle = "Zoë"\n'.encode() + b"# \x85\n"]
+)
+def test_an_accent_is_kept_in_a_windows_file_and_beside_a_stray_byte(tmp_path, data):
+    (tmp_path / "car.toml").write_bytes(data + b'[adapter]\nurl = "elm"\n')
+    assert load_config(tmp_path / "car.toml").vehicle == "Zoë"
+
+
+@pytest.mark.parametrize(
     ("old", "new", "message"),
     [
         ("vehicle =", "vehical =", "unknown key 'vehical'; did you mean 'vehicle'?"),
