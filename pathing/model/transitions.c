@@ -74,7 +74,7 @@ static void drive(Step *step, const Arc *arc, int turns, int32_t cell, int detou
 /* The same, with a short cut for the many paths that stay on their edge. */
 static inline __attribute__((always_inline)) void advance(Step *step, int32_t head, int slot, int32_t cells_left,
                                                           float length_m, float ahead_m, float weight, float slip) {
-    int64_t state = step->frontier->previous.state[head];
+    int64_t state = low_bits(step->frontier->previous.state[head]);
     int32_t cells = (int32_t)at_least(ahead_m / length_m + 0.5f, 0);
     if (cells <= cells_left) {
         Arc arc = plain_arc(head, slot);

@@ -14,6 +14,7 @@ from pathing import Fix, RoadMap, Sample, Start, Tracker, Vehicle, build_map
 from pathing.estimate.insight import gyro_state
 from pathing.replay import replay
 from pathing.reports.scoring import score_drive, summarise
+from pathing.tracker import reader_of
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.demo.town import write_osm
 from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, track
@@ -154,6 +155,8 @@ def test_a_fault_is_reported_and_tracking_falls_back_to_speed(roads, trips, righ
         estimates = list(replay(tracker, with_rates(log.samples, FAULTS[fault])))
         assert ends_right(estimates, log) or estimates[-1].confidence < 0.9
         states.append(gyro_state(tracker))
+        if fault in ("gone", "stuck"):  # or the confidence would be that of a working gyroscope
+            assert reader_of(tracker).belief.yaw.share == 0
         right += ends_right(estimates, log)
     assert states.count("stuck" if fault == "dead" else fault) >= 6
     assert right >= right_by_speed - 1
