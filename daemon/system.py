@@ -34,15 +34,20 @@ def restart_service() -> None:
 
 
 @contextmanager
-def service_paused(config: Path) -> Iterator[None]:
-    """If it is running with this config. It is started again whatever happens."""
-    if was_running := controls_service(config) and not _systemctl("is-active"):
-        _systemctl("stop")
+def service_stopped(config: Path) -> Iterator[None]:
+    """If this is its config. Afterwards it runs; after a failure, only if it did before."""
+    if not controls_service(config):
+        yield
+        return
+    was_running = not _systemctl("is-active")
+    _systemctl("stop")
     try:
         yield
-    finally:
+    except BaseException:
         if was_running:
             _systemctl("start")
+        raise
+    restart_service()
 
 
 def _write_for_service(path: Path, data: bytes) -> None:

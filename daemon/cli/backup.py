@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pathing.text import counted
 
-from ..system import controls_service, restart_service, service_paused
+from ..system import service_stopped
 from .common import (
     Commands,
     add_command,
@@ -50,13 +50,11 @@ def restore(args: argparse.Namespace) -> int:
     path = config_to_write(args)
     if path.exists() and not is_confirmed(args, f"Replace {path} and the trips that go with it?"):
         return 1
-    with service_paused(path):
+    with service_stopped(path):
         trips, aside = restore_backup(args.backup, path)
     print(
         f"Restored {path} and {counted(trips, 'trip')}. If the car has moved since, set its position on the map page."
     )
     if aside:
         print(f"The trips that were here before are in {aside}; delete that when you no longer need them.")
-    if controls_service(path):
-        restart_service()
     return 0

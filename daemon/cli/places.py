@@ -96,7 +96,7 @@ def places(args: argparse.Namespace) -> int:
             print(printable("{:<14} {:>6} {:>7} {:>10} {:>11}  {}".format(*row)))
         for place in [place for place, name in zip(found, names, strict=True) if not name][:1]:
             print(
-                f"Name one on the page, or under [places]: home = {{ lat = {place.lat:.5f}, lon = {place.lon:.5f} }}"
+                f"Name one on the page, or under [places]: NAME = {{ lat = {place.lat:.5f}, lon = {place.lon:.5f} }}"
             )
     if args.out:
         write_text(args.out, places_page(endings, found, labels, args.radius_m, roads), private=True)

@@ -6,6 +6,7 @@ import pty
 import subprocess
 import sys
 from contextlib import suppress
+from unittest.mock import Mock
 
 import pytest
 from hypothesis import given
@@ -14,6 +15,7 @@ from hypothesis import strategies as st
 from brokers import next_on, run, serving, subscriber
 from fake_network_manager import network_manager
 from pathing import PathingError, RoadMap
+from pathingd import system
 from pathingd.config import load_config
 from pathingd.mqtt.embedded import free_port
 from pathingd.obd.scan import Device
@@ -245,3 +247,26 @@ def test_any_text_is_a_position_on_the_globe_or_none_or_a_plain_refusal(text):
     with suppress(PathingError):
         position = parse_position(text)
         assert position is None or (abs(position.lat) <= 90 and abs(position.lon) <= 180)
+
+
+def test_on_a_pi_no_command_needs_a_config_and_the_service_is_restarted(pathingd, tmp_path, osm, monkeypatch):
+    """A script that notes what it is asked stands in for systemctl."""
+    monkeypatch.setattr("pathingd.cli.common.SYSTEM_CONFIG", config := tmp_path / "etc/config.toml")
+    assert "name the config" in pathingd("trips")[2]
+    config.parent.mkdir()
+    (script := tmp_path / "systemctl").write_text(f'#!/bin/sh\necho "$2" >> {tmp_path}/asked\n')
+    script.chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    for name, value in {"SYSTEM_CONFIG": config, "UNIT": script, "BOOTED_BY_SYSTEMD": tmp_path}.items():
+        monkeypatch.setattr(system, name, value)
+    monkeypatch.setattr(system, "os", Mock(wraps=os, geteuid=lambda: 0, fchown=Mock()))
+    for words in (
+        ["setup", "--adapter", "elm", "--home", "48,11", "--no-check", *osm.flags],
+        ["map", "update"],
+        ["map", "info"],
+        ["backup", "-o", tmp_path / "car.zip"],
+        ["restore", tmp_path / "car.zip"],
+    ):
+        code, _, errors = pathingd(*words)
+        assert code == 0, errors
+    assert (tmp_path / "asked").read_text().split() == ["restart", "restart", "is-active", "stop", "restart"]

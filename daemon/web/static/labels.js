@@ -6,6 +6,8 @@ import { LABEL_FONT } from "./roads.js";
 const BOLD = "600 13px system-ui, sans-serif";
 // From a marker's middle to the edge of a label, and half a label's height, in pixels.
 const CLEARANCE = 17, HALF_HEIGHT = 7;
+// A name stands this far beside its road, so that a route along the road does not strike it through.
+const BESIDE_ROAD = 11;
 // Above, below, right and left, in steps that clear a marker.
 const SIDES = [[0, -1], [0, 1], [1, 0], [-1, 0]];
 
@@ -24,14 +26,14 @@ function drawRoadName(context, [x, y], { name, angle, reach }, markers) {
   const local = markers.map(([atX, atY]) => [
     (atX - x) * Math.cos(angle) + (atY - y) * Math.sin(angle), (atY - y) * Math.cos(angle) - (atX - x) * Math.sin(angle),
   ]);
-  const near = local.filter(([, across]) => Math.abs(across) < CLEARANCE + HALF_HEIGHT).map(([along]) => along);
+  const near = local.filter(([, across]) => Math.abs(across + BESIDE_ROAD) < CLEARANCE + HALF_HEIGHT).map(([along]) => along);
   const room = reach + CLEARANCE, shifts = [0, ...near.map((along) => along + (along > 0 ? -room : room))];
   const shift = shifts.find((each) => near.every((along) => Math.abs(along - each) > room - 1) && Math.abs(each) <= room);
   if (shift === undefined) return;
   context.save();
   context.translate(x, y);
   context.rotate(angle);
-  label(context, name, shift, 0, "label", LABEL_FONT);
+  label(context, name, shift, -BESIDE_ROAD, "label", LABEL_FONT);
   context.restore();
 }
 
