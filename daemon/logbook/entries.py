@@ -31,7 +31,7 @@ def describe_point(point: Message, places: Mapping[str, Point]) -> str:
     if confidence < LOST_CONFIDENCE:
         return "unknown"
     name = nearest_name(places, lat, lon, RIGHT_M) or point["road"] or f"near {lat:.4f}, {lon:.4f}"
-    return str(name) + "?" * (confidence < TRACKING_CONFIDENCE)
+    return f"{name}?" if confidence < TRACKING_CONFIDENCE else str(name)
 
 
 def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> Message:

@@ -55,5 +55,5 @@ async def nearby_adapters(scan_s: float = SCAN_S) -> tuple[list[Device], list[st
                 if each.is_classic
             ]
     except OSError as error:
-        remarks.insert(0, f"no Bluetooth scan: {error or 'it timed out'}")
+        remarks.insert(0, f"Could not look for Bluetooth adapters: {str(error) or 'it timed out'}")
     return found, remarks

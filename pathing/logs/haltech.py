@@ -4,6 +4,7 @@ from collections import defaultdict
 from contextlib import suppress
 
 from ..errors import LogError
+from .header import split
 from .rows import NAN, Rows
 from .source import Source
 from .times import Calendar
@@ -13,7 +14,7 @@ KMH_PER_COUNT = 0.1
 
 
 def is_haltech(head: str) -> bool:
-    return head.startswith("%DataLog%")
+    return head.lstrip('"').startswith("%DataLog%")
 
 
 def read_haltech(source: Source) -> Rows:
@@ -21,8 +22,9 @@ def read_haltech(source: Source) -> Rows:
     facts: dict[str, list[str]] = defaultdict(list)
     column = None
     for line in source.lines():
-        key, colon, value = line.partition(" : ")
-        if colon or line.startswith("%"):
+        # A spreadsheet quotes the lines above the rows, and pads them with empty cells.
+        key, colon, value = line.strip(',;\t"\r\n').partition(" : ")
+        if colon or key.startswith("%") or not key:
             facts[key.strip()].append(value.strip())
             continue
         if column is None:
@@ -30,7 +32,7 @@ def read_haltech(source: Source) -> Rows:
             if not any(ranks):
                 raise LogError("it is a Haltech log without the vehicle's speed; record that channel too")
             column = ranks.index(max(ranks)) + 1
-        cells, time_s = line.split(","), NAN
+        cells, time_s = split(line, next((each for each in ";\t" if each in line), ",")), NAN
         with suppress(ValueError):
             time_s = calendar.seconds(cells[0])
         if len(cells) > len(facts["Channel"]):

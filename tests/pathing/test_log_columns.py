@@ -89,9 +89,19 @@ def test_kml_gives_speeds_from_its_positions(read):
     assert (log.began, "derived" in log.notes[0]) == (when(0), True)
 
 
-def test_haltech(read):
+@pytest.mark.parametrize(
+    ("title", "row"),
+    [
+        ("{}", "{},900,{}"),
+        ("{};;", "{};900;{}"),
+        ("{}\t\t", "{}\t900\t{}"),
+        ('"{}",,', '"{}","1,800","{}"'),
+    ],
+)
+def test_haltech_also_as_a_spreadsheet_saves_it(read, title, row):
     header = ["%DataLog%", "Channel : RPM", "Channel : Vehicle Speed", "Log : 20301031 11:59:45"]
-    log = read(lines(header, lambda t, v, *_: f"{when(t):%T}.000,900,{v * 10}"))
+    header = list(map(title.format, header))
+    log = read(lines(header, lambda t, v, *_: row.format(f"{when(t):%T}.000", v * 10)))
     assert [each.speed_kmh for each in log.samples] == pytest.approx(SPEEDS_KMH)
 
 
