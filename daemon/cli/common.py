@@ -41,13 +41,11 @@ def add_out(parser: "argparse._ActionsContainer", kind: str, meaning: str, *, re
     parser.add_argument("-o", "--out", type=Path, required=required, metavar=kind, help=meaning)
 
 
-def add_config(parser: "argparse._ActionsContainer") -> None:
-    parser.add_argument(
-        "--config",
-        type=Path,
-        metavar="FILE",
-        help="the daemon's settings; default: those of the installed service",
-    )
+def add_config(
+    parser: "argparse._ActionsContainer",
+    meaning: str = "the daemon's settings; default: those of the installed service",
+) -> None:
+    parser.add_argument("--config", type=Path, metavar="FILE", help=meaning)
 
 
 def config_path(args: argparse.Namespace) -> Path:
@@ -57,12 +55,7 @@ def config_path(args: argparse.Namespace) -> Path:
 
 
 def add_config_to_write(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
-        "--config",
-        type=Path,
-        metavar="FILE",
-        help="the config to write; default: the installed service's, or else config.toml here",
-    )
+    add_config(parser, "the config to write; default: the installed service's, or else config.toml here")
 
 
 def config_to_write(args: argparse.Namespace) -> Path:
@@ -83,6 +76,11 @@ def add_state_arguments(parser: argparse.ArgumentParser) -> None:
     where = parser.add_mutually_exclusive_group()
     add_config(where)
     where.add_argument("--state", type=Path, metavar="DIR", help="its state directory, in place of --config")
+
+
+def config_and_state(args: argparse.Namespace) -> "tuple[Config | None, Path]":
+    """There is no config if --state names the directory."""
+    return (None, args.state) if args.state else (config := read_config(args), config.state_dir)
 
 
 def add_trip(parser: "argparse._ActionsContainer") -> None:

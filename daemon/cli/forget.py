@@ -22,9 +22,9 @@ from .common import (
     add_trip,
     add_yes,
     complain,
+    config_and_state,
     find_trip,
     is_confirmed,
-    read_config,
 )
 
 
@@ -112,8 +112,7 @@ def forget(args: argparse.Namespace) -> int:
 
     if sum(map(bool, (args.trip, args.since or args.until, args.all))) != 1:
         raise UsageError("give one of --trip, a period with --since and --until, or --all")
-    config = None if args.state else read_config(args)
-    folder = config.state_dir if config else args.state
+    config, folder = config_and_state(args)
     if not folder.is_dir():
         raise StoreError(f"there is no state directory {folder}; check the path")
     HabitStore(folder).memories()  # refuses those of a newer version before the store is upgraded

@@ -71,15 +71,15 @@ def places(args: argparse.Namespace) -> int:
 
     if args.map and not (args.config or args.logs or args.state):
         raise UsageError("--map needs trips; give logs, --state or --config")
-    config = read_config(args) if args.config or not args.map else None
-    named = stored_places(config, args.state or config.state_dir) if config else {}
-    weights_file = args.weights or (config.engine.weights if config else None)
-    roads, weights = open_map_and_weights(args.map or read_config(args).map_file, weights_file)
+    map_file, weights_file, state_dir, named = args.map, args.weights, args.state, {}
+    if args.config or not args.map:
+        config = read_config(args)
+        named = stored_places(config, state_dir := state_dir or config.state_dir)
+        map_file, weights_file = map_file or config.map_file, weights_file or config.engine.weights
+    roads, weights = open_map_and_weights(map_file, weights_file)
     trips = Trips(args)
     endings = (
-        _tracked_endings(trips, roads, weights, args.state)
-        if args.logs
-        else stored_endings(args.state or read_config(args).state_dir, -1)
+        _tracked_endings(trips, roads, weights, args.state) if args.logs else stored_endings(state_dir, -1)
     )
     if not endings:
         raise LogError("there are no finished trips; drive first, or give logs")

@@ -23,8 +23,8 @@ from .common import (
     add_state_arguments,
     add_trip,
     add_yes,
+    config_and_state,
     find_trip,
-    read_config,
 )
 from .forget import forget
 
@@ -76,7 +76,9 @@ def _row(entry: Message) -> str:
 
 
 def _month_row(totals: Message) -> str:
-    distances = (totals[f"{kind}_m"] / 1000 for kind in ("distance", *get_args(Tag), "untagged"))
+    from ..logbook.entries import KINDS
+
+    distances = (totals[f"{kind}_m"] / 1000 for kind in ("distance", *KINDS))
     return f"{totals['month']} {totals['trips']:6} {totals['duration_s'] / 3600:8.1f}" + "".join(
         f"{km:10.1f}" for km in distances
     )
@@ -153,8 +155,8 @@ def trips(args: argparse.Namespace) -> int:
     _check_flags(args)
     if args.delete:
         return forget(argparse.Namespace(**vars(args), since=None, until=None, all=False))
-    config = None if args.state else read_config(args)
-    folder, trip = config.state_dir if config else args.state, None
+    config, folder = config_and_state(args)
+    trip = None
     if args.trip:
         with closing(Database.for_reading(folder)) as database:
             trip = find_trip([each["trip"] for each in database.summaries()], args.trip)

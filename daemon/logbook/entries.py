@@ -13,8 +13,7 @@ from ..places import nearest_name
 from ..store.database import Database
 from ..store.records import Annotation, Tag
 
-TAGS = get_args(Tag)
-KINDS = (*TAGS, "untagged")
+KINDS = (*get_args(Tag), "untagged")
 
 
 def local_time(text: str) -> datetime:
@@ -36,17 +35,10 @@ def describe_point(point: Message, places: Mapping[str, Point]) -> str:
 
 def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> Message:
     end = summary["end"]
-    if said.end and said.end != [
-        end["lat"],
-        end["lon"],
-    ]:  # the owner's word shows before the route has been revised
+    # The owner's word shows before the route has been revised.
+    if said.end and said.end != [end["lat"], end["lon"]]:
         lat, lon = said.end
-        end = end | {
-            "lat": lat,
-            "lon": lon,
-            "road": None,
-            "confidence": MOST_CONFIDENCE,
-        }
+        end = end | {"lat": lat, "lon": lon, "road": None, "confidence": MOST_CONFIDENCE}
     return summary | {
         "end": end,
         "from": describe_point(summary["start"], places),
