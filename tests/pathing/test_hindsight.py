@@ -81,13 +81,26 @@ def test_a_stretch_off_the_map_is_marked(tmp_path):
     assert tracker.hindsight(live)[-1].road is None
 
 
-def test_thinning_keeps_the_route_and_the_probabilities_and_bounds_the_memory(roads, trip, monkeypatch):
+@pytest.fixture
+def thinned_and_whole(roads, trip, monkeypatch):
     monkeypatch.setattr(history, "RECENT_LAYERS", 100)
     thinned, _ = followed(roads, trip.start(), trip.samples)
     monkeypatch.setattr(history, "THIN_EVERY", 10**9)
     whole, _ = followed(roads, trip.start(), trip.samples)
+    return thinned, whole
+
+
+@pytest.mark.xfail(
+    strict=True, reason="thinning merges paths that are one cell apart, which moves this route"
+)
+def test_thinning_leaves_the_route_exactly_as_it_was(thinned_and_whole):
+    thinned, whole = thinned_and_whole
+    assert thinned.route() == whole.route()
+
+
+def test_thinning_keeps_the_route_and_the_probabilities_and_bounds_the_memory(thinned_and_whole):
+    thinned, whole = thinned_and_whole
     one, other = thinned.route(), whole.route()
-    # Thinning merges paths that are one cell apart.
     assert haversine_m(*np.transpose(one.points), *np.transpose(other.points)).max() < 1.5 * CELL_M
     assert (one.landmarks, one.off_map) == (other.landmarks, other.off_map)
     small, large = (reader_of(each).belief.history for each in (thinned, whole))
