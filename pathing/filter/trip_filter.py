@@ -138,11 +138,11 @@ class TripFilter:
         if isinstance(driven, Gap):
             self._queue_gap(driven, sample.time_s)
         else:
-            for count, step in enumerate(driven, 1):
+            for count, (step, ready) in enumerate(zip(driven, self._window.push(driven), strict=True), 1):
                 history.expect(step.time_s, before_m + count * CELL_M)
                 if self.yaw:
                     self.yaw.gyroscope.cut(step.time_s)
-                if ready := self._window.push(step):
+                if ready:
                     self._queue_step(*ready)
         while self._jobs and self._work < WORK_PER_SAMPLE:
             self._work += STEP_WORK + len(self.frontier)

@@ -1,5 +1,7 @@
 """Describes the speed around a step as a row of numbers: the car's side of the evidence."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -22,6 +24,7 @@ DIP_MARKS_KMH, DIP_MARK_WIDTH_KMH = np.arange(6.0, 43, 6), 6
 # Steps at which the speed is also read, further back; and the stretches of the trip's own pace.
 EARLIER = NOW - np.array([28, 40, 56, 80])
 PACE_STRETCHES = np.array([0, NOW - 90, NOW - 30])
+PACE_STEPS = np.diff(PACE_STRETCHES, append=WINDOW_STEPS)
 SLOW_KMH, SINCE_SLOW_STEPS = 12.0, np.array([6.0, 20, 70])
 # Faster than this, all roads are driven alike.
 TOP_KMH = 130
@@ -37,9 +40,7 @@ def _nearness(speed_kmh: Floats, marks_kmh: Floats, width_kmh: float) -> Floats:
 
 def _pace(mean_kmh: Floats, lowest_kmh: Floats, waited_s: Floats) -> list[Floats]:
     """How this drive has gone lately, and how the step compares: towns and drivers differ in pace."""
-    usual_kmh = np.add.reduceat(mean_kmh, PACE_STRETCHES, axis=1) / np.diff(
-        PACE_STRETCHES, append=WINDOW_STEPS
-    )
+    usual_kmh = np.add.reduceat(mean_kmh, PACE_STRETCHES, axis=1) / PACE_STEPS
     top_kmh = mean_kmh.max(axis=1, keepdims=True)
     now_kmh = mean_kmh[:, NOW : NOW + 1]
     is_slow = lowest_kmh < SLOW_KMH
@@ -103,26 +104,32 @@ class Window:
     def __init__(self, pace: float = 1.0) -> None:
         """`pace` is how much faster than usual this car is driven."""
         self._as_usual = np.array([1 / pace, 1 / pace, 1, 1])[:, None]
-        self.held = 0
-        self._steps = np.zeros((1, len(Step._fields), WINDOW_STEPS))
-        self._released = np.zeros(1)
+        self.held = self._released = 0
+        self._steps = np.zeros((len(Step._fields), WINDOW_STEPS))
 
-    def push(self, step: Step) -> tuple[Step, Floats] | None:
-        """The step that is now ready, with its features."""
+    def push(self, steps: Sequence[Step]) -> list[tuple[Step, Floats] | None]:
+        """For each of them, the earlier step that it makes ready, with its features."""
+        if not steps:
+            return []
         if not self.held:
-            self._steps[0] = np.array(_steady(step.mean_kmh))[:, None]
-        self._steps[0, :, :-1] = self._steps[0, :, 1:]
-        self._steps[0, :, -1] = step
-        if self.held < LAG_STEPS:
-            self.held += 1
-            return None
-        features = describe(self._steps * self._as_usual, self._released)[0]
-        self._released += 1
-        return Step(*self._steps[0, :, NOW].tolist()), features
+            self._steps[:] = np.array(_steady(steps[0].mean_kmh))[:, None]
+        joined = np.concatenate([self._steps[:, 1:], np.array(steps).T], axis=1)
+        self._steps, waiting = joined[:, -WINDOW_STEPS:], min(LAG_STEPS - self.held, len(steps))
+        self.held += waiting
+        ready: list[tuple[Step, Floats] | None] = [None] * waiting
+        # Describing several windows costs little more than one.
+        if firsts := range(waiting, len(steps)):
+            windows = np.array([joined[:, first : first + WINDOW_STEPS] for first in firsts])
+            features = describe(
+                windows * self._as_usual, self._released + np.arange(len(firsts), dtype=float)
+            )
+            ready += zip(map(Step._make, windows[:, :, NOW].tolist()), features, strict=True)
+            self._released += len(firsts)
+        return ready
 
     def flush(self) -> list[tuple[Step, Floats]]:
         """Release the held steps as if the speed had stayed the same, and begin afresh."""
-        mean_kmh, _, _, time_s = self._steps[0, :, -1].tolist()
-        ready = [self.push(_steady(mean_kmh, time_s)) for _ in range(LAG_STEPS if self.held else 0)]
+        mean_kmh, _, _, time_s = self._steps[:, -1].tolist()
+        ready = self.push([_steady(mean_kmh, time_s)] * (LAG_STEPS if self.held else 0))
         self.held = 0
         return [each for each in ready if each is not None]
