@@ -31,6 +31,7 @@ class Grid:
         first_cell, first_turn = roads.edge_first_cell, roads.edge_first_turn
         turns = expand_runs(first_turn[edges], first_turn[edges + 1])[1]
         targets = roads.turn_target[turns]
+        roads.release()
         places = edges.searchsorted(targets).clip(max=len(edges) - 1)
         part.c[0] = roads.c[0]
         part.set(
@@ -42,6 +43,7 @@ class Grid:
         for name in ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context"):
             if name in roads.arrays:
                 part.set(**{name: roads.arrays[name].take(turns, axis=0)})
+                roads.release()
         yield True
         self._cells = expand_runs(first_cell[edges], first_cell[edges + 1])[1].astype("i4")
         copies = {
@@ -55,7 +57,7 @@ class Grid:
             piece = slice(first, first + CELLS_AT_A_TIME)
             for name, copy in copies.items():
                 copy[piece] = roads.arrays[name].take(self._cells[piece], axis=0)
-            roads.release()
+                roads.release()
         self._grid.set(
             edges=len(edges),
             edge_prior=self._region.cell_prior.astype("f4"),

@@ -48,8 +48,10 @@ def around(roads: RoadMap, lat: float, lon: float, scale_m: float) -> Region:
     """Half as likely at `scale_m` from the centre. Far from any road, the centre says nothing."""
     origins = np.unique(roads.cell_edge[roads.cells_near(lat, lon, CENTRE_REACH_M)[0]])
     edges = np.sort(Search(roads, origins, np.zeros(len(origins))).edges).astype(np.intp)
+    roads.release()
     if not len(edges):
         return whole_map(roads)
     first = roads.edge_first_cell[edges]
     away_m = haversine_m(lat, lon, roads.cell_lat[first], roads.cell_lon[first])
+    roads.release()
     return _likeliest(roads, edges, 1 / (1 + (away_m / scale_m) ** 2))
