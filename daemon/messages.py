@@ -53,6 +53,11 @@ def position_message(estimate: Estimate, trip: str | None, seq: int, utc: dateti
     }
 
 
+def present_speed_kmh(position: Message) -> Any:
+    """A parked car may give no reading, but its speed is known."""
+    return 0 if position["state"] == "parked" else position["speed_kmh"]
+
+
 def parked_message(
     belief: Mixture, earlier: Message | None, roads: RoadMap, utc: datetime | None = None
 ) -> Message:

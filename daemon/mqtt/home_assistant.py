@@ -5,7 +5,7 @@ import re
 import zlib
 from importlib.metadata import version
 
-from ..messages import Message
+from ..messages import Message, present_speed_kmh
 from .zones import accuracy_m
 
 STATUS_TOPIC = "homeassistant/status"
@@ -125,7 +125,7 @@ def state_message(position: Message, shown: Message | None, place: str | None) -
         "held": shown is not position,
         "radius_m": position["radius_m"],
         "tracking_state": position["state"],
-        "speed_kmh": 0 if position["state"] == "parked" else position["speed_kmh"],
+        "speed_kmh": present_speed_kmh(position),
         "distance_km": round(position["distance_m"] / 1000, 2),
         "confidence": int(position["confidence"] * 100),
         "road": position["road"] and position["road"][:MAX_STATE_LENGTH],

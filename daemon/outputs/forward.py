@@ -15,7 +15,7 @@ from pathing.units import KMH_PER_KNOT
 
 from ..clock import Clock
 from ..config import Config
-from ..messages import Message
+from ..messages import Message, present_speed_kmh
 from ..mqtt import owntracks
 from ..mqtt.outbox import FORWARD, Outbox
 from ..mqtt.zones import is_good
@@ -40,13 +40,12 @@ class RefusedError(Exception):
 
 def osmand_query(position: Message, device: str) -> dict[str, str]:
     """Traccar reads the speed as knots, and keeps the names that it does not know as attributes."""
-    speed_kmh = 0 if position["state"] == "parked" else position["speed_kmh"]
     query = {
         "id": device,
         "timestamp": int(datetime.fromisoformat(position["time"]).timestamp()),
         "lat": f"{position['lat']:.6f}",
         "lon": f"{position['lon']:.6f}",
-        "speed": round(speed_kmh / KMH_PER_KNOT, 2),
+        "speed": round(present_speed_kmh(position) / KMH_PER_KNOT, 2),
         "bearing": position["heading_deg"],
         "accuracy": max(position["radius_m"], 1),
         "valid": json.dumps(is_good(position)),

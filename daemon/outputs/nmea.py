@@ -15,7 +15,7 @@ from pathing.units import KMH_PER_KNOT
 
 from ..clock import Clock
 from ..config.sections import NmeaConfig
-from ..messages import Message
+from ..messages import Message, present_speed_kmh
 
 PERIOD_S = 1.0
 MAX_CLIENTS = 20
@@ -37,7 +37,7 @@ def _bodies(position: Message | None, utc: datetime) -> list[str]:
     if position is None or position["confidence"] < LOST_CONFIDENCE:
         return [f"GPRMC,{time},V,,,,,,,{date},,,N", f"GPGGA,{time},,,,,0,00,,,M,,M,,"]
     place = f"{_angle(position['lat'], 2, 'NS')},{_angle(position['lon'], 3, 'EW')}"
-    speed_kmh = 0 if position["state"] == "parked" else position["speed_kmh"]
+    speed_kmh = present_speed_kmh(position)
     knots = "" if speed_kmh is None else f"{speed_kmh / KMH_PER_KNOT:.1f}"
     error_m = position["radius_m"] / RADIUS_PER_ERROR
     # The mode E and the quality 6 both mean "estimated".
