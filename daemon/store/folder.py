@@ -13,7 +13,7 @@ STORE_NAME, REPLACED = "store.sqlite", "replaced"
 
 
 @contextmanager
-def owning(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     """The lock is on the folder itself, so it needs no room on the disk, and it dies with the process."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -29,12 +29,18 @@ def owning(folder: Path) -> Iterator[None]:
             raise StoreInUseError(
                 f"another pathingd is using {folder}; stop it first, or give each car its own state_dir"
             ) from None
+        yield
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def owning(folder: Path) -> Iterator[None]:
+    with _locked(folder):
         try:
             yield
         finally:
             _hand_back(folder)
-    finally:
-        os.close(descriptor)
 
 
 def _hand_back(folder: Path) -> None:
@@ -51,7 +57,7 @@ def is_in_use(folder: Path) -> bool:
     if not os.access(folder, os.R_OK):
         return False
     try:
-        with owning(folder):
+        with _locked(folder):
             return False
     except StoreError as error:
         return isinstance(error, StoreInUseError)

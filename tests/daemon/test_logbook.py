@@ -22,7 +22,7 @@ from pathingd.logbook.entries import describe_point
 from pathingd.mqtt.embedded import free_port
 from pathingd.places import Places
 from pathingd.store.database import Database
-from pathingd.store.folder import owning
+from pathingd.store.folder import is_in_use, owning
 from rigs import powered
 from support import (
     FORK_NODES,
@@ -364,6 +364,8 @@ def test_the_parked_car_shows_before_its_first_drive_and_follows_the_config(path
 @pytest.mark.skipif(os.geteuid() != 0, reason="only root can write into another user's folder")
 def test_what_root_writes_into_the_state_goes_to_its_owner(tmp_path):
     os.chown(tmp_path, 4321, 4321)
+    (tmp_path / "old").touch()
+    assert (is_in_use(tmp_path), (tmp_path / "old").stat().st_uid) == (False, 0)
     with owning(tmp_path):
         (tmp_path / "habits").mkdir()
         (tmp_path / "habits/new.npz").touch()
