@@ -7,6 +7,8 @@
 /* The latest layers are kept exact; a look-up of a layer's nodes by place has this many buckets. */
 #define UNMERGED_LAYERS 56
 #define BUCKETS 1024
+/* The path of a head with this share is never merged into another, so the likely routes stay exactly as they are. */
+#define LEAST_UNMERGED_SHARE 0.002f
 
 /* Dropping links must not make weight vanish on the way back. This overwrites the layer's `smoothed`. */
 static void rescale_links(History *history, int32_t layer) {
@@ -81,12 +83,18 @@ static int32_t kept_beside(const Roads *roads, const int64_t *states, const uint
     return NONE;
 }
 
-/* Marks what is kept of the layer before this one: its likely nodes, and a parent for each node that is kept. */
-static void mark_parents(History *history, const Roads *roads, int32_t layer, float least, int may_merge) {
+/* Marks what is kept of the layer before this one: its likely nodes, and a parent for each node that is kept.
+   The `unmerged` nodes of this layer keep their own parents, and are overwritten by them. */
+static void mark_parents(History *history, const Roads *roads, int32_t layer, float least, int may_merge,
+                         int32_t *unmerged, int32_t count) {
     const int32_t *first = history->first_node;
     const int64_t *states = history->state + first[layer - 1];
     float *marks = history->smoothed + first[layer - 1];
     uint16_t buckets[BUCKETS] = {0};
+    for (int32_t index = 0; index < count; index++) {
+        unmerged[index] = history->parent[first[layer] + unmerged[index]];
+        marks[unmerged[index]] = KEEP;
+    }
     for (int32_t node = 0; node < first[layer] - first[layer - 1]; node++) {
         marks[node] = marks[node] >= least ? KEEP : 0;
         if (marks[node] == KEEP) buckets[(states[node] >> MODE_BITS) & (BUCKETS - 1)] = (uint16_t)(node + 1);
@@ -104,10 +112,14 @@ static void mark_parents(History *history, const Roads *roads, int32_t layer, fl
 void thin(History *history, const Roads *roads, int32_t first_layer, int32_t recent_layer, float least_old,
           float least_recent, int32_t *scratch, int32_t most_heads) {
     int32_t *first = history->first_node, *first_link = history->first_link, last = history->layers - 1;
-    for (int32_t node = first[last]; node < first[last + 1]; node++) history->smoothed[node] = KEEP;
+    int32_t unmerged = 0;
+    for (int32_t node = first[last]; node < first[last + 1]; node++) {
+        if (history->smoothed[node] >= LEAST_UNMERGED_SHARE) scratch[unmerged++] = node - first[last];
+        history->smoothed[node] = KEEP;
+    }
     for (int32_t layer = last; layer > first_layer + 1; layer--)
         mark_parents(history, roads, layer, layer < recent_layer ? least_old : least_recent,
-                     layer < last - UNMERGED_LAYERS);
+                     layer < last - UNMERGED_LAYERS, scratch, unmerged);
 
     int32_t *before = scratch, *now = scratch + most_heads;
     for (int32_t node = 0; node < first[first_layer + 1] - first[first_layer]; node++) before[node] = node;

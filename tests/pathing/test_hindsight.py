@@ -90,9 +90,6 @@ def thinned_and_whole(roads, trip, monkeypatch):
     return thinned, whole
 
 
-@pytest.mark.xfail(
-    strict=True, reason="thinning merges paths that are one cell apart, which moves this route"
-)
 def test_thinning_leaves_the_route_exactly_as_it_was(thinned_and_whole):
     thinned, whole = thinned_and_whole
     assert thinned.route() == whole.route()
