@@ -2,13 +2,16 @@
 
 The whole service replays real speeds from the middle of Porto, faster than real time, with mosquitto on loopback. There
 are three trips, with learning between them and gaps in the readings; the last is ten drives end to end. A hold is
-the processor time that the loop's thread spends in one callback, so that other programs do not count.
+the processor time that the loop's thread spends in one callback, so that other programs do not count. It runs twice,
+the second time with the map page open.
 """
 
 import asyncio
+import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -63,18 +66,40 @@ def measure(config: str) -> None:
     print(f"peak memory: {peak_kb * 1.024e-3:.0f} MB")
 
 
-def main() -> None:
+def watch_page(port: int, daemon: subprocess.Popen[bytes]) -> None:
+    received = 0
+    while daemon.poll() is None:
+        with suppress(OSError), socket.create_connection(("127.0.0.1", port)) as connection:
+            connection.sendall(b"GET /api/events HTTP/1.1\r\nHost: localhost\r\n\r\n")
+            while data := connection.recv(1 << 16):
+                received += len(data)
+        time.sleep(0.1)
+    print(f"that was with the page open, which got {received / 1e6:.0f} MB")
+
+
+def main(*, has_page: bool) -> None:
     # Not at the top, since the measured process must load only what the daemon does.
     from footprint import broker, central_start
+
+    from pathingd.mqtt.embedded import free_port
 
     with TemporaryDirectory() as scratch, broker(folder := Path(scratch)) as port:
         write_log(folder / "log.csv")
         (folder / "car.toml").write_text(
             f'[map]\nfile = "{map_file(PORTO).absolute()}"\n[start]\n{central_start(RoadMap.open(map_file(PORTO)))}\n'
             f'[adapter]\nurl = "replay:log.csv"\nreplay_rate = {RATE}\n[mqtt]\nurl = "mqtt://127.0.0.1:{port}"\n'
+            f"[web]\nenabled = {str(has_page).lower()}\nport = {(page_port := free_port())}\n"
         )
-        subprocess.run([sys.executable, __file__, folder / "car.toml"], check=True)
+        with subprocess.Popen([sys.executable, __file__, folder / "car.toml"]) as daemon:
+            if has_page:
+                watch_page(page_port, daemon)
+        if daemon.returncode:
+            sys.exit("the daemon failed")
 
 
 if __name__ == "__main__":
-    measure(sys.argv[1]) if sys.argv[1:] else main()
+    if sys.argv[1:]:
+        measure(sys.argv[1])
+    else:
+        main(has_page=False)
+        main(has_page=True)

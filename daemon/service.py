@@ -221,8 +221,12 @@ class Service:
         self._feed.publish(topic, payload)
         self.hub.publish(topic, payload)
         if topic == "candidates" and self.hub.viewers:
-            tracker = self._journey.tracker
-            self.hub.publish("rivals", rivals_message(tracker) if tracker else [])
+            # Apart from the sample's own work, or the two together could hold up the event loop.
+            asyncio.get_running_loop().call_soon(self._show_rivals)
+
+    def _show_rivals(self) -> None:
+        tracker = self._journey.tracker
+        self.hub.publish("rivals", rivals_message(tracker) if tracker else [])
 
     async def _follow_car(self, stop: asyncio.Event) -> None:
         async with aclosing(self._adapter.samples()) as samples:
