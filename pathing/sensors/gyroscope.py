@@ -14,6 +14,8 @@ from .odometer import GAP_S
 
 # No car turns faster, or corners harder. Real recordings reach 56 degrees a second, and 7.7 m/s².
 MOST_DPS, MOST_SIDEWAYS_MS2 = 100.0, 11.0
+# Nor does one turn in a tighter circle. Speeds lag, so real recordings exceed that by up to 28 degrees a second.
+LEAST_RADIUS_M, LAG_DPS = 4.0, 30.0
 # A car whose speed reads 0 may still creep round a corner, so a greater rate is not taken for bias.
 MOST_BIAS_DPS, STILL_KMH, MOST_STILL_CHANGE_DPS = 10.0, 0.5, 0.6
 # A rate that stays exactly the same for so long and so far is stuck. Real ones repeat for 4 s at most.
@@ -67,7 +69,7 @@ class Gyroscope:
         if sample.speed_kmh is not None and sample.speed_kmh >= 0:
             self._speed_kmh = sample.speed_kmh
         if self._marks:
-            yaw_dps = self._checked(sample, before, elapsed_s)
+            yaw_dps = self._checked(sample, before, elapsed_s, was_kmh)
             is_standing = max(was_kmh, self._speed_kmh) <= STILL_KMH
             change_dps = abs((yaw_dps or 0) - (before.yaw_dps or 0))
             if yaw_dps is None:
@@ -93,7 +95,7 @@ class Gyroscope:
         self._past.append(own)
         return steps
 
-    def _checked(self, sample: Sample, before: Sample, elapsed_s: float) -> float | None:
+    def _checked(self, sample: Sample, before: Sample, elapsed_s: float, was_kmh: float) -> float | None:
         yaw_dps, speed_ms = sample.yaw_dps, min(self._speed_kmh, 400) / KMH_PER_MS
         if yaw_dps is None or not math.isfinite(yaw_dps) or elapsed_s > GAP_S:
             if yaw_dps is None and sample.time_s - self._read_s > GONE_S:
@@ -102,9 +104,12 @@ class Gyroscope:
         self._read_s, is_same = sample.time_s, yaw_dps == before.yaw_dps
         self._same_s = (self._same_s + elapsed_s) * is_same
         self._same_m = (self._same_m + elapsed_s * speed_ms) * is_same
-        is_possible = abs(yaw_dps) <= MOST_DPS and (
-            sample.speed_kmh is None or math.radians(abs(yaw_dps)) * speed_ms <= MOST_SIDEWAYS_MS2
-        )
+        is_possible = abs(yaw_dps) <= MOST_DPS
+        if sample.speed_kmh is not None:
+            tightest_dps = math.degrees(max(speed_ms, was_kmh / KMH_PER_MS) / LEAST_RADIUS_M) + LAG_DPS
+            is_possible &= (
+                abs(yaw_dps) <= tightest_dps and math.radians(abs(yaw_dps)) * speed_ms <= MOST_SIDEWAYS_MS2
+            )
         self._faults = min(
             max(self._faults - elapsed_s / FORGIVEN_S, 0) + (not is_possible), 2 * LOOSE_READINGS
         )
