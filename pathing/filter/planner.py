@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..geo import Floats
+from ..geo import Floats, haversine_m
 from ..kernel import Struct, ffi, lib
 from ..model.habit_prior import HabitPrior
 from ..model.route_prior import Goals, RoutePrior
-from ..model.states import cells_of, is_on_detour, origins_of
+from ..model.states import cells_of, is_on_detour, origins_of, positions
 from .frontier import Frontier, priors_of
 
 # Near its horizon a prior has too few destinations left to mean anything.
 USABLE_HORIZON = 0.65
 # Only so many origins have a route prior, and each with this share of the weight at least.
 MOST_PLANS, LEAST_PLANNED_SHARE = 4, 0.01
+GATHERED_SHARE, GATHERED_M = 0.9, 1000.0
 
 
 class Planner:
@@ -54,6 +55,14 @@ class Planner:
         cells, weights = cells_of(frontier.states), frontier.weights * (origins_of(frontier.states) == origin)
         is_beyond = route.time_s(frontier.roads.cell_edge[cells]) >= USABLE_HORIZON * route.horizon_s
         return bool(weights @ ((cells >= 0) & is_beyond) > weights.sum() / 2)
+
+    def is_scattered(self, origin: int) -> bool:
+        """Whether its paths are too far apart for one route prior, which would turn each away from the others."""
+        frontier = self._frontier
+        weights = frontier.weights * (origins_of(frontier.states) == origin)
+        lat, lon = positions(frontier.roads, frontier.states)
+        is_near = haversine_m(lat[weights.argmax()], lon[weights.argmax()], lat, lon) <= GATHERED_M
+        return bool(weights @ is_near < GATHERED_SHARE * weights.sum())
 
     def plan_from_here(self, origin: int) -> None:
         frontier = self._frontier

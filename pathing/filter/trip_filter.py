@@ -286,10 +286,12 @@ class TripFilter:
 
     def _queue_plans(self, *, is_fresh_start: bool = False) -> None:
         """For the origins whose route prior no longer suits. At a fresh start that is all, and detours end."""
-        # While the search goes on, its paths lie all over the map, and no one prior suits them.
+        # The search leaves its paths all over the map, and no one prior suits them until they have gathered.
         is_searching = self.elsewhere.grid is not None or self.elsewhere.chance >= SEARCH_FROM
         for origin in reversed(self.planner.likely_origins()):
-            if not (origin == FOUND and is_searching) and (is_fresh_start or self.planner.is_outrun(origin)):
+            if origin == FOUND and (is_searching or self.planner.is_scattered(origin)):
+                continue
+            if is_fresh_start or self.planner.is_outrun(origin):
                 self._jobs.appendleft(_job(TripFilter._plan, origin, ends_detours=is_fresh_start))
 
     def _queue_search(self) -> None:
