@@ -33,7 +33,7 @@ def fit() -> None:
         "-o",
         Path(pathing.__file__).parent / "model/weights.json",
         "--passes",
-        6,
+        10,
         "--credit",
         CREDIT,
     ]

@@ -112,9 +112,10 @@ def fit(args: argparse.Namespace) -> int:
     drives = list(chain.from_iterable(_show(read, "reading logs", len(jobs)) if len(jobs) > 1 else read))
 
     checkpoint = args.out.with_name(f"{args.out.name}.checkpoint")
-    weights = fit_weights(drives, maps, Settings(args.passes, args.seed, checkpoint, args.credit), _show)
+    settings = Settings(args.passes, args.seed, checkpoint, args.credit)
+    weights = fit_weights(drives, maps, settings, _show)
     weights.save(args.out)
-    for ending in ("", "-half"):
-        Path(f"{checkpoint}{ending}").unlink(missing_ok=True)
+    for path in (checkpoint, *settings.half_checkpoints):
+        path.unlink(missing_ok=True)
     print(f"{args.out}: fitted on {weights.fitted_on}")
     return 0

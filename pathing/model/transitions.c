@@ -3,7 +3,7 @@
 #include "dead_reckoning.h"
 
 /* A path's slip is its mean stretch over this many steps at the start, and over the second number later. */
-#define FIRST_SLIP_STEPS 45
+#define FIRST_SLIP_STEPS 25
 #define MOST_SLIP_STEPS 700
 /* A rare move is followed only if its weight reaches this share of the lightest head's. */
 #define LEAST_RARE_MOVE 0.3f

@@ -19,9 +19,13 @@ from ..model.table import BLIND_TABLE, TABLE_SIZE
 from ..sensors.speed_features import FEATURE_COUNT, describe_drive
 from .examples import BATCH_STEPS, Example
 from .gradient import Tape
+from .whitening import Whitening
 
 HIDDEN_SIZES = (256, 96)
 DROPOUT = 0.1
+# Noise of this spread joins the whitened features, and is drawn anew after so many steps. It keeps the network
+# from knowing a street of its own town by the small details of the speeds there.
+NOISE, NOISE_STEPS = 0.3, 16
 LEARNING_RATE, WEIGHT_DECAY = 0.0017, 0.25
 WARM_UP_SHARE = 0.02
 # The weights that are kept are a running average over about this many steps of descent.
@@ -33,8 +37,11 @@ THREADS = 2
 
 
 class Progress(NamedTuple):
-    """All that descent needs to go on. The parameters are layers whose last is yet to be scaled by `gains`."""
+    """All that descent needs to go on. The parameters are layers, of which the first reads whitened features and
+    the last is yet to be scaled by `gains`.
+    """
 
+    whitening: Whitening
     gains: Any
     parameters: Any
     average: Any
@@ -57,9 +64,9 @@ def first_layers(sizes: Sequence[int], random: np.random.Generator) -> list[Laye
     return layers
 
 
-def begin(gains: Floats, random: np.random.Generator) -> Progress:
+def begin(whitening: Whitening, gains: Floats, random: np.random.Generator) -> Progress:
     parameters = first_layers((FEATURE_COUNT, *HIDDEN_SIZES, TABLE_SIZE), random)
-    return Progress(gains, parameters, parameters, _optimiser().init(parameters), np.int32(0))
+    return Progress(whitening, gains, parameters, parameters, _optimiser().init(parameters), np.int32(0))
 
 
 def _layers(parameters: Any, gains: Any) -> list[Layer]:
@@ -68,7 +75,14 @@ def _layers(parameters: Any, gains: Any) -> list[Layer]:
 
 
 def fitted_layers(progress: Progress) -> tuple[Layer, ...]:
-    return tuple(_layers(*jax.tree.map(np.asarray, (progress.average, progress.gains))))
+    progress = jax.tree.map(np.asarray, progress)
+    first, *later = _layers(progress.average, progress.gains)
+    return progress.whitening.folded_into(first), *later
+
+
+@jax.jit
+def _whitened(whitening: Whitening, features: Any, noise: Any) -> Any:
+    return (features - whitening.mean) @ whitening.matrix + NOISE * noise.repeat(NOISE_STEPS, axis=0)
 
 
 @jax.jit
@@ -87,7 +101,9 @@ def _descend(progress: Progress, inputs: Any, table_gradients: Any, rate: Any) -
     parameters = jax.tree.map(lambda value, update: value - rate * update, progress.parameters, updates)
     share = jnp.maximum(1 / AVERAGE_STEPS, 5 / (5 + progress.steps))
     average = optax.incremental_update(parameters, progress.average, share)
-    return Progress(progress.gains, parameters, average, moments, progress.steps + 1)
+    return progress._replace(
+        parameters=parameters, average=average, moments=moments, steps=progress.steps + 1
+    )
 
 
 class Descent:
@@ -111,6 +127,8 @@ class Descent:
             # The same units drop out all along a drive, since its steps' factors multiply.
             for mask in kept:
                 mask[own] = (random.random(mask.shape[1]) >= DROPOUT) / (1 - DROPOUT)
+        noise = random.standard_normal((BATCH_STEPS // NOISE_STEPS, FEATURE_COUNT), np.float32)
+        features = _whitened(progress.whitening, features, noise)
         tables = np.asarray(_tables(progress.parameters, progress.gains, features, steps, kept))
         self._gradients[ends[-1] :] = 0
         longest_first = sorted(zip(batch, rows, strict=True), key=lambda job: -len(job[0].truth))

@@ -15,7 +15,7 @@ from ..values import Fix, Sample
 
 LEAST_STEPS = 30
 # Each drive is kept in these forms, so that the weights suit other speedometers and adapters.
-SAMPLE_PERIODS_S, SCALE_SPREAD = (0.0, 0.0, 0.9, 1.9, 4.9), 0.012
+SAMPLE_PERIODS_S, SCALE_SPREAD = (0.0, 0.0, 0.9, 1.9, 4.9), 0.022
 
 
 class Trace(NamedTuple):

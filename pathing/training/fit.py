@@ -22,15 +22,15 @@ from .drives import Drive
 from .examples import batches
 from .gains import gains_for
 from .map_forms import MapForms
-from .observing import Observed, observe_in_turn, plan_observations
+from .observing import FIRST_FLAWED, Job, Observed, observe_in_turn, plan_observations
+from .whitening import Whitening
 from .workers import each_result
 
 LEAST_DRIVES = 8
 HELD_BACK_SHARE, MOST_DRIVES_HELD = 0.1, 50
-# A network does better in its own town than elsewhere, whatever the car. So a second one is fitted on half of the
-# town, in so many passes. Drives in the other half join the calibration, and count as much in all as those held
-# back. To save time there are fewer of them, and each counts several times.
-HALF_PASSES, STRANGE_REPEATS = 3, 2
+# A network does better in its own town than elsewhere, whatever the car. So one more is fitted on each half of
+# the town, in so many passes. Drives in the other half join the calibration, as many in all as were held back.
+HALF_PASSES = 3
 KEEPS_TO_HALF, LEAST_DRIVES_IN_HALF = 0.85, 100
 # A map gets a flawed form for so many of its drives.
 DRIVES_PER_FORM = 50
@@ -46,6 +46,10 @@ class Settings:
     checkpoint: Path
     credit: str = ""
 
+    @property
+    def half_checkpoints(self) -> list[Path]:
+        return [Path(f"{self.checkpoint}-{half}") for half in ("east", "west")]
+
 
 def held_back(drives: Sequence[Drive]) -> set[str]:
     """Cars for the calibration, chosen group by group so that it meets every kind of driving."""
@@ -60,14 +64,14 @@ def held_back(drives: Sequence[Drive]) -> set[str]:
 
 
 def halves_of_town(drives: Sequence[Drive]) -> tuple[list[Drive], list[Drive]]:
-    """Of the largest group: the drives that keep to its east, and to its west. The more numerous come first."""
+    """Of the largest group: the drives that keep to its east, and to its west."""
     ((group, _),) = Counter(drive.group for drive in drives).most_common(1)
     drives = [drive for drive in drives if drive.group == group]
     middle = np.median([drive.fixes[:, 2].mean() for drive in drives])
     shares = [np.mean(drive.fixes[:, 2] > middle) for drive in drives]
     east = [drive for drive, share in zip(drives, shares, strict=True) if share > KEEPS_TO_HALF]
     west = [drive for drive, share in zip(drives, shares, strict=True) if share < 1 - KEEPS_TO_HALF]
-    return (east, west) if len(east) >= len(west) else (west, east)
+    return east, west
 
 
 def _key(drives: Sequence[Drive], forms: Sequence[MapForms], settings: Settings) -> str:
@@ -87,9 +91,8 @@ def fit_network(
 ) -> tuple[Layer, ...]:
     """Each pass has random numbers of its own, so a fit that was resumed ends just as one that was not."""
     checkpoint = Checkpoint(settings.checkpoint, _key(drives, forms, settings))
-    first, progress = checkpoint.load(
-        begin(gains_for([form.whole for form in forms]), np.random.default_rng(settings.seed))
-    )
+    gains, random = gains_for([form.whole for form in forms]), np.random.default_rng(settings.seed)
+    first, progress = checkpoint.load(begin(Whitening.of(drives), gains, random))
     with ThreadPoolExecutor(THREADS) as pool:
         descent = Descent(pool)
         for done in range(first, settings.passes):
@@ -122,17 +125,19 @@ def fit_weights(drives: Sequence[Drive], maps: Sequence[RoadMap], settings: Sett
     credit = f"{len(usable)} drives. {settings.credit}".strip()
     weights = Weights(fit_network(fitted, forms, settings, show), uncalibrated(), credit)
 
-    def observed(layers: tuple[Layer, ...], followed: Sequence[Drive], stage: str) -> list[Observed]:
-        jobs = plan_observations(followed, forms, random)
+    def observed(layers: tuple[Layer, ...], jobs: Sequence[Job], stage: str) -> list[Observed]:
         shared = replace(weights, layers=layers), forms
         return list(show(each_result(observe_in_turn, shared, jobs), stage, len(jobs)))
 
-    observations = observed(weights.layers, unseen, "calibrating")
-    known, strange = halves_of_town(usable)
-    if min(len(known), len(strange)) >= LEAST_DRIVES_IN_HALF:
-        passes, checkpoint = min(settings.passes, HALF_PASSES), Path(f"{settings.checkpoint}-half")
-        layers = fit_network(known, forms, replace(settings, passes=passes, checkpoint=checkpoint), show)
-        chosen = random.permutation(len(strange))[: round(len(unseen) / STRANGE_REPEATS)]
-        elsewhere = observed(layers, [strange[index] for index in chosen], "calibrating for other towns")
-        observations += STRANGE_REPEATS * elsewhere
+    jobs, (east, west) = plan_observations(unseen, forms, random), halves_of_town(usable)
+    if has_halves := min(len(east), len(west)) >= LEAST_DRIVES_IN_HALF:
+        # A poorly mapped town is never the one that was fitted on, so only the halves speak for it.
+        jobs = [job for job in jobs if job.form < FIRST_FLAWED]
+    observations = observed(weights.layers, jobs, "calibrating")
+    if has_halves:
+        for path, known, strange in zip(settings.half_checkpoints, (east, west), (west, east), strict=True):
+            half = replace(settings, passes=min(settings.passes, HALF_PASSES), checkpoint=path)
+            layers, chosen = fit_network(known, forms, half, show), random.permutation(len(strange))
+            jobs = plan_observations([strange[index] for index in chosen[: len(unseen) // 2]], forms, random)
+            observations += observed(layers, jobs, "calibrating for other towns")
     return replace(weights, calibration=fit_calibration(observations, settings.seed))

@@ -22,6 +22,7 @@ FALSE_START_M = (400.0, 4000.0)
 # Every second drive is followed on its map, and the others on a flawed form or, one in so many, on format 1.
 # One in so many is followed from a false start too.
 FORMAT_1_EVERY, FALSE_START_EVERY = 12, 6
+FIRST_FLAWED = 2
 
 
 class Rows(NamedTuple):
@@ -107,7 +108,7 @@ def plan_observations(
         form = (
             1
             if index % FORMAT_1_EVERY == 1
-            else 2 + int(random.integers(len(own.flawed)))
+            else FIRST_FLAWED + int(random.integers(len(own.flawed)))
             if index % 2
             else 0
         )

@@ -161,8 +161,10 @@ def test_a_correction_made_while_driving_shows_at_once_and_waits_for_the_end_of_
         async with powered(load_config(path)) as car:
             await drive(car, FORK_SPEEDS)
             [entry] = logbook()
-            truth = mirror(entry["end"])
             await car.drive(ONWARD[:8])
+            # The branches are equally likely, so the car may be shown on either by now.
+            truth = mirror(car.position)
+            assert error_m(entry["end"], truth) > 20
             with pytest.raises(CommandError, match="has not ended"):
                 await car.editor.apply(
                     CorrectEnd(trip=car.position["trip"], end={"lat": truth.lat, "lon": truth.lon})

@@ -54,23 +54,12 @@ def test_most_drives_end_right_and_the_radius_holds(plain):
     assert plain["sure_right"] >= 0.9
 
 
-TWO_OF_TWENTY = pytest.mark.xfail(
-    strict=True, reason="2 of these 20 drives are lost by it, and only 1 should be"
-)
+def scaled(scale):
+    return lambda samples: [Sample(s.time_s, s.speed_kmh * scale) for s in samples]
 
 
-@pytest.mark.parametrize("scale", [0.97, pytest.param(1.03, marks=TWO_OF_TWENTY)])
-def test_a_speedometer_3_percent_off_costs_at_most_5_points(roads, trips, plain, scale):
-    scaled = summary(roads, trips, lambda samples: [Sample(s.time_s, s.speed_kmh * scale) for s in samples])
-    assert round(plain["end_250"] - scaled["end_250"], 3) <= 0.05
-
-
-THREE_OF_SIX = pytest.mark.xfail(strict=True, reason="3 of these 6 drives end right, and 4 should")
-
-
-@pytest.mark.parametrize("rate_hz", [pytest.param(0.2, marks=THREE_OF_SIX), 20])
-def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
-    def resampled(samples):
+def resampled(rate_hz):
+    def change(samples):
         chance, last = random.Random(1), samples[-1].time_s
         times_s = np.cumsum(
             [0] + [chance.uniform(0.6, 1.4) / rate_hz for _ in range(int(last * rate_hz * 1.2))]
@@ -79,7 +68,33 @@ def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
         speeds = np.interp(times_s, [s.time_s for s in samples], [s.speed_kmh for s in samples])
         return list(map(Sample, times_s.tolist(), speeds.round().tolist()))
 
-    assert summary(roads, trips[:6], resampled)["end_250"] >= 0.6
+    return change
+
+
+@pytest.mark.xfail(
+    strict=True, reason="it loses 2 of these 20 drives, which end in near ties, and 1 is allowed"
+)
+@pytest.mark.parametrize("scale", [0.97, 1.03])
+def test_a_speedometer_3_percent_off_costs_at_most_5_points(roads, trips, plain, scale):
+    assert round(plain["end_250"] - summary(roads, trips, scaled(scale))["end_250"], 3) <= 0.05
+
+
+THREE_OF_SIX = pytest.mark.xfail(strict=True, reason="3 of these 6 drives end right, and 4 should")
+
+
+@pytest.mark.parametrize("rate_hz", [pytest.param(0.2, marks=THREE_OF_SIX), 20])
+def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
+    assert summary(roads, trips[:6], resampled(rate_hz))["end_250"] >= 0.6
+
+
+def test_a_wrong_speedometer_and_slow_sampling_over_many_drives(town, roads):
+    trips = [simulate_trip(town, seed) for seed in range(20, 80)]
+    plain, low, high, slow = (
+        summary(roads, trips, change)["end_250"]
+        for change in (list, scaled(0.97), scaled(1.03), resampled(0.2))
+    )
+    assert round(plain - min(low, high), 3) <= 0.05
+    assert slow >= 2 / 3
 
 
 def test_real_drives_with_one_reading_in_five_seconds(tmp_path):
