@@ -52,11 +52,13 @@ typedef struct {
 } Priors;
 
 /* A path's own Kalman filter over its direction of travel and the gyroscope's bias and scale. Off the map it also
-   has a position, by dead reckoning over `reckoned_m`. `weight` is that of the heaviest arc, whose pose it is. */
+   has a position, by dead reckoning over `reckoned_m`. `weight` is that of the heaviest arc, whose pose it is.
+   A path that `is_setting_out` has not been on a road yet, and has come so far north and east from its start. */
 enum { HEADING, BIAS, SCALE, POSE_SIZE };
 enum { UNKNOWN_HEADING_DEG = 60 };
 typedef struct {
-    float weight, reckoned_m;
+    float weight, reckoned_m, north_m, east_m;
+    int32_t is_setting_out;
     float mean[POSE_SIZE], covariance[POSE_SIZE][POSE_SIZE];
     double lat, lon;
 } Pose;

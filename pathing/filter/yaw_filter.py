@@ -8,7 +8,7 @@ import numpy as np
 
 from ..geo import Floats, Ints, travel
 from ..kernel import ffi, lib
-from ..model.states import is_on_road, squares_of, yaw_modes
+from ..model.states import headings_deg, is_on_road, positions, squares_of, yaw_modes
 from ..roads.layout import CELL_M
 from ..roads.road_map import square_of
 from ..sensors.gyroscope import GyroErrors, Gyroscope, Turning
@@ -28,6 +28,8 @@ RECENT_STEPS, LEAST_USED = 60, 0.15
 # When it has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
 # The second share holds if the start was in doubt.
 LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
+# The heading of a path that sets out off the map, about the middle of its quarter of the compass.
+QUARTER_ERROR_DEG = 40.0
 # Few trips begin with so many steps and no turn.
 LONGEST_STRAIGHT_STEPS = 350
 # From one trip to the next, the sensor's temperature and mounting change its bias and scale by about this much.
@@ -48,6 +50,19 @@ class YawFilter:
         for part, error in enumerate((lib.UNKNOWN_HEADING_DEG, errors.bias_error_dps, errors.scale_error)):
             pose.covariance[part][part] = error**2
         frontier.add_poses(pose[0])
+        self._set_out()
+
+    def _set_out(self) -> None:
+        """The paths off the map have no road to take a heading from, so each takes its own quarter of the compass."""
+        frontier = self._frontier
+        heads = np.flatnonzero(~is_on_road(frontier.states))
+        states = frontier.states[heads]
+        places = np.column_stack([*positions(frontier.roads, states), headings_deg(frontier.roads, states)])
+        for head, place in zip(heads.tolist(), places.tolist(), strict=True):
+            pose = frontier.c.heads.pose[head]
+            pose.lat, pose.lon, pose.mean[lib.HEADING] = place
+            pose.is_setting_out = True
+            pose.covariance[lib.HEADING][lib.HEADING] = QUARTER_ERROR_DEG**2
 
     @property
     def state(self) -> GyroState:
@@ -150,7 +165,7 @@ class YawFilter:
         pose = ffi.new("Pose *", self.best_pose)
         for part in range(lib.POSE_SIZE):
             pose.covariance[lib.HEADING][part] = pose.covariance[part][lib.HEADING] = 0
-        pose.mean[lib.HEADING], pose.lat, pose.lon = heading_deg or 0, 0, 0
+        pose.mean[lib.HEADING], pose.lat, pose.lon, pose.is_setting_out = heading_deg or 0, 0, 0, False
         pose.covariance[lib.HEADING][lib.HEADING] = (
             lib.UNKNOWN_HEADING_DEG / (1 if heading_deg is None else 4)
         ) ** 2

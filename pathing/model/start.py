@@ -14,7 +14,7 @@ from ..sensors.gyroscope import GyroErrors
 from ..values import Start, Whereabouts
 from .mixture import START_ERROR_M, Component, Mixture
 from .route_prior import Goals
-from .states import FOUND, cells_of, from_origin, off_map, on_road
+from .states import FOUND, cells_of, from_origin, headings_deg, off_map, on_road
 
 MAX_START_DISTANCE_M = 2000.0
 # One first fix in fifty is much worse than usual.
@@ -55,6 +55,12 @@ class Departure(NamedTuple):
     gyro: GyroErrors = GyroErrors()
 
 
+def _shares(weights: Floats, directions_deg: Floats, start: Start) -> Floats:
+    if start.heading_deg is not None:
+        weights = weights * np.exp(HEADING_SHARPNESS * np.cos(np.radians(directions_deg - start.heading_deg)))
+    return np.asarray(weights / weights.sum())
+
+
 def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Opening:
     if not (abs(start.lat) <= 90 and abs(start.lon) <= 180 and np.isfinite(start.heading_deg or 0)):
         raise StartError(f"the start {start.lat},{start.lon} is no position; give latitude, then longitude")
@@ -73,15 +79,12 @@ def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Ope
     cells, beyond_m = cells[close], distance_m[close] - nearest_m
     weights = np.exp(-0.5 * (beyond_m / error_m) ** 2)
     weights += POOR_START_WEIGHT * np.exp(-0.5 * (beyond_m / POOR_START_ERROR_M) ** 2)
-    if start.heading_deg is not None:
-        weights *= np.exp(
-            HEADING_SHARPNESS * np.cos(np.radians(roads.heading_deg(cells) - start.heading_deg))
-        )
-    weights /= weights.sum()
+    weights = _shares(weights, roads.heading_deg(cells), start)
     square = off_map(start.lat, start.lon)
+    quarters = _shares(np.ones(len(square)), headings_deg(roads, square), start)
     odds = min((nearest_m / OFF_MAP_START_M) ** 4 + LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS)
     weights = np.concatenate(
-        [weights, weights * START_DETOUR_SHARE, np.full(len(square), odds / len(square))]
+        [weights, weights * START_DETOUR_SHARE, odds * quarters]
     )
     states = np.concatenate([on_road(cells), on_road(cells, detour=True), square])
     return Opening(states, weights / weights.sum(), nearest_m)

@@ -43,12 +43,18 @@ void turn_poses(Frontier *frontier, const Yaw *yaw) {
             covariance[part][HEADING] += by_bias * covariance[part][BIAS] + by_scale * covariance[part][SCALE];
         covariance[HEADING][HEADING] += yaw->added_variance;
         covariance[BIAS][BIAS] += BIAS_WANDER * (yaw->moving_s + yaw->still_s);
-        if (!mode || !has_heading(pose)) set_heading(pose, 0, UNKNOWN_HEADING_DEG * UNKNOWN_HEADING_DEG);
+        /* No path uses the gyroscope before its first step, so one that is about to set out keeps its heading. */
+        int is_waiting = pose->is_setting_out && !pose->reckoned_m && frontier->heads.state[head] & IS_OFF_MAP;
+        if (!has_heading(pose) || !(mode || is_waiting)) {
+            set_heading(pose, 0, UNKNOWN_HEADING_DEG * UNKNOWN_HEADING_DEG);
+            pose->is_setting_out = 0;
+        }
     }
 }
 
 /* A path with no heading yet takes its road's. */
 static float weigh_on_road(Pose *pose, const Yaw *yaw, float road_deg) {
+    pose->is_setting_out = 0;
     if (!has_heading(pose)) {
         set_heading(pose, road_deg, ALIKE_STEPS * yaw->road_variance);
         return yaw->ignoring;

@@ -23,16 +23,18 @@ ROAD_ERROR_DEG, CORNER_SHARE = 7.0, 0.25
 MATCHED, RECKONING, IGNORING = 0.1, -0.3, -0.4
 # What the last two lose besides for a right angle, which a road would have explained.
 RECKONED_TURN, IGNORED_TURN = -1.0, -2.5
+# Many trips begin in a car park, so for so many steps this takes the place of RECKONING.
+EARLY_STEPS, EARLY_RECKONING = 50, -0.15
 # The speeds count against dead reckoning by a log factor in this range.
 RECKONING_BY_SPEED = (-0.3, 0.0)
 # A dead gyroscope also says that the car goes straight. So until its rate has varied by this much, ignoring it
 # costs next to nothing and few paths begin to use it. That then refutes the paths that took it for dead.
 ALIVE_DPS, UNPROVEN_IGNORING, UNPROVEN_TRUST, REFUTED = 3.5, -0.015, 1e-4, -12.0
 # Chances in a step. The first of a pair is on the straight, and the second is added in a right angle.
-TRUST, DISTRUST, REVERSE = 0.01, 1e-5, 0.003
+TRUST, DISTRUST, REVERSE = 0.01, 1e-5, 0.05
 LEAVE, U_TURN = (2e-4, 5e-3), (0.0, 0.02)
 # Reversing is unlikely to go on for long, and hardly ever this fast.
-REVERSING, REVERSING_KMH = -0.2, 15.0
+REVERSING, REVERSING_KMH = -0.05, 18.0
 
 
 class Trust(NamedTuple):
@@ -57,6 +59,7 @@ class YawModel:
     def __init__(self) -> None:
         self.yaw = Struct("Yaw")
         self._range_dps: list[float] = []
+        self._steps = 0
 
     @property
     def is_proven(self) -> bool:
@@ -74,6 +77,8 @@ class YawModel:
         by_speed = min(max(_off_map_by_speed(table), RECKONING_BY_SPEED[0]), RECKONING_BY_SPEED[1])
         # The update by speed has given every path off the map the table's factor.
         by_speed += float(table[lib.EXPECTED_FIT] - table[lib.OFF_MAP])
+        self._steps += 1
+        reckoning = EARLY_RECKONING if self._steps <= EARLY_STEPS else RECKONING
         was_proven = self.is_proven
         if not was_proven:
             rates_dps = [
@@ -93,7 +98,7 @@ class YawModel:
             + min(BLIND_DPS * own.blind_s, 360) ** 2,
             road_variance=ROAD_ERROR_DEG**2 + (CORNER_SHARE * min(around_deg, 110)) ** 2,
             matched=math.exp(MATCHED),
-            reckoning=math.exp(MATCHED + RECKONING + RECKONED_TURN * right_angles + by_speed),
+            reckoning=math.exp(MATCHED + reckoning + RECKONED_TURN * right_angles + by_speed),
             ignoring=math.exp(MATCHED + ignoring + IGNORED_TURN * right_angles),
             reverse=REVERSE * (step.lowest_kmh < STANDING_KMH),
             leave=LEAVE[0] + LEAVE[1] * corner**2,

@@ -98,6 +98,18 @@ def test_it_keeps_the_car_through(crossroads, name):
     assert (len(tracker.route().points) - 1 not in off_map) == ends_on_road
 
 
+@pytest.mark.parametrize("heading_deg", [70, 90, 115, 135])
+def test_it_sets_out_from_a_car_park_with_no_heading(crossroads, heading_deg):
+    across_m = 180 / math.sin(math.radians(heading_deg))
+    legs = [(across_m - 8, 25, 0), (16, 15, -heading_deg)]
+    corner = manoeuvre((-180, -200, heading_deg), STOP, *legs)[1]
+    to_crossing_m = metres_between(corner, Start(*at(0, 0)))
+    legs += [(to_crossing_m - 10, 40, 0), (16, 18, 90), (200, 40, 0)]
+    samples, end = manoeuvre((-180, -200, heading_deg), STOP, *legs)
+    tracker = Tracker(crossroads, Start(*at(-180, -200)))
+    assert metres_between([tracker.update(sample) for sample in samples][-1], end) < 45
+
+
 def test_it_crosses_streets_that_the_map_lacks(town, tmp_path):
     for seed in range(3):
         route, mapped = choose_route(town, seed), town.copy()
