@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -20,8 +19,8 @@ from pathing.roads.overpass import read_overpass, roads_query
 from pathing.roads.sources import MAX_HELD_BYTES
 
 from .map_source import MapSource
+from .user_agent import USER_AGENT
 
-USER_AGENT = f"elastic-pathing/{version('elastic-pathing')}"
 NOMINATIM_URL, OVERPASS_URL = "https://nominatim.openstreetmap.org", "https://overpass-api.de/api"
 # Drives leave a town's bounds, and leaving the map is the commonest way to get lost.
 MARGIN_M, POINT_RADIUS_M = 2000.0, 8000.0

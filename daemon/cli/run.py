@@ -28,8 +28,10 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from ..allocator import return_large_blocks
     from ..service import serve
 
+    return_large_blocks()
     config = read_config(args)
     logging.getLogger("pathingd").setLevel(logging.INFO)
 

@@ -4,7 +4,6 @@ import asyncio
 import json
 from collections.abc import Callable
 from datetime import datetime
-from importlib.metadata import version
 from itertools import islice
 from typing import Any
 
@@ -20,6 +19,7 @@ from ..mqtt import owntracks
 from ..mqtt.outbox import FORWARD, Outbox
 from ..mqtt.zones import is_good
 from ..store.records import Queued
+from ..user_agent import USER_AGENT
 
 TIMEOUT_S, RETRY_S, RETRY_REFUSED_S = 10.0, 5.0, 60.0
 # These may be about one point alone.
@@ -96,7 +96,7 @@ class Forwarder:
         await self._is_idle.wait()
 
     async def run(self) -> None:
-        headers = {"User-Agent": f"elastic-pathing/{version('elastic-pathing')}"}
+        headers = {"User-Agent": USER_AGENT}
         async with aiohttp.ClientSession(
             headers=headers, timeout=aiohttp.ClientTimeout(TIMEOUT_S)
         ) as session:

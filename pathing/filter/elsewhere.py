@@ -66,7 +66,6 @@ class Elsewhere:
         roads = self._frontier.roads
         scale_m = min(max((self.radius_m + driven_m) / 2, SCALE_RANGE_M[0]), SCALE_RANGE_M[1])
         grid = Grid(roads, around(roads, *centre, scale_m) if centre else whole_map(roads))
-        roads.release()
         yield True
         yield from grid.load()
         if self.needs_search:  # a fix may have come meanwhile

@@ -101,6 +101,9 @@ class Frontier:
         """Each path's next step is longer by so much."""
         self._column("offset_m")[:] += distance_m
 
+    def scale_slips(self, factor: float) -> None:
+        self._column("slip")[:] *= factor
+
     def update(self, likelihood: Floats | float) -> None:
         self.weights[:] *= likelihood
 

@@ -30,8 +30,7 @@ class Grid:
         roads, part, edges = self._roads, self._part, self._region.edges
         first_cell, first_turn = roads.edge_first_cell, roads.edge_first_turn
         turns = expand_runs(first_turn[edges], first_turn[edges + 1])[1]
-        targets = roads.turn_target[turns]
-        roads.release()
+        targets = roads.copied("turn_target", turns)
         places = edges.searchsorted(targets).clip(max=len(edges) - 1)
         part.c[0] = roads.c[0]
         part.set(
@@ -42,10 +41,12 @@ class Grid:
         )
         for name in ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context"):
             if name in roads.arrays:
-                part.set(**{name: roads.arrays[name].take(turns, axis=0)})
-                roads.release()
+                part.set(**{name: roads.copied(name, turns)})
         yield True
-        self._cells = expand_runs(first_cell[edges], first_cell[edges + 1])[1].astype("i4")
+        self._cells = np.repeat(
+            first_cell[edges] - part["edge_first_cell"][:-1], np.diff(part["edge_first_cell"])
+        )
+        self._cells += np.arange(len(self._cells), dtype="i4")
         copies = {
             name: np.empty((len(self._cells), *roads.arrays[name].shape[1:]), "u1")
             for name in ("cell_traits", "cell_context", "cell_heading")
@@ -56,8 +57,7 @@ class Grid:
             yield True
             piece = slice(first, first + CELLS_AT_A_TIME)
             for name, copy in copies.items():
-                copy[piece] = roads.arrays[name].take(self._cells[piece], axis=0)
-                roads.release()
+                copy[piece] = roads.copied(name, self._cells[piece])
         self._grid.set(
             edges=len(edges),
             edge_prior=self._region.cell_prior.astype("f4"),

@@ -52,14 +52,13 @@ class Planner:
         if (route := self.routes.get(origin)) is None:
             return True
         frontier = self._frontier
-        cells, weights = cells_of(frontier.states), frontier.weights * (origins_of(frontier.states) == origin)
+        cells, weights = cells_of(frontier.states), self._weights_of(origin)
         is_beyond = route.time_s(frontier.roads.cell_edge[cells]) >= USABLE_HORIZON * route.horizon_s
         return bool(weights @ ((cells >= 0) & is_beyond) > weights.sum() / 2)
 
     def is_scattered(self, origin: int) -> bool:
         """Whether its paths are too far apart for one route prior, which would turn each away from the others."""
-        frontier = self._frontier
-        weights = frontier.weights * (origins_of(frontier.states) == origin)
+        frontier, weights = self._frontier, self._weights_of(origin)
         lat, lon = positions(frontier.roads, frontier.states)
         is_near = haversine_m(lat[weights.argmax()], lon[weights.argmax()], lat, lon) <= GATHERED_M
         return bool(weights @ is_near < GATHERED_SHARE * weights.sum())
@@ -76,3 +75,6 @@ class Planner:
         self.priors[origin] = self._unplanned.c[0]
         self.routes.pop(origin, None)
         self._planned.pop(origin, None)
+
+    def _weights_of(self, origin: int) -> Floats:
+        return np.asarray(self._frontier.weights * (origins_of(self._frontier.states) == origin))

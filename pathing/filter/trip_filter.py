@@ -28,7 +28,7 @@ from ..sensors.odometer import Gap, Odometer, Step
 from ..sensors.speed_features import Window
 from ..values import RIGHT_M, Estimate, Fix, FixVerdict, Sample
 from .diagnostics import Diagnostics
-from .elsewhere import SEARCH_FROM, Elsewhere
+from .elsewhere import Elsewhere
 from .frontier import Frontier
 from .history import History
 from .planner import Planner
@@ -41,10 +41,12 @@ LANDMARK_WAIT_S = 1.0
 # Work is counted in heads moved, so that estimates do not depend on the machine. A sample does this much at most,
 # and leaves the rest to the next ones. The others are what a step costs apart from its heads, and a route prior.
 WORK_PER_SAMPLE, STEP_WORK, PLAN_WORK = 14_000, 400, 14_000
-CELLS_PER_WORK = 25
+CELLS_PER_WORK = 15
 OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 # With GPS, the route prior is planned again at most this often.
 LEAST_STEPS_PER_PLAN = 25
+# A path that stretches to meet a fix takes the fix's error for the speedometer's, which the odometer measures better.
+SLIP_KEPT_AT_FIX = 0.5
 LEAST_UNFOLLOWED = 1e-6
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
@@ -209,6 +211,7 @@ class TripFilter:
         table = self._table = self.weights.table(features, step)
         yaw = self.yaw.predict(turnings, step, table) if self.yaw and turnings else ffi.NULL
         frontier.predict(self.planner.priors, table, self.seen_steps, yaw)
+        self._release_map()
         frontier.update_by_speed(table)
         if yaw:
             frontier.update_by_yaw(yaw)
@@ -276,6 +279,7 @@ class TripFilter:
         frontier.hold(*(self.yaw.seeded(*seeds, anchor.heading_deg) if self.yaw else seeds))
         frontier.update(fix_likelihood(self.roads, frontier.states, fix, anchor.heading_deg))
         frontier.prune()
+        frontier.scale_slips(SLIP_KEPT_AT_FIX)
         self._record(is_step=False)
         self._work += STEP_WORK + len(frontier)
         self.diagnostics = self.diagnostics.after_fix(START_ERROR_M)
@@ -286,13 +290,16 @@ class TripFilter:
 
     def _queue_plans(self, *, is_fresh_start: bool = False) -> None:
         """For the origins whose route prior no longer suits. At a fresh start that is all, and detours end."""
-        # The search leaves its paths all over the map, and no one prior suits them until they have gathered.
-        is_searching = self.elsewhere.grid is not None or self.elsewhere.chance >= SEARCH_FROM
         for origin in reversed(self.planner.likely_origins()):
-            if origin == FOUND and (is_searching or self.planner.is_scattered(origin)):
-                continue
-            if is_fresh_start or self.planner.is_outrun(origin):
+            if (is_fresh_start or self.planner.is_outrun(origin)) and (
+                origin != FOUND or self._have_gathered
+            ):
                 self._jobs.appendleft(_job(TripFilter._plan, origin, ends_detours=is_fresh_start))
+
+    @property
+    def _have_gathered(self) -> bool:
+        """The search leaves its paths all over the map, and until then no one prior suits them."""
+        return not (self.elsewhere.grid or self.elsewhere.needs_search or self.planner.is_scattered(FOUND))
 
     def _queue_search(self) -> None:
         if self.departure.may_search and self.elsewhere.needs_search:
@@ -327,5 +334,9 @@ class TripFilter:
     def _record(self, *, is_step: bool) -> None:
         self.history.record(is_step=is_step)
         self.changes += 1
-        if self.history.steps % RELEASE_MAP_STEPS == 0:
+        self._release_map(is_due=self.history.steps % RELEASE_MAP_STEPS == 0)
+
+    def _release_map(self, *, is_due: bool = False) -> None:
+        """The search scatters the paths, and each then touches pages of its own."""
+        if is_due or self.elsewhere.grid:
             self.roads.release()

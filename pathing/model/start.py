@@ -83,9 +83,7 @@ def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Ope
     square = off_map(start.lat, start.lon)
     quarters = _shares(np.ones(len(square)), headings_deg(roads, square), start)
     odds = min((nearest_m / OFF_MAP_START_M) ** 4 + LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS)
-    weights = np.concatenate(
-        [weights, weights * START_DETOUR_SHARE, odds * quarters]
-    )
+    weights = np.concatenate([weights, weights * START_DETOUR_SHARE, odds * quarters])
     states = np.concatenate([on_road(cells), on_road(cells, detour=True), square])
     return Opening(states, weights / weights.sum(), nearest_m)
 

@@ -44,9 +44,8 @@ NO_SIGNS, ONLY_SIGNALS, STOP_SIGNS = range(3)
 def traffic_of(roads: RoadMap, edges: Ints) -> Floats:
     if not roads.has_context:
         return CLASS_TRAFFIC[roads.edge_class[edges]]
-    return np.asarray(
-        TRAFFIC_MIDDLES[roads.arrays["cell_context"][roads.edge_first_cell[edges], TRAFFIC_COLUMN]]
-    )
+    context = roads.copied("cell_context", roads.edge_first_cell[edges])
+    return np.asarray(TRAFFIC_MIDDLES[context[:, TRAFFIC_COLUMN]])
 
 
 def surroundings(roads: RoadMap, cell: int) -> tuple[int, bool]:

@@ -52,6 +52,5 @@ def around(roads: RoadMap, lat: float, lon: float, scale_m: float) -> Region:
     if not len(edges):
         return whole_map(roads)
     first = roads.edge_first_cell[edges]
-    away_m = haversine_m(lat, lon, roads.cell_lat[first], roads.cell_lon[first])
-    roads.release()
+    away_m = haversine_m(lat, lon, roads.copied("cell_lat", first), roads.copied("cell_lon", first))
     return _likeliest(roads, edges, 1 / (1 + (away_m / scale_m) ** 2))

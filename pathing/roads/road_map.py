@@ -12,7 +12,7 @@ from typing import Any, Self, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ..geo import METRES_PER_DEGREE, Floats, Ints, haversine_m
 from ..kernel import Struct, ffi, lib
@@ -30,6 +30,7 @@ from .mapfile import FORMAT_VERSION, Arrays, read_map, release_pages
 
 SQUARES_PER_ROW = round(360 / SQUARE_DEG)
 NAME_REACH_M = 60.0
+COPIED_BYTES = 2 << 20
 Derived = TypeVar("Derived")
 
 
@@ -118,6 +119,17 @@ class RoadMap:
     def release(self) -> None:
         """Else every part of the map that was ever touched would stay in this process's memory."""
         release_pages(self.cell_edge)
+
+    def copied(self, name: str, rows: Ints) -> NDArray[Any]:
+        """Rows in ascending order from all over an array, of which only a piece is in memory at any time."""
+        array = self.arrays[name]
+        borders = rows.searchsorted(np.arange(0, len(array), COPIED_BYTES // array.strides[0])[1:])
+        pieces = []
+        for piece in np.split(rows, borders):
+            pieces.append(array.take(piece, axis=0))
+            if len(piece):
+                self.release()
+        return np.concatenate(pieces)
 
     def with_arrays(self, arrays: Arrays) -> "RoadMap":
         return RoadMap(self._facts, arrays)

@@ -21,8 +21,9 @@ from .descent import THREADS, Descent, begin, fitted_layers
 from .drives import Drive
 from .examples import batches
 from .gains import gains_for
-from .map_forms import MapForms
-from .observing import FIRST_FLAWED, Job, Observed, observe_in_turn, plan_observations
+from .map_forms import FIRST_FLAWED, MapForms
+from .observing import Job, Observed, observe_in_turn, plan_observations
+from .shrinking import shrunk
 from .whitening import Whitening
 from .workers import each_result
 
@@ -103,7 +104,7 @@ def fit_network(
                     progress, batch, (done + index / len(drawn)) / settings.passes, random
                 )
             checkpoint.save(done + 1, progress)
-    return fitted_layers(progress)
+    return shrunk(fitted_layers(progress))
 
 
 def fit_weights(drives: Sequence[Drive], maps: Sequence[RoadMap], settings: Settings, show: Show) -> Weights:

@@ -51,6 +51,8 @@ FLAWS = (
 # Real drives meet too few missing roads to teach how a car finds the map again. The calibration never sees these.
 PATCHY = Flaws(0.3, 0.2, 0.1, 0.3, 0.5, 0.045)
 MOST_FORMS = 16
+# Its place in `MapForms.every`.
+FIRST_FLAWED = 2
 
 
 class _Mapper:

@@ -13,7 +13,7 @@ from ..roads.road_map import RoadMap
 from ..tracker import Tracker, reader_of
 from ..values import Start
 from .drives import Drive
-from .map_forms import MapForms
+from .map_forms import FIRST_FLAWED, MapForms
 
 # Fixes nearer to each other than this say the same.
 FIX_EVERY_M = 60.0
@@ -22,7 +22,6 @@ FALSE_START_M = (400.0, 4000.0)
 # Every second drive is followed on its map, and the others on a flawed form or, one in so many, on format 1.
 # One in so many is followed from a false start too.
 FORMAT_1_EVERY, FALSE_START_EVERY = 12, 6
-FIRST_FLAWED = 2
 
 
 class Rows(NamedTuple):

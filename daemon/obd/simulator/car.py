@@ -3,7 +3,10 @@
 The drive begins at the first speed request. Past the log's end and between its trips, the ignition is off.
 """
 
+import math
+from array import array
 from bisect import bisect_right
+from operator import attrgetter
 from typing import NamedTuple
 
 from pathing.logs.log import TRIP_GAP_S, Log
@@ -39,8 +42,12 @@ PROTOCOLS = {
 class SimulatedCar:
     def __init__(self, log: Log, clock: Clock, protocol: str = "can11") -> None:
         self.protocol = PROTOCOLS[protocol]
-        self._samples, self._clock = log.samples, clock
-        self._times_s = [sample.time_s for sample in log.samples]
+        self._clock = clock
+        # Columns, with NaN where unknown, take a fifth of the memory of the samples.
+        self._times_s, self._speeds_kmh, self._yaws_dps = (
+            array("d", (math.nan if value is None else value for value in map(attrgetter(name), log.samples)))
+            for name in ("time_s", "speed_kmh", "yaw_dps")
+        )
         self._began_s: float | None = None
 
     def elapsed_s(self) -> float:
@@ -59,12 +66,12 @@ class SimulatedCar:
 
     def yaw_dps(self, from_s: float, to_s: float) -> float | None:
         """The log's mean between two moments of the drive."""
-        last, turned_deg = len(self._samples) - 1, 0.0
+        last, turned_deg = len(self._times_s) - 1, 0.0
         at_s, to_s = from_s, max(to_s, from_s + 1e-6)
         while at_s < to_s:
             row = min(bisect_right(self._times_s, at_s), last)
             until_s = min(self._times_s[row], to_s) if at_s < self._times_s[last] else to_s
-            if (yaw_dps := self._samples[row].yaw_dps) is None:
+            if math.isnan(yaw_dps := self._yaws_dps[row]):
                 return None
             turned_deg, at_s = turned_deg + yaw_dps * (until_s - at_s), until_s
         return round(turned_deg / (to_s - from_s), 3)
@@ -77,10 +84,10 @@ class SimulatedCar:
         if self._began_s is None:
             self._began_s = self._clock.monotonic()
         elapsed_s = self.elapsed_s()
-        sample = self._samples[bisect_right(self._times_s, elapsed_s) - 1]
-        if sample.speed_kmh is None or elapsed_s - sample.time_s > HOLD_S:
+        row = bisect_right(self._times_s, elapsed_s) - 1
+        if math.isnan(speed_kmh := self._speeds_kmh[row]) or elapsed_s - self._times_s[row] > HOLD_S:
             return None
-        return bytes([0x41, 0x0D, min(round(sample.speed_kmh), MOST_KMH)])
+        return bytes([0x41, 0x0D, min(round(speed_kmh), MOST_KMH)])
 
     def frame(self, data: bytes, unit: int) -> list[str]:
         """The words of a whole frame, as an adapter shows them with headers on."""
