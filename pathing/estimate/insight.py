@@ -2,13 +2,15 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..model.states import cells_of
 from ..tracker import Tracker, reader_of
 from ..values import GyroState, Route
 from .route import Path
 
 LEAST_ROUTINE_TRIPS = 5
-RIVAL_STEPS = 300
+RIVAL_STEPS, OUTLOOK_PATHS = 300, 3
 GYRO_FAULTS = {
     "gone": "the gyroscope gives no readings; check its wires",
     "stuck": "the gyroscope is stuck at one value; check its wires, or switch it off and on",
@@ -38,13 +40,16 @@ def gyro_state(tracker: Tracker) -> GyroState | None:
 
 def outlook_of(tracker: Tracker) -> Outlook | None:
     """None until the car has a routine."""
-    belief = reader_of(tracker).belief
-    if belief.habits is None or belief.habits.trips < LEAST_ROUTINE_TRIPS:
+    belief, reading = reader_of(tracker).belief, reader_of(tracker).reading
+    if not (belief.habits and belief.habit_prior) or belief.habits.trips < LEAST_ROUTINE_TRIPS:
         return None
+    # By the paths that are left, so that doubts which have passed do not count.
+    heads, chances = zip(*reading.plane.peaks(reading.best, OUTLOOK_PATHS), strict=True)
+    shares = [np.mean(belief.habit_prior.rows(cells_of(belief.history.path(head))) >= 0) for head in heads]
     cells = cells_of(belief.frontier.states)
     edges, weights = belief.roads.cell_edge[cells], belief.frontier.weights * (cells >= 0)
     return Outlook(
-        belief.familiar_steps / max(belief.seen_steps, 1),
+        float(np.average(shares, weights=chances)),
         belief.habits.destination([each[:2] for each in belief.start.components[:1]], edges, weights),
     )
 

@@ -92,9 +92,9 @@ class TripFilter:
         self.frontier = Frontier(roads, opening)
         self.history = History(self.frontier)
         self.elsewhere = Elsewhere(self.frontier, weights.calibration.start, start.elsewhere, start.radius_m)
-        self._habit_prior = habits.prior_from([each[:2] for each in start.components]) if habits else None
+        self.habit_prior = habits.prior_from([each[:2] for each in start.components]) if habits else None
         goals_of = partial(_goals_of, start, habits, departure.goals)
-        self.planner = Planner(self.frontier, self._habit_prior, goals_of)
+        self.planner = Planner(self.frontier, self.habit_prior, goals_of)
         self.odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
         self.yaw: YawFilter | None = None
         self.gps = GpsAid(roads, self.odometer)
@@ -102,7 +102,7 @@ class TripFilter:
         self.stops: list[Stop] = []
         self.changes = self.seen_steps = self._planned_at = 0
         self.familiar_steps = self.unseen_s = 0.0
-        self._window = Window(self._habit_prior.pace**PACE_GAIN if self._habit_prior else 1.0)
+        self._window = Window(self.habit_prior.pace**PACE_GAIN if self.habit_prior else 1.0)
         self._table = BLIND_TABLE
         self.departure, self._was_in_doubt = departure, False
         self._jobs = deque[Job]()
@@ -207,7 +207,7 @@ class TripFilter:
         self._jobs.append(_job(TripFilter._end_unseen, 1 - float(chances.sum()), likely_m, began_at))
 
     def _step(self, step: Step, features: Floats, turnings: list[Turning]) -> None:
-        frontier, habits = self.frontier, self._habit_prior
+        frontier, habits = self.frontier, self.habit_prior
         table = self._table = self.weights.table(features, step)
         yaw = self.yaw.predict(turnings, step, table) if self.yaw and turnings else ffi.NULL
         frontier.predict(self.planner.priors, table, self.seen_steps, yaw)

@@ -71,18 +71,12 @@ def resampled(rate_hz):
     return change
 
 
-@pytest.mark.xfail(
-    strict=True, reason="it loses 2 of these 20 drives, which end in near ties, and 1 is allowed"
-)
 @pytest.mark.parametrize("scale", [0.97, 1.03])
 def test_a_speedometer_3_percent_off_costs_at_most_5_points(roads, trips, plain, scale):
     assert round(plain["end_250"] - summary(roads, trips, scaled(scale))["end_250"], 3) <= 0.05
 
 
-THREE_OF_SIX = pytest.mark.xfail(strict=True, reason="3 of these 6 drives end right, and 4 should")
-
-
-@pytest.mark.parametrize("rate_hz", [pytest.param(0.2, marks=THREE_OF_SIX), 20])
+@pytest.mark.parametrize("rate_hz", [0.2, 20])
 def test_slow_fast_and_uneven_sampling(roads, trips, rate_hz):
     assert summary(roads, trips[:6], resampled(rate_hz))["end_250"] >= 0.6
 

@@ -219,10 +219,7 @@ def test_with_no_start_it_is_lost_until_it_finds_the_car_and_then_the_search_end
     assert found >= 3
 
 
-SIX_SECONDS = pytest.mark.xfail(strict=True, reason="it gives a wrong path up to 0.94, for six seconds")
-
-
-@pytest.mark.parametrize("drive", [pytest.param(0, marks=SIX_SECONDS), *range(1, 6)])
+@pytest.mark.parametrize("drive", range(6))
 def test_a_search_is_never_sure_and_wrong(searches, drive):
     _, estimates, errors_m = searches[drive]
     assert not (errors_m > 500) @ np.array([each.confidence >= 0.9 for each in estimates])
