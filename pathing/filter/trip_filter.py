@@ -291,13 +291,12 @@ class TripFilter:
     def _queue_plans(self, *, is_fresh_start: bool = False) -> None:
         """For the origins whose route prior no longer suits. At a fresh start that is all, and detours end."""
         for origin in reversed(self.planner.likely_origins()):
-            if (is_fresh_start or self.planner.is_outrun(origin)) and (
-                origin != FOUND or self._have_gathered
-            ):
+            is_due = is_fresh_start or self.planner.is_outrun(origin)
+            if is_due and (origin != FOUND or self._found_have_gathered):
                 self._jobs.appendleft(_job(TripFilter._plan, origin, ends_detours=is_fresh_start))
 
     @property
-    def _have_gathered(self) -> bool:
+    def _found_have_gathered(self) -> bool:
         """The search leaves its paths all over the map, and until then no one prior suits them."""
         return not (self.elsewhere.grid or self.elsewhere.needs_search or self.planner.is_scattered(FOUND))
 

@@ -173,13 +173,13 @@ class YawFilter:
 
     def reckoned(self, head: int) -> tuple[float, float, float] | None:
         """For a head that is off the map by dead reckoning: the car's latitude, longitude and heading now."""
-        pose, headings_deg = self._frontier.c.heads.pose[head], self.headings_on(head)
-        if not headings_deg or square_of(pose.lat, pose.lon) != squares_of(self._frontier.states[head]):
+        pose, ahead_deg = self._frontier.c.heads.pose[head], self.headings_on(head)
+        if not ahead_deg or square_of(pose.lat, pose.lon) != squares_of(self._frontier.states[head]):
             return None
         lat, lon = pose.lat, pose.lon
-        for before_deg, after_deg in pairwise([pose.mean[lib.HEADING], *headings_deg]):
+        for before_deg, after_deg in pairwise([pose.mean[lib.HEADING], *ahead_deg]):
             lat, lon = travel(lat, lon, (before_deg + after_deg) / 2, CELL_M)
-        return float(lat), float(lon), headings_deg[-1] % 360
+        return float(lat), float(lon), ahead_deg[-1] % 360
 
     def headings_on(self, head: int) -> list[float]:
         """A head's heading after each of the steps that are held, or none if it has no heading."""

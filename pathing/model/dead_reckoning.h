@@ -64,7 +64,9 @@ static void begin_reckoning(Step *step, const Arc *arc, int32_t cell, float weig
 /* In the path's square and the eight around it. */
 static void join_nearby(Step *step, const Arc *arc, const Pose *pose, float weight, float slip) {
     const Roads *roads = step->roads;
-    float error_m = pose->is_setting_out ? MOST_ERROR_M : at_most(LEAST_ERROR_M + ERROR_SHARE * pose->reckoned_m, MOST_ERROR_M);
+    float error_m = at_most(LEAST_ERROR_M + ERROR_SHARE * pose->reckoned_m, MOST_ERROR_M);
+    if (pose->is_setting_out) error_m = MOST_ERROR_M;
+    /* The route prior was planned from around the start, so it holds for a path that has only now left there. */
     int detour = pose->is_setting_out ? 0 : ON_DETOUR;
     float east_m = (float)metres_per_degree_east(roads, pose->lat), north_m = (float)roads->metres_per_degree;
     float most = weight * JOIN_CHANCE * LEAST_ERROR_M / error_m;

@@ -242,3 +242,10 @@ def test_real_maps_build(tmp_path, name, least_km):
     assert roads.describe()["driving_side"] == "right"
     assert (roads.cell_traits.max(axis=0) < list(CELL_TRAITS.values())).all()
     assert (roads.turn_traits.max(axis=0) < list(TURN_TRAITS.values())).all()
+
+
+@pytest.mark.parametrize("name", ["cell_lat", "cell_traits"])
+def test_rows_that_are_copied_piece_by_piece_are_all_there(roads, monkeypatch, name):
+    monkeypatch.setattr("pathing.roads.road_map.COPIED_BYTES", 1000)
+    rows = np.unique(np.random.default_rng(0).integers(len(roads.cell_edge), size=300))
+    assert np.array_equal(roads.copied(name, rows), roads.arrays[name][rows])
