@@ -3,7 +3,7 @@
 import ctypes
 
 # From glibc's malloc.h. Unless it is set, the threshold rises to the largest block yet freed.
-M_MMAP_THRESHOLD, LARGE_BYTES = -3, 256 << 10
+M_MMAP_THRESHOLD, LARGE_BYTES = -3, 128 << 10
 
 
 def return_large_blocks() -> None:

@@ -1,7 +1,7 @@
 """Weakens the evidence that holds less well in other towns than in the one that was fitted on.
 
 The traits of the network around a cell tell one district from another, so a fit uses them to learn where its own
-cars go. The shares were chosen on the unseen halves of a town. In the known half they cost nothing.
+cars go. The shares were chosen on the unseen halves of a town. In the known half they cost next to nothing.
 """
 
 import numpy as np
