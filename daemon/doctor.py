@@ -53,24 +53,24 @@ class Finding(NamedTuple):
         return f"{self.verdict:<5} {self.part:<8} {printable(self.text)}"
 
 
-def _map(config: Config) -> Finding:
+def _map(config: Config) -> tuple[Finding, RoadMap | None]:
+    """With the map, if it can be used."""
     if config.is_totals_only:
-        return Finding("map", "skip", "the totals mode needs no map")
+        return Finding("map", "skip", "the totals mode needs no map"), None
     try:
         roads = RoadMap.open(config.map_file)
         configured_vehicle(config, roads, None, {})
         if config.engine.weights:
             Weights.load(config.engine.weights)
     except PathingError as error:
-        return Finding("map", "FAIL", str(error))
-    return Finding(
-        "map", "ok", f"{roads.describe()['road_km']} km of road" + f"; {OUTDATED}" * (not roads.has_context)
-    )
+        return Finding("map", "FAIL", str(error)), None
+    text = f"{roads.describe()['road_km']} km of road" + f"; {OUTDATED}" * (not roads.has_context)
+    return Finding("map", "ok", text), roads
 
 
-def _warnings_on_map(config: Config) -> Iterator[Finding]:
-    """The map and the store have been found to open."""
-    roads, places, routes = RoadMap.open(config.map_file), stored_places(config, config.state_dir), []
+def _warnings_on_map(config: Config, roads: RoadMap) -> Iterator[Finding]:
+    """The store has been found to open."""
+    places, routes = stored_places(config, config.state_dir), []
     if MapSource.of(roads) and (days := age_days(roads, config.map_file)) > OLD_MAP_DAYS:
         yield Finding(
             "map", "warn", f"it is {days} days old, and may lack new roads; run `pathingd map update`"
@@ -249,11 +249,12 @@ async def _forward(url: str) -> Finding:
 async def examine(
     config: Config, clock: Clock, transcript: Transcript | None = None
 ) -> AsyncIterator[Finding]:
-    yield (of_map := _map(config))
+    of_map, roads = _map(config)
+    yield of_map
     yield (of_store := _store(config))
-    if of_map.verdict == "ok" and of_store.verdict != "FAIL":
+    if roads and of_store.verdict != "FAIL":
         try:
-            for finding in _warnings_on_map(config):
+            for finding in _warnings_on_map(config, roads):
                 yield finding
         except PathingError as error:
             yield Finding("store", "FAIL", str(error))

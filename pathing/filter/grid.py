@@ -43,6 +43,7 @@ class Grid:
             if name in roads.arrays:
                 part.set(**{name: roads.copied(name, turns)})
         yield True
+        # As `expand_runs` would give, but in a fifth of the memory.
         self._cells = np.repeat(
             first_cell[edges] - part["edge_first_cell"][:-1], np.diff(part["edge_first_cell"])
         )

@@ -121,7 +121,7 @@ class YawFilter:
         )
         self._has_begun = True
         was_proven = self._model.is_proven
-        self._model.describe(turnings, step, table, self.best_pose.mean[lib.BIAS], trust)
+        self._model.describe(turnings, step, self._steps, table, self.best_pose.mean[lib.BIAS], trust)
         if self._model.is_proven and not was_proven:
             self.used = 1.0
         lib.turn_poses(self._frontier.c, self._model.yaw.c)

@@ -59,7 +59,6 @@ class YawModel:
     def __init__(self) -> None:
         self.yaw = Struct("Yaw")
         self._range_dps: list[float] = []
-        self._steps = 0
 
     @property
     def is_proven(self) -> bool:
@@ -67,7 +66,13 @@ class YawModel:
         return bool(self._range_dps) and self._range_dps[1] - self._range_dps[0] > ALIVE_DPS
 
     def describe(
-        self, turnings: Sequence[Turning], step: Step, table: Floats, bias_dps: float, trust: Trust | None
+        self,
+        turnings: Sequence[Turning],
+        step: Step,
+        steps_before: int,
+        table: Floats,
+        bias_dps: float,
+        trust: Trust | None,
     ) -> None:
         """`turnings` are the step's own, and then those around it. `trust` takes the place of the usual chances."""
         own, turns_deg = turnings[0], [each.turned_deg - bias_dps * each.moving_s for each in turnings]
@@ -77,8 +82,7 @@ class YawModel:
         by_speed = min(max(_off_map_by_speed(table), RECKONING_BY_SPEED[0]), RECKONING_BY_SPEED[1])
         # The update by speed has given every path off the map the table's factor.
         by_speed += float(table[lib.EXPECTED_FIT] - table[lib.OFF_MAP])
-        self._steps += 1
-        reckoning = EARLY_RECKONING if self._steps <= EARLY_STEPS else RECKONING
+        reckoning = EARLY_RECKONING if steps_before < EARLY_STEPS else RECKONING
         was_proven = self.is_proven
         if not was_proven:
             rates_dps = [
