@@ -131,9 +131,11 @@ class TrackedJourney(Journey):
             trip.take(sample, is_link_lost=silence is Silence.LINK_LOST)
             if trip.motion.has_moved:
                 self._fire(Event.MOVEMENT)
-            trip.do_slower_jobs()
+            # The end of a trip saves and publishes it all.
+            if not (is_over := trip.motion.is_over(self._config.trips.end_after_s)):
+                trip.do_slower_jobs()
             self._routine.note(trip.position, self.tracker)
-            if trip.motion.is_over(self._config.trips.end_after_s):
+            if is_over:
                 self._fire(Event.END)
                 self._was_lost = trip.motion.is_link_lost
                 self._seen_s = trip.motion.read_at_s if self._was_lost else now_s

@@ -12,7 +12,7 @@ from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
 from ..model.parking import UsualPlace
 from ..model.route_prior import Goals
 from ..roads.mapfile import Arrays
-from ..roads.road_map import RoadMap
+from ..roads.road_map import RoadMap, expand_runs
 from ..roads.tags import RoadClass
 from ..sensors.fix_check import SCALE_RANGE
 from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
@@ -174,9 +174,14 @@ class Habits:
     def prior_from(self, starts: Points) -> HabitPrior:
         arrays, first_turn = self.arrays, self._roads.edge_first_turn
         turns, weights = arrays["turns"], self._trip_weights(starts)[arrays["turn_trip"]]
-        taken = np.bincount(turns, weights, first_turn[-1]).astype("f4")
-        by_edge = np.bincount(first_turn.searchsorted(turns, side="right") - 1, weights, len(first_turn) - 1)
-        offered = by_edge.astype("f4").repeat(np.diff(first_turn))
+        # Only the known turns are written, so that the time and memory do not grow with the map.
+        taken, offered = np.zeros((2, first_turn[-1]), "f4")
+        known, slot = np.unique(turns, return_inverse=True)
+        taken[known] = np.bincount(slot, weights)
+        edges = first_turn.searchsorted(known.astype(first_turn.dtype), side="right") - 1
+        edges, edge_slot = np.unique(edges, return_inverse=True)
+        owner, at_junction = expand_runs(first_turn[edges], first_turn[edges + 1])
+        offered[at_junction] = np.bincount(edge_slot[slot], weights)[owner]
         return HabitPrior(
             arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, float(arrays["pace"])
         )
