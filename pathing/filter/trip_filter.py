@@ -41,7 +41,7 @@ LANDMARK_WAIT_S = 1.0
 # Work is counted in heads moved, so that estimates do not depend on the machine. A sample does this much at most,
 # and leaves the rest to the next ones. The others are what a step costs apart from its heads, and a route prior.
 WORK_PER_SAMPLE, STEP_WORK, PLAN_WORK = 14_000, 400, 14_000
-# Two steps of a full search must fit in a sample. With one, the paths fall far behind a car that is read once a second.
+# Fewer would shorten the samples of a search, but leave the paths far behind a car that is read once a second.
 CELLS_PER_WORK = 15
 OUTRUN_CHECK_STEPS, RELEASE_MAP_STEPS = 50, 8
 # With GPS, the route prior is planned again at most this often.
