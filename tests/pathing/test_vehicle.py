@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 
 from chained_trips import HOME, daily_drives
 from pathing import RoadMap, Sample, Sighting, Start, StartError, Vehicle, VehicleError
+from pathing.filter.grid import Grid
 from pathing.filter.journal import MOST_LEGS, Leg
 from pathing.filter.snapshot import Snapshot
 from pathing.habits.places import Ending, usual_endings
@@ -257,6 +258,15 @@ def test_the_search_keeps_to_its_budget_and_a_map_that_is_too_large_asks_for_a_s
         <= 1500
         < len(roads.cell_edge) / 10
     )
+
+
+def test_a_search_of_a_county_keeps_up_with_a_car_in_town_that_is_read_once_a_second(roads, monkeypatch):
+    monkeypatch.setattr(Grid, "live_cells", 150_000)
+    vehicle = Vehicle(roads)
+    list(replay(vehicle, [Sample(second, 50) for second in range(60)]))
+    belief = reader_of(vehicle.trip.tracker).belief
+    assert belief.elsewhere.grid
+    assert belief.steps_overdue == 0
 
 
 def test_a_lost_link_at_a_standstill_is_no_parking(roads, trip):
