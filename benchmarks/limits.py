@@ -30,13 +30,14 @@ def main() -> None:
     with TemporaryDirectory() as folder:
         print("Porto:", cost("map", "build", DATA / "maps" / PORTO, "-o", Path(folder, "map")))
         for rows in ROWS:
+            lat = 48.0
             with Path(folder, "log.csv").open("w") as file:
                 file.write("Device Time,Longitude,Latitude," + "Sensor," * 30 + "Speed (OBD)(km/h)\n")
                 for row in range(rows):
                     clock = time.strftime("%d-%b-%Y %H:%M:%S", time.gmtime(1.9e9 + row // 10))
-                    file.write(
-                        f"{clock}.{row % 10},11.5,{48 + row * 1e-6:.6f},{'12.5,' * 30}{row // 50 % 90}\n"
-                    )
+                    speed_kmh = row // 50 % 90
+                    lat += speed_kmh / 36 / 111_200
+                    file.write(f"{clock}.{row % 10},11.5,{lat:.6f},{'12.5,' * 30}{speed_kmh}\n")
             print(f"{rows:,} rows of 34 columns:", cost("convert", Path(folder, "log.csv")))
 
 
