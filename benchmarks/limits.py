@@ -12,6 +12,9 @@ from tempfile import TemporaryDirectory
 
 from data import DATA, PORTO
 
+from pathing.geo import METRES_PER_DEGREE
+from pathing.units import KMH_PER_MS
+
 # Almost nothing, an hour at ten rows a second, ten times that, and a day.
 ROWS = (100, 36_000, 360_000, 864_000)
 
@@ -36,7 +39,7 @@ def main() -> None:
                 for row in range(rows):
                     clock = time.strftime("%d-%b-%Y %H:%M:%S", time.gmtime(1.9e9 + row // 10))
                     speed_kmh = row // 50 % 90
-                    lat += speed_kmh / 36 / 111_200
+                    lat += speed_kmh / KMH_PER_MS / 10 / METRES_PER_DEGREE
                     file.write(f"{clock}.{row % 10},11.5,{lat:.6f},{'12.5,' * 30}{speed_kmh}\n")
             print(f"{rows:,} rows of 34 columns:", cost("convert", Path(folder, "log.csv")))
 
