@@ -1,6 +1,6 @@
 """Makes the shipped weights and measures them.
 
-python benchmarks/accuracy.py fit|check|outage
+python benchmarks/accuracy.py fit|outage|check [SET...]
 
 No car of a check set is ever fitted on.
 """
@@ -14,7 +14,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from data import CHECK_SETS, FIT_SETS, TOWN, logs, map_file, open_map
+from data import CHECK_SETS, FIT_SETS, OTHER_TOWNS, TOWN, logs, map_file, open_map
 
 import pathing
 from pathing import Vehicle
@@ -24,6 +24,7 @@ from pathing.replay import follow, replay
 from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
 
 OUTAGE_S = (30, 90)
+SETS, PAPER_SETS = OTHER_TOWNS | CHECK_SETS, ("new-jersey", "town-check")
 CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
 
 
@@ -55,9 +56,9 @@ def score(source: str, path: Path) -> tuple[DriveScore, DriveScore, float]:
     return score_drive(live, log.fixes), score_drive(revised, log.fixes), line_m / live[-1].distance_m
 
 
-def score_paper(path: Path) -> DriveScore:
+def score_paper(source: str, path: Path) -> DriveScore:
     log = read_log(path)
-    return score_drive(follow(open_map(TOWN), log.start(), log.samples, "paper")[0], log.fixes)
+    return score_drive(follow(open_map(source), log.start(), log.samples, "paper")[0], log.fixes)
 
 
 def score_outage(path: Path, read: Callable[[Path], Log] = read_log) -> DriveScore | None:
@@ -83,23 +84,26 @@ def report(name: str, scores: list[DriveScore]) -> None:
     )
 
 
-def main(task: str) -> None:
+def main(task: str, *names: str) -> None:
     if task == "fit":
         return fit()
-    for source in CHECK_SETS.values():
+    sets = {name: SETS[name] for name in names or SETS}
+    for source in sets.values():
         map_file(source)
     with ProcessPoolExecutor(2) as pool:
         if task == "outage":
             return report("outages", list(filter(None, pool.map(score_outage, logs("town-check")))))
-        for name, source in CHECK_SETS.items():
+        for name, source in sets.items():
             live, revised, lengths = zip(*pool.map(partial(score, source), logs(name)), strict=True)
             report(name, list(live))
             report("  in hindsight", list(revised))
             print(
                 f"  lines within 15% of the distance driven: {np.mean(np.abs(np.array(lengths) - 1) <= 0.15):.3f}"
             )
-        return report("town-check, the paper's search", list(pool.map(score_paper, logs("town-check"))))
+            if name in PAPER_SETS:
+                report("  by the paper's search", list(pool.map(partial(score_paper, source), logs(name))))
+    return None
 
 
 if __name__ == "__main__":
-    main(sys.argv[1])
+    main(*sys.argv[1:])

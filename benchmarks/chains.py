@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from accuracy import report
 from chained import Setting, chain, moved_from
-from data import COUNTY, TOWN, logs, map_file, open_map
+from data import COUNTY, NEW_JERSEY, TOWN, logs, map_file, open_map
 
 from pathing import Vehicle
 from pathing.geo import haversine_m
@@ -17,19 +17,21 @@ from pathing.replay import replay
 from pathing.reports.scoring import SURE_CONFIDENCE, DriveScore, score_drive
 from pathing.values import RIGHT_M
 
+ANN_ARBOR, DOOR_TO_DOOR = ("chains-check", COUNTY), ("new-jersey-chain", NEW_JERSEY)
 SETTINGS = {
-    "alone": Setting(),
-    "places": Setting(2),
-    "wifi": Setting(2, has_wifi=True),
-    "unseen": Setting(2, unseen_every=5),
+    "new-jersey": (DOOR_TO_DOOR, Setting(2, has_wifi=True)),
+    "alone": (ANN_ARBOR, Setting()),
+    "places": (ANN_ARBOR, Setting(2)),
+    "wifi": (ANN_ARBOR, Setting(2, has_wifi=True)),
+    "unseen": (ANN_ARBOR, Setting(2, unseen_every=5)),
 }
 JUDGED_AFTER_M = 1000.0
 
 
-def score_car(setting: Setting, car: Path) -> list[tuple[DriveScore, bool, float]]:
+def score_car(source: str, setting: Setting, car: Path) -> list[tuple[DriveScore, bool, float]]:
     """For each trip but the first: its score, and whether its end was right in hindsight and with what confidence."""
     scores, truths, revised = [], [], {}
-    for vehicle, log in chain(car, open_map(COUNTY), setting):
+    for vehicle, log in chain(car, open_map(source), setting):
         scores.append(score_drive(list(replay(vehicle, log.samples)), log.fixes))
         truths.append(log.fixes[-1])
         vehicle.park()
@@ -63,7 +65,7 @@ def report_moved(scores: list[DriveScore]) -> None:
 
 
 def main(rows: list[str]) -> None:
-    map_file(COUNTY), map_file(TOWN)
+    map_file(COUNTY), map_file(TOWN), map_file(NEW_JERSEY)
     drives = logs("town-check")
     with ProcessPoolExecutor(2) as pool:
         for row in rows or [*SETTINGS, "search", "moved"]:
@@ -72,7 +74,8 @@ def main(rows: list[str]) -> None:
             elif row == "moved":
                 report_moved(list(filter(None, pool.map(score_moved, drives[::2], drives[::-2]))))
             else:
-                cars = pool.map(partial(score_car, SETTINGS[row]), logs("chains-check"))
+                (name, source), setting = SETTINGS[row]
+                cars = pool.map(partial(score_car, source, setting), logs(name))
                 scores, is_right, confidence = zip(*(trip for car in cars for trip in car), strict=True)
                 report(row, list(scores))
                 is_sure = np.array(confidence) >= SURE_CONFIDENCE

@@ -14,12 +14,18 @@ if not os.environ.get("PATHING_DATA"):
     sys.exit("set PATHING_DATA to the folder that holds the real drives/ and maps/")
 DATA, WORK = Path(os.environ["PATHING_DATA"]), Path(__file__).parents[1] / ".cache/benchmarks"
 COUNTY, TOWN, PORTO = "ann-arbor-county.osm.pbf", "ann-arbor.osm.gz", "porto.osm.pbf"
+NEW_JERSEY = "new-jersey.osm.pbf"
 FIT_SETS = {
     "county-fit": COUNTY,
     "town-fit": TOWN,
     "downtown": "ann-arbor-downtown.osm.gz",
     "rough": TOWN,
     "freeway": "columbus.osm.pbf",
+}
+WORLD_TOWNS = ("dortmund", "istanbul", "moenchengladbach", "natal", "quito", "rabat")
+# No number of the shipped weights was fitted in these towns.
+OTHER_TOWNS = {"new-jersey": NEW_JERSEY, "seoul": "seoul.osm.pbf"} | {
+    f"world-fit/{town}": f"{town}.osm.pbf" for town in WORLD_TOWNS
 }
 CHECK_SETS = {
     "county-check": COUNTY,

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from accuracy import report, score_outage
 from chained import Setting
-from chains import score_car
-from data import CHECK_SETS, TOWN, logs, map_file, open_map
+from chains import ANN_ARBOR, DOOR_TO_DOOR, score_car
+from data import CHECK_SETS, NEW_JERSEY, TOWN, logs, map_file, open_map
 from gyro_errors import recordings, with_yaw
 
 from pathing import Vehicle
@@ -20,8 +20,13 @@ from pathing.replay import replay
 from pathing.reports.scoring import DriveScore, score_drive
 
 MAPS = {name: CHECK_SETS[name] for name in ("county-check", "ring-check", "san-francisco")} | {
+    "new-jersey": NEW_JERSEY,
     "kingston": "kingston.osm.pbf",
     "search": TOWN,
+}
+CHAINS = {
+    "new-jersey-chain": (DOOR_TO_DOOR, Setting(has_wifi=True, has_gyro=True)),
+    "chains": (ANN_ARBOR, Setting(has_gyro=True)),
 }
 
 
@@ -39,9 +44,10 @@ def score(row: str, path: Path) -> DriveScore:
 def main(rows: list[str]) -> None:
     recordings(), list(map(map_file, MAPS.values()))
     with ProcessPoolExecutor(2) as pool:
-        for row in rows or [*MAPS, "outage", "chains"]:
-            if row == "chains":
-                cars = pool.map(partial(score_car, Setting(has_gyro=True)), logs("chains-check"))
+        for row in rows or [*MAPS, "outage", *CHAINS]:
+            if row in CHAINS:
+                (name, source), setting = CHAINS[row]
+                cars = pool.map(partial(score_car, source, setting), logs(name))
                 report(row, [trip[0] for car in cars for trip in car])
             elif row == "outage":
                 report(
