@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Compiling every module of every package takes longer than installing them.
 INSTALL := pip install --quiet --no-compile
 # The kernel is compiled by the install.
-BUILT_FROM := pyproject.toml setup.py $(wildcard pathing/*.h pathing/*/*.[ch])
+BUILT_FROM := pyproject.toml setup.py $(wildcard pathing/*/*.[ch])
 
 .PHONY: demo test lint emulator
 

@@ -18,9 +18,9 @@ from data import CHECK_SETS, FIT_SETS, OTHER_TOWNS, TOWN, logs, map_file, open_m
 
 import pathing
 from pathing import Vehicle
-from pathing.geo import ground_length_m
+from pathing.base import ground_length_m
+from pathing.estimate.replay import follow, replay
 from pathing.logs import Log, read_log
-from pathing.replay import follow, replay
 from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
 
 OUTAGE_S = (30, 90)

@@ -10,7 +10,7 @@ import numpy as np
 from gyro_errors import with_yaw
 
 from pathing import Fix, RoadMap, Sample, Start, Vehicle
-from pathing.geo import haversine_m
+from pathing.base import haversine_m
 from pathing.logs import Log, read_log
 
 # The drives begin and end in motion, so each gets a start and a stop at this rate, in km/h a second.

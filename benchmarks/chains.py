@@ -11,11 +11,10 @@ from chained import Setting, chain, moved_from
 from data import COUNTY, NEW_JERSEY, TOWN, logs, map_file, open_map
 
 from pathing import Vehicle
-from pathing.geo import haversine_m
+from pathing.base import RIGHT_M, haversine_m
+from pathing.estimate.replay import replay
 from pathing.logs import read_log
-from pathing.replay import replay
 from pathing.reports.scoring import SURE_CONFIDENCE, DriveScore, score_drive
-from pathing.values import RIGHT_M
 
 ANN_ARBOR, DOOR_TO_DOOR = ("chains-check", COUNTY), ("new-jersey-chain", NEW_JERSEY)
 SETTINGS = {

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pathing import RoadMap, Tracker, build_map
+from pathing.estimate.tracker import reader_of
 from pathing.model.states import positions
-from pathing.tracker import reader_of
 from pathingd.demo.driver import simulate_trip
 from pathingd.demo.town import generate_town, write_osm
 

@@ -19,17 +19,16 @@ from gyro_errors import with_yaw
 from scipy.optimize import minimize
 
 from pathing import Fix, RoadMap, Vehicle
+from pathing.base import RIGHT_M, haversine_m
 from pathing.estimate import doubt
-from pathing.filter import journal
-from pathing.filter.journal import Leg
-from pathing.geo import haversine_m
+from pathing.estimate.tracker import reader_of
 from pathing.logs import Log, read_log
 from pathing.model import parking
 from pathing.model.mixture import ELSEWHERE_IS_NEAR, Mixture
 from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
-from pathing.tracker import reader_of
 from pathing.training.map_forms import MapForms
-from pathing.values import RIGHT_M
+from pathing.vehicle import journal
+from pathing.vehicle.journal import Leg
 
 SETTINGS = (Setting(), Setting(2), Setting(2, unseen_every=5), Setting(unseen_every=5), Setting(2, True, 5))
 SEARCHED_DRIVES, ROW_EVERY_FIXES = 120, 3

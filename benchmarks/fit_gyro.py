@@ -17,11 +17,11 @@ from gyro_errors import recordings, with_yaw
 
 from pathing import RoadMap, StartError
 from pathing.logs import read_log
-from pathing.model.weights import shipped_weights, stored_layers
 from pathing.model.yaw_calibration import FILE, yaw_layers
 from pathing.training.drives import Drive
 from pathing.training.map_forms import MapForms
 from pathing.training.observing import Observed, observe
+from pathing.weights.file import shipped_weights, stored_layers
 
 EVERY_DRIVE, EVERY_CAR = 11, 3
 # One gyroscope in so many is mirrored, and one is loose.

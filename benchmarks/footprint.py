@@ -26,7 +26,7 @@ import numpy as np
 from pathing import RoadMap, Sample
 from pathing.logs import read_log
 from pathing.roads.tags import RoadClass
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.config.adapter_address import TcpPort
 from pathingd.gyro.simulator import SimulatedDevice
 from pathingd.mqtt.embedded import free_port

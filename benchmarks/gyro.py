@@ -15,8 +15,8 @@ from data import CHECK_SETS, NEW_JERSEY, TOWN, logs, map_file, open_map
 from gyro_errors import recordings, with_yaw
 
 from pathing import Vehicle
+from pathing.estimate.replay import replay
 from pathing.logs import Log, read_log
-from pathing.replay import replay
 from pathing.reports.scoring import DriveScore, score_drive
 
 MAPS = {name: CHECK_SETS[name] for name in ("county-check", "ring-check", "san-francisco")} | {

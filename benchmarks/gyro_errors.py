@@ -15,7 +15,8 @@ from data import logs
 from scipy.ndimage import median_filter
 from scipy.optimize import least_squares
 
-from pathing.geo import bearing_deg, ground_length_m, signed_angle_deg
+from pathing.base import ground_length_m, signed_angle_deg
+from pathing.base.geo import bearing_deg
 from pathing.logs import Log
 
 LEAST_LEG_M, SPAN_LEGS, DRIFT_LEGS = 6.0, 8, 60

@@ -12,8 +12,7 @@ from tempfile import TemporaryDirectory
 
 from data import DATA, PORTO
 
-from pathing.geo import METRES_PER_DEGREE
-from pathing.units import KMH_PER_MS
+from pathing.base import KMH_PER_MS, METRES_PER_DEGREE
 
 # Almost nothing, an hour at ten rows a second, ten times that, and a day.
 ROWS = (100, 36_000, 360_000, 864_000)

@@ -12,8 +12,8 @@ import numpy as np
 from data import PORTO, TOWN, logs, map_file, open_map
 
 from pathing import Start, Vehicle
+from pathing.estimate.tracker import reader_of
 from pathing.logs import read_log
-from pathing.tracker import reader_of
 
 ROWS = {
     "Porto, no start": (PORTO, "none"),

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 
 from pathing import RoadMap
+from pathing.base import RIGHT_M
 from pathing.logs import read_log
 from pathing.paper.engine import PaperRun
 from pathing.paper.settings import Settings
 from pathing.reports.scoring import error_at_fixes
-from pathing.values import RIGHT_M
 
 CHOICES = {
     "ratio_power": (0.0, 0.5, 1.0),

@@ -19,8 +19,8 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 
 from chained_trips import FAILS_EVERY, HOME, daily_drives
 from pathing import RoadMap, Start, Vehicle, build_map
-from pathing.filter.snapshot import stored_journal
-from pathing.replay import replay
+from pathing.estimate.replay import replay
+from pathing.vehicle.snapshot import stored_journal
 from pathingd.demo.town import generate_town, to_degrees, write_osm
 from support import metres_between
 

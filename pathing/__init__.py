@@ -3,13 +3,8 @@
 The names below are the library's whole promised interface.
 """
 
-from .errors import HabitsError, LogError, MapError, PathingError, StartError, VehicleError, WeightsError
-from .habits.habits import Habits
-from .habits.store import load_habits
-from .model.weights import Weights
-from .roads import Area, RoadMap, build_map
-from .tracker import Tracker
-from .values import (
+from .base.errors import HabitsError, LogError, MapError, PathingError, StartError, VehicleError, WeightsError
+from .base.values import (
     Candidate,
     Endpoint,
     Estimate,
@@ -23,7 +18,12 @@ from .values import (
     Start,
     Whereabouts,
 )
-from .vehicle import Vehicle
+from .estimate.tracker import Tracker
+from .habits.habits import Habits
+from .habits.store import load_habits
+from .roads import Area, RoadMap, build_map
+from .vehicle.vehicle import Vehicle
+from .weights.file import Weights
 
 __all__ = [
     "Area",

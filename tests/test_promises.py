@@ -178,7 +178,7 @@ def test_the_library_imports_nothing_of_the_daemon_and_no_asyncio_socket_or_cloc
 
 
 @pytest.mark.parametrize(
-    ("modules", "also"), [("pathing", {"asyncio"}), ("pathingd.cli, pathingd.service", set())]
+    ("modules", "also"), [("pathing", {"asyncio"}), ("pathingd.cli, pathingd.service.service", set())]
 )
 def test_nothing_heavy_is_loaded_until_it_is_used(modules, also):
     listing = subprocess.check_output(

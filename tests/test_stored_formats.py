@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from pathing import RoadMap, Sample, Start, Tracker, Vehicle, VehicleError, Weights, load_habits
-from pathing.geo import ground_length_m
+from pathing.base import ground_length_m
 from pathing.habits.memory import Memory
 from pathing.model.network import run_layers
 from pathing.model.table import CELL_SLOTS, PRIOR_POWERS, TURN_SLOTS
@@ -176,7 +176,7 @@ def test_a_vehicle_of_format_1_goes_on_in_mid_trip():
 
 
 def test_a_newer_vehicle_is_refused(tmp_path):
-    with patch("pathing.vehicle_file.FORMAT_VERSION", 99):
+    with patch("pathing.vehicle.file.FORMAT_VERSION", 99):
         Vehicle(RoadMap.open(MAP)).save(tmp_path / "car.npz")
     with pytest.raises(VehicleError, match="newer version; upgrade"):
         Vehicle.load(tmp_path / "car.npz", RoadMap.open(MAP))

@@ -15,7 +15,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 from pathing import PathingError
 from pathing.roads.mapfile import OUTDATED, is_outdated
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from . import (
     audit,
     backup,

@@ -4,9 +4,8 @@ import argparse
 from functools import partial
 
 from pathing import LogError, Vehicle
-from pathing.files import write_text
-from pathing.replay import replay
-from pathing.text import counted
+from pathing.base import counted, write_text
+from pathing.estimate.replay import replay
 
 from .common import Commands, add_command, add_out
 from .logged_trips import Trips

@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
-from pathing.text import counted
+from pathing.base import counted
 
-from ..system import service_stopped
+from ..setup.system import service_stopped
 from .common import (
     Commands,
     add_command,

@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from pathing import PathingError, Start
-from pathing.text import printable
+from pathing.base import printable
 
-from ..errors import UsageError, missing_extra
-from ..system import SYSTEM_CONFIG
+from ..base.errors import UsageError, missing_extra
+from ..setup.system import SYSTEM_CONFIG
 
 if TYPE_CHECKING:
     from ..config import Config

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from pathing import RoadMap, build_map
 from pathing.roads.mapfile import is_compiled
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .common import Commands, add_command, stop_on_signal
 from .logs import add_log_options, add_start, open_log, require_yaw
 

@@ -6,8 +6,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from pathing.files import write_text
-from pathing.text import printable
+from pathing.base import printable, write_text
 
 from .common import Commands, add_command, add_config, config_path, require_folder_of
 
@@ -23,11 +22,11 @@ def register(commands: Commands) -> None:
 
 
 def doctor(args: argparse.Namespace) -> int:
-    from ..clock import Clock
+    from ..base.clock import Clock
     from ..config import load_config
-    from ..doctor import examine
     from ..obd.scan import nearby_adapters
     from ..obd.transcript import Transcript
+    from ..setup.doctor import examine
 
     if args.transcript or not args.scan:
         args.config = config_path(args)

@@ -4,9 +4,8 @@ import argparse
 import json
 
 from pathing import LogError
-from pathing.files import write_text
-from pathing.replay import ENGINES
-from pathing.text import counted
+from pathing.base import counted, write_text
+from pathing.estimate.replay import ENGINES
 
 from .common import Commands, add_command, add_out, require_extra
 from .logged_trips import Trips

@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import NamedTuple
 
+from pathing.base import counted
 from pathing.habits.store import HabitStore
-from pathing.text import counted
 
-from ..errors import DamagedStoreError, NewerStoreError, StoreError, StoreInUseError, UsageError
+from ..base.errors import DamagedStoreError, NewerStoreError, StoreError, StoreInUseError, UsageError
 from ..store.database import Database
 from ..store.folder import STORE_NAME, owning, set_aside
 from ..store.forgetting import begun_between, copies_set_aside, erase, erase_files, known_trips

@@ -9,12 +9,12 @@ from itertools import groupby
 from pathlib import Path
 
 from pathing import RoadMap, Start, Vehicle, Weights
+from pathing.base import counted
+from pathing.estimate.replay import replay
 from pathing.habits.memory import Memory
-from pathing.habits.remembering import began_s, remember_by_gps
 from pathing.habits.store import HabitStore
 from pathing.logs import Log
-from pathing.replay import replay
-from pathing.text import counted
+from pathing.vehicle.remembering import began_s, remember_by_gps
 
 from .common import Commands, add_command, complain
 from .logged_trips import LoggedTrip, Trips

@@ -9,7 +9,7 @@ from pathing import RoadMap, Weights
 from pathing.logs import Log, LogOptions, read_log
 from pathing.logs.vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .common import complain, start_argument, start_or_anywhere
 
 

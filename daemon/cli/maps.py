@@ -13,9 +13,9 @@ from typing import Any
 
 from pathing import Area, MapError, RoadMap, build_map
 
-from ..errors import UsageError
-from ..map_source import MapSource, age_days
-from ..system import controls_service, restart_service
+from ..base.errors import UsageError
+from ..setup.map_source import MapSource, age_days
+from ..setup.system import controls_service, restart_service
 from .common import (
     Commands,
     add_command,
@@ -157,7 +157,7 @@ def fetch(args: argparse.Namespace) -> int:
     if bool(args.place) == bool(args.point or args.box):
         raise UsageError("give one of PLACE, --point with --radius-km, or --box")
     require_folder_of(args.out)
-    from ..fetch import fetch_map, find_place
+    from ..setup.fetch import fetch_map, find_place
 
     if not (area := None if args.place else _area(args)):
         name, area = find_place(
@@ -169,7 +169,7 @@ def fetch(args: argparse.Namespace) -> int:
 
 
 def update(args: argparse.Namespace) -> int:
-    from ..fetch import fetch_map
+    from ..setup.fetch import fetch_map
 
     path = (args.map or read_config(args).map_file).resolve()
     old: dict[str, Any] = (roads := RoadMap.open(path)).describe()

@@ -5,14 +5,12 @@ import json
 from functools import partial
 from pathlib import Path
 
-from pathing import LogError, RoadMap, Vehicle, Weights
-from pathing.files import write_text
+from pathing import LogError, RoadMap, Vehicle, Weights, load_habits
+from pathing.base import counted, printable, write_text
+from pathing.estimate.replay import replay
 from pathing.habits.places import LEAST_VISITS, RADIUS_M, Ending, find_places
-from pathing.habits.store import load_habits
-from pathing.replay import replay
-from pathing.text import counted, printable
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .common import Commands, add_command, add_config, add_out, positive_number, read_config
 from .logged_trips import Trips
 from .logs import add_logs_and_map, add_start, open_map_and_weights
@@ -67,7 +65,7 @@ def places(args: argparse.Namespace) -> int:
     from pathing.reports.places_page import HEADER, place_rows, places_page
 
     from ..logbook.endings import stored_endings
-    from ..places import nearest_name, stored_places
+    from ..store.places import nearest_name, stored_places
 
     if args.map and not (args.config or args.logs or args.state):
         raise UsageError("--map needs trips; give logs, --state or --config")

@@ -5,7 +5,7 @@ import asyncio
 import gc
 import logging
 
-from ..clock import Clock
+from ..base.clock import Clock
 from .common import Commands, add_command, add_config, positive_number, read_config, stop_on_signal
 
 
@@ -28,8 +28,8 @@ def register(commands: Commands) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from ..allocator import return_large_blocks
-    from ..service import serve
+    from ..service.allocator import return_large_blocks
+    from ..service.service import serve
 
     return_large_blocks()
     config = read_config(args)

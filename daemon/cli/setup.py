@@ -8,8 +8,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
 
+from ..setup.system import controls_service, restart_service
 from ..setup.wishes import CURRENT, NONE, PAGE_CHOICES, Wishes
-from ..system import controls_service, restart_service
 from .common import Commands, add_command, add_config_to_write, config_to_write, positive_number
 from .maps import add_servers
 

@@ -5,9 +5,9 @@ import asyncio
 from contextlib import AsyncExitStack, closing
 from pathlib import Path
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.errors import UsageError
 from ..config.adapter_address import BAUD_RATES, parse_tcp
-from ..errors import UsageError
 from ..obd.simulator.car import PROTOCOLS, SimulatedCar
 from ..obd.simulator.faults import FAULT_NAMES, parse_fault
 from .common import Commands, add_command, positive_number, stop_on_signal

@@ -10,16 +10,16 @@ from itertools import chain, groupby
 from pathlib import Path
 
 from pathing import Estimate, Start, Vehicle, load_habits
+from pathing.base import replacing
 from pathing.estimate.insight import GYRO_FAULTS, gyro_state
-from pathing.estimate.retrace import revised_estimates
-from pathing.files import replacing
-from pathing.filter.journal import Revised
+from pathing.estimate.replay import ENGINES, follow, replay
 from pathing.logs import log_name
-from pathing.replay import ENGINES, follow, replay
 from pathing.reports.scoring import error_at_fixes
+from pathing.vehicle.journal import Revised
+from pathing.vehicle.retrace import revised_estimates
 
-from ..errors import UsageError
-from ..messages import position_message
+from ..base.errors import UsageError
+from ..base.messages import position_message
 from .common import ANYWHERE, Commands, add_command, add_out, complain, place_argument
 from .logged_trips import LoggedTrip, Trips
 from .logs import add_logs_and_map, add_start, log_files, open_map_and_weights

@@ -8,11 +8,10 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from pathing.files import write_text
-from pathing.text import printable
+from pathing.base import printable, write_text
 
-from ..errors import UsageError
-from ..messages import Message
+from ..base.errors import UsageError
+from ..base.messages import Message
 from ..store.database import Database
 from ..store.export import FORMATS
 from ..store.records import Tag
@@ -88,8 +87,8 @@ def _correct(trip: str, where: str, config: "Config | None", folder: Path) -> No
     from ..config import Point
     from ..logbook.control import ask_daemon
     from ..logbook.edits import CorrectEnd
-    from ..positions import parse_position
-    from ..service import edit_without_daemon
+    from ..service.service import edit_without_daemon
+    from ..setup.positions import parse_position
 
     position = parse_position(where)
     edit = CorrectEnd(trip=trip, end=Point(lat=position.lat, lon=position.lon) if position else where.strip())
@@ -150,7 +149,7 @@ def _listing(args: argparse.Namespace, entries: list[Message]) -> str:
 
 def trips(args: argparse.Namespace) -> int:
     from ..logbook.entries import read_entries
-    from ..places import stored_places
+    from ..store.places import stored_places
 
     _check_flags(args)
     if args.delete:

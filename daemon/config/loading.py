@@ -8,9 +8,9 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from pathing.text import decode_text
+from pathing.base import decode_text
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .sections import Config, MapConfig, Point
 
 # Far beyond any config, so that a map given by mistake is refused unread.

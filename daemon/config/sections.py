@@ -7,7 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from pathing import Start
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 from .adapter_address import Replay, SerialPort, TcpPort
 from .broker_address import DEFAULT_PORT, LOOPBACK
 from .fields import (

@@ -11,7 +11,7 @@ import networkx as nx
 import numpy as np
 
 from pathing import Fix, Sample
-from pathing.geo import Floats
+from pathing.base import Floats
 from pathing.logs import Log
 from pathing.logs.plain import plain_lines
 

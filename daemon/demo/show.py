@@ -8,18 +8,17 @@ import aiomqtt
 import numpy as np
 
 from pathing import PathingError, Start
-from pathing.geo import haversine_m
+from pathing.base import haversine_m, printable
 from pathing.logs import Log
 from pathing.logs.plain import plain_lines
-from pathing.text import printable
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.messages import Message
 from ..config import config_from
 from ..config.broker_address import LOOPBACK
-from ..messages import Message
 from ..mqtt.access import Access
 from ..mqtt.embedded import embedded_broker, free_port
-from ..service import serve
+from ..service.service import serve
 
 TOPICS = "pathing/demo"
 ROW_EVERY_S = 10.0

@@ -12,7 +12,7 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 import networkx as nx
 
-from pathing.geo import METRES_PER_DEGREE
+from pathing.base import METRES_PER_DEGREE
 
 Corner = tuple[int, int]
 Point = tuple[float, float]

@@ -5,7 +5,7 @@ import random
 import threading
 from contextlib import ExitStack
 
-from ..clock import Clock
+from ..base.clock import Clock
 from ..config import GyroConfig
 from ..obd.adapter import Adapter
 from . import YawSource

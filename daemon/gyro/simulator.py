@@ -5,7 +5,7 @@ import os
 from contextlib import ExitStack
 from pathlib import Path
 
-from ..clock import Clock
+from ..base.clock import Clock
 from ..obd.simulator.car import SimulatedCar
 from . import YawSource
 

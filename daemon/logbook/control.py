@@ -14,8 +14,8 @@ from pathlib import Path
 
 from pathing import PathingError
 
-from ..errors import CommandError
-from ..messages import Message
+from ..base.errors import CommandError
+from ..base.messages import Message
 from .edits import Edit, parse_edit
 
 SOCKET_NAME = "control.socket"

@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 from pathing import RoadMap, Start
 from pathing.model.start import open_at
 
+from ..base.errors import CommandError
+from ..base.messages import Message
 from ..config import Place
 from ..config.sections import MAX_PLACES
-from ..errors import CommandError
-from ..messages import Message
 from ..mqtt.outbox import Outbox
-from ..places import FACT, Places, place_called
 from ..store.database import Database
+from ..store.places import FACT, Places, place_called
 from ..store.writer import StoreWriter
 from ..trips.journey import NO_POSITION, Journey
 from ..trips.reviewer import Reviewer

@@ -4,11 +4,11 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 
-from pathing.text import printable
+from pathing.base import printable
 
+from ..base.errors import CommandError
 from ..config.fields import MAX_NAME_LENGTH, Latitude, Longitude
 from ..config.sections import Point, Section
-from ..errors import CommandError
 from ..store.records import Tag
 
 MAX_NOTE_LENGTH = 500

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from datetime import datetime
 from typing import get_args
 
-from pathing.estimate.error import LOST_CONFIDENCE, TRACKING_CONFIDENCE
-from pathing.values import RIGHT_M
+from pathing.base import LOST_CONFIDENCE, RIGHT_M, TRACKING_CONFIDENCE
 
+from ..base.messages import MOST_CONFIDENCE, Message
 from ..config import Point
-from ..messages import MOST_CONFIDENCE, Message
-from ..places import nearest_name
 from ..store.database import Database
+from ..store.places import nearest_name
 from ..store.records import Annotation, Tag
 
 KINDS = (*get_args(Tag), "untagged")

@@ -5,9 +5,9 @@ import io
 import re
 from collections.abc import Iterable
 
-from pathing.text import printable
+from pathing.base import printable
 
-from ..messages import Message
+from ..base.messages import Message
 from .entries import local_time
 
 COLUMNS = (

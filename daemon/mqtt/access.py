@@ -3,9 +3,9 @@
 import ssl
 from dataclasses import dataclass, field
 
+from ..base.errors import UsageError
+from ..base.secret_files import read_secret
 from ..config import MqttConfig
-from ..errors import UsageError
-from ..secret_files import read_secret
 
 
 @dataclass(frozen=True, slots=True)

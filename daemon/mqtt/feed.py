@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable, Mapping
 
 from pathing import Start
-from pathing.estimate.error import LOST_CONFIDENCE
+from pathing.base import LOST_CONFIDENCE
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.messages import Message
 from ..config import Config, Point
-from ..messages import Message
-from ..trips.summary import Totals
+from ..store.summary import Totals
 from . import home_assistant, owntracks
 from .outbox import FORWARD
 from .publisher import Publisher

@@ -5,7 +5,7 @@ import re
 import zlib
 from importlib.metadata import version
 
-from ..messages import Message, present_speed_kmh
+from ..base.messages import Message, present_speed_kmh
 from .zones import accuracy_m
 
 STATUS_TOPIC = "homeassistant/status"

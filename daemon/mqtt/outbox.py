@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterator
 from itertools import count
 
-from ..messages import Message
+from ..base.messages import Message
 from ..store.records import Queued
 from ..store.writer import StoreWriter
 

@@ -2,7 +2,7 @@
 
 from datetime import datetime
 
-from ..messages import Message
+from ..base.messages import Message
 from .zones import accuracy_m
 
 # Its name in the outbox.

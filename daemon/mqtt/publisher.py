@@ -10,7 +10,7 @@ from typing import Literal, Protocol
 
 import aiomqtt
 
-from ..clock import Clock
+from ..base.clock import Clock
 from ..store.records import Queued
 from .access import Access
 from .connection import TIMEOUT_S, daemon_client, explain, identifier_for, no_echo

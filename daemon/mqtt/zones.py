@@ -7,10 +7,9 @@ would put the car at home from anywhere.
 from collections.abc import Callable, Sequence
 
 from pathing import Start
-from pathing.estimate.error import TRACKING_CONFIDENCE
-from pathing.geo import haversine_m
+from pathing.base import TRACKING_CONFIDENCE, haversine_m
 
-from ..messages import Message
+from ..base.messages import Message
 
 MAX_ACCURACY_M = 100
 # A position this near to a place may count as there. A car that has driven this far since has left.

@@ -8,7 +8,7 @@ from typing import Literal, Self
 from pathing import Sample
 from pathing.logs import read_log
 
-from ..clock import Clock, SteppedClock
+from ..base.clock import Clock, SteppedClock
 from ..config import AdapterConfig
 from ..config.adapter_address import Replay
 from .dialogue import Dialogue

@@ -5,7 +5,7 @@ Requests keep a parked car awake, drain its battery and can set off its alarm.
 
 import math
 
-from pathing.model.parking import PARKING_KMH
+from pathing.base import PARKING_KMH
 
 # After the last answer or a hint, the car is asked for this long: one whose voltage fell as it stood
 # is switched off, any other may be a hybrid at a red light, and one that was moving has a fault.

@@ -10,16 +10,16 @@ from typing import Any
 import aiohttp
 from yarl import URL
 
-from pathing.units import KMH_PER_KNOT
+from pathing.base import KMH_PER_KNOT
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.messages import Message, present_speed_kmh
+from ..base.user_agent import USER_AGENT
 from ..config import Config
-from ..messages import Message, present_speed_kmh
 from ..mqtt import owntracks
 from ..mqtt.outbox import FORWARD, Outbox
 from ..mqtt.zones import is_good
 from ..store.records import Queued
-from ..user_agent import USER_AGENT
 
 TIMEOUT_S, RETRY_S, RETRY_REFUSED_S = 10.0, 5.0, 60.0
 # These may be about one point alone.

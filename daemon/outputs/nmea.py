@@ -9,13 +9,12 @@ from functools import reduce
 from operator import xor
 
 from pathing import PathingError
+from pathing.base import KMH_PER_KNOT, LOST_CONFIDENCE
 from pathing.estimate.ending import RADIUS_PER_ERROR
-from pathing.estimate.error import LOST_CONFIDENCE
-from pathing.units import KMH_PER_KNOT
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.messages import Message, present_speed_kmh
 from ..config.sections import NmeaConfig
-from ..messages import Message, present_speed_kmh
 
 PERIOD_S = 1.0
 MAX_CLIENTS = 20

@@ -17,7 +17,7 @@ from tempfile import TemporaryDirectory
 import tomlkit
 
 from pathing import PathingError
-from pathing.files import replacing
+from pathing.base import replacing
 from pathing.habits.memory import MAX_MEMORIES
 from pathing.roads.mapfile import PIECE_BYTES
 
@@ -25,7 +25,7 @@ from ..config import Config, config_from, load_config
 from ..config.loading import MAX_CONFIG_BYTES, parse_toml, tidy_config_text
 from ..store.database import Database
 from ..store.folder import REPLACED, STORE_NAME, owning
-from ..system import write_keeping_old
+from .system import write_keeping_old
 
 FORMAT_VERSION = 1
 MANIFEST, CONFIG, HABITS = "backup.json", "config.toml", "habits"

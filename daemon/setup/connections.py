@@ -8,16 +8,16 @@ from urllib.parse import urlsplit
 
 from pathing import PathingError
 
-from ..clock import Clock
+from ..base.clock import Clock
+from ..base.errors import UsageError
+from ..base.secret_files import read_secret
 from ..config import is_loopback
 from ..config.adapter_address import SerialPort, parse_address
 from ..config.broker_address import parse_broker
-from ..doctor import Finding, try_adapter, try_broker
-from ..errors import UsageError
 from ..mqtt.access import access_to
 from ..obd.scan import Device, nearby_adapters
-from ..secret_files import read_secret
 from ..store.folder import is_in_use
+from .doctor import Finding, try_adapter, try_broker
 from .draft import Draft
 from .questions import Questions, say
 from .wishes import NONE, Wishes

@@ -7,7 +7,7 @@ import tomlkit
 
 from ..config import Config, config_from
 from ..config.loading import parse_toml, read_config_text
-from ..system import write_keeping_old
+from .system import write_keeping_old
 
 HEADING = """\
 # Settings for `pathingd run`, written by `pathingd setup`. Edit them here, or run that again.

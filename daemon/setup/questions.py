@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from pathing import PathingError
-from pathing.text import printable
+from pathing.base import printable
 
-from ..errors import UsageError
+from ..base.errors import UsageError
 
 Answer = TypeVar("Answer")
 

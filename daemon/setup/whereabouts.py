@@ -5,16 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from pathing import Area, MapError, PathingError, RoadMap, Start, build_map
-from pathing.geo import haversine_m
+from pathing.base import haversine_m
 from pathing.roads.mapfile import is_compiled
 
-from ..errors import UsageError
-from ..fetch import fetch_map, look_up
-from ..map_source import MapSource
-from ..positions import parse_position
+from ..base.errors import UsageError
+from ..devices.wifi import joined_network
 from ..trips.stored import configured_vehicle
-from ..wifi import joined_network
 from .draft import Draft
+from .fetch import fetch_map, look_up
+from .map_source import MapSource
+from .positions import parse_position
 from .questions import Questions, say
 from .wishes import CURRENT, NONE, Wishes
 

@@ -9,8 +9,8 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
 
-from ..errors import DamagedStoreError, NewerStoreError, StoreError
-from ..messages import Message
+from ..base.errors import DamagedStoreError, NewerStoreError, StoreError
+from ..base.messages import Message
 from .folder import STORE_NAME
 from .records import Annotation, Batch, Queued, Trace
 

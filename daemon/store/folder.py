@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from ..errors import StoreError, StoreInUseError
+from ..base.errors import StoreError, StoreInUseError
 
 STORE_NAME, REPLACED = "store.sqlite", "replaced"
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pathing.habits.store import HabitStore
 
-from ..errors import StoreError
+from ..base.errors import StoreError
 from .database import Database
 from .folder import REPLACED, STORE_NAME
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from typing import Any, Literal, NamedTuple
 
-from ..messages import Message
+from ..base.messages import Message
 
 
 class Queued(NamedTuple):

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from pathing.geo import ground_length_m, haversine_m, signed_angle_deg
+from pathing.base import KMH_PER_MS, ground_length_m, haversine_m, signed_angle_deg
 from pathing.sensors.odometer import progress_m
-from pathing.units import KMH_PER_MS
 
-from ..messages import DEGREE_DECIMALS, Message
+from ..base.messages import DEGREE_DECIMALS, Message
 from .records import Trace
 
 # A live estimate goes on from the route's end if it is no further than the car has driven, and this much.

@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 
 from pathing import PathingError
 
-from ..errors import DamagedStoreError, NewerStoreError, StoreError
-from ..messages import Message
+from ..base.errors import DamagedStoreError, NewerStoreError, StoreError
+from ..base.messages import Message
 from .database import Database
 from .folder import STORE_NAME, set_aside
 from .forgetting import Erased, begun_between, erase, expire, known_trips

@@ -6,19 +6,18 @@ from dataclasses import asdict
 from typing import NamedTuple
 
 from pathing import Fix, Sample, Start, StartError, Vehicle
+from pathing.base import RIGHT_M, haversine_m
 from pathing.estimate.ending import endpoint_of
-from pathing.filter.journal import Revised
-from pathing.filter.snapshot import Snapshot
-from pathing.geo import haversine_m
+from pathing.estimate.replay import replay
 from pathing.model.mixture import LEAST_PROBABILITY, Component, Mixture
 from pathing.model.parking import DRIVEN_ON_M
-from pathing.replay import replay
-from pathing.values import RIGHT_M
+from pathing.vehicle.journal import Revised
+from pathing.vehicle.snapshot import Snapshot
 
-from ..messages import Message
+from ..base.messages import Message
 from ..store.database import Database
 from ..store.records import Annotation
-from .summary import Summary
+from ..store.summary import Summary
 
 # A stored start or end that is this sure stands. Wi-Fi or the owner may have shown it, which the speeds cannot repeat.
 KEPT_CONFIDENCE = 0.99

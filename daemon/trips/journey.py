@@ -8,8 +8,8 @@ from enum import Enum, auto
 
 from pathing import Fix, FixVerdict, Sample, Sighting, Start, StartError, Tracker
 
-from ..errors import CommandError
-from ..messages import Message
+from ..base.errors import CommandError
+from ..base.messages import Message
 
 NO_POSITION = "the daemon is in the totals mode, so it has no position to set"
 

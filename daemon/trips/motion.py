@@ -1,8 +1,7 @@
 """Tells from the samples alone when a car sets off, stops and is parked."""
 
 from pathing import Sample
-from pathing.model.parking import PARKING_KMH
-from pathing.sensors.odometer import STANDING_KMH
+from pathing.base import PARKING_KMH, STANDING_KMH
 
 # A car that was at parking speed and is unheard this long is parked.
 PARKED_AFTER_S = 10.0

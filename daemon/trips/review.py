@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..messages import Message
+from ..base.messages import Message
 
 
 class Brief(NamedTuple):

@@ -13,23 +13,23 @@ from datetime import datetime
 from pathlib import Path
 
 from pathing import Endpoint, Habits, PathingError, RoadMap, Start, Vehicle, Weights
+from pathing.base import RIGHT_M
 from pathing.estimate.ending import endpoint_of, is_revision, moved_m
-from pathing.estimate.retrace import retrace, whole_route
-from pathing.filter.journal import Revised
-from pathing.filter.snapshot import Snapshot, stored_journal
 from pathing.habits.memory import MAX_MEMORIES, Memory
-from pathing.habits.remembering import remember
 from pathing.habits.store import HabitStore
 from pathing.logs import Log
-from pathing.values import RIGHT_M
+from pathing.vehicle.journal import Revised
+from pathing.vehicle.remembering import remember
+from pathing.vehicle.retrace import retrace, whole_route
+from pathing.vehicle.snapshot import Snapshot, stored_journal
 
-from ..messages import Message, endpoint_fields, route_message
+from ..base.messages import Message, endpoint_fields, route_message
 from ..store.database import Database
 from ..store.export import trace_log
+from ..store.summary import Summary
 from .correcting import refollow, trips_to_follow
 from .review import Brief, Review
 from .stored import restore
-from .summary import Summary
 
 # Low, yet on a busy computer it still ends within minutes.
 NICENESS = 10

@@ -9,9 +9,9 @@ from contextlib import asynccontextmanager, suppress
 from pathing import Habits, PathingError, RoadMap
 from pathing.habits.store import HabitStore
 
+from ..base.messages import Message, Publish
 from ..config import Config
-from ..messages import Message, Publish
-from ..places import Places
+from ..store.places import Places
 from ..store.writer import StoreWriter
 from .review import Brief, Review
 from .stored import on_map

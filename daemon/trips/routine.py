@@ -4,13 +4,12 @@ import math
 from collections.abc import Mapping
 
 from pathing import Tracker
-from pathing.estimate.error import TRACKING_CONFIDENCE
+from pathing.base import STANDING_KMH, TRACKING_CONFIDENCE
 from pathing.estimate.insight import outlook_of
-from pathing.sensors.odometer import STANDING_KMH
 
+from ..base.messages import Message, Publish
 from ..config import Point
-from ..messages import Message, Publish
-from ..places import nearest_name
+from ..store.places import nearest_name
 from ..store.writer import StoreWriter
 
 # A car arrives by standing this near. It has left when it is surely further, or has driven on this far.

@@ -6,14 +6,14 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from pathing import RoadMap, Start, StartError, Vehicle, Weights
-from pathing.filter.snapshot import Snapshot, journal_from, stored_journal
 from pathing.model.start import open_at
 from pathing.sensors.gyroscope import GyroErrors
+from pathing.vehicle.snapshot import Snapshot, journal_from, stored_journal
 
 from ..config import Config
-from ..places import Places
+from ..store.places import Places
+from ..store.summary import Summary
 from ..store.writer import StoreWriter
-from .summary import Summary
 
 Facts = Mapping[str, Any]
 

@@ -3,17 +3,17 @@
 from datetime import timedelta
 
 from pathing import Sample
-from pathing.driving import StyleMeter, night_s
+from pathing.reports.driving import StyleMeter, night_s
 from pathing.sensors.odometer import Odometer
 
-from ..messages import Publish
+from ..base.messages import Publish
+from ..base.wall_time import WallTime
+from ..store.summary import Totals
 from ..store.writer import StoreWriter
-from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .motion import SAVE_PERIOD_S, Motion
 from .odometer import count_trip
 from .stored import save_snapshot, snapshot_among
-from .summary import Totals
 
 
 class TotalsTrip:

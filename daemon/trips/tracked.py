@@ -8,17 +8,17 @@ from dataclasses import replace
 from datetime import datetime
 
 from pathing import Fix, RoadMap, Sample, Sighting, Start, StartError, Tracker, Vehicle, Weights
-from pathing.filter.snapshot import Snapshot, journal_from
-from pathing.model.parking import PARKING_KMH
+from pathing.base import PARKING_KMH
+from pathing.estimate.tracker import prepare
 from pathing.model.start import open_at, require_searchable
-from pathing.tracker import prepare
+from pathing.vehicle.snapshot import Snapshot, journal_from
 
+from ..base.errors import CommandError
+from ..base.messages import Message, Publish, parked_message, route_from
+from ..base.wall_time import WallTime
 from ..config import Config
-from ..errors import CommandError
-from ..messages import Message, Publish, parked_message, route_from
-from ..places import Places
+from ..store.places import Places
 from ..store.writer import StoreWriter
-from ..wall_time import WallTime
 from .journey import Journey, Silence
 from .lifecycle import TRANSITIONS, Action, Event, Phase
 from .odometer import count_trip

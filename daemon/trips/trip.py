@@ -3,20 +3,19 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from pathing import Estimate, Fix, Sample, Vehicle
-from pathing.driving import StyleMeter
+from pathing import Estimate, Fix, FixVerdict, Sample, Vehicle
+from pathing.base import haversine_m
 from pathing.estimate.insight import was_busy
-from pathing.geo import haversine_m
-from pathing.open_trip import OpenTrip
-from pathing.values import FixVerdict
+from pathing.reports.driving import StyleMeter
+from pathing.vehicle.open_trip import OpenTrip
 
-from ..messages import Message, Publish, candidates_message, position_message, route_message
+from ..base.messages import Message, Publish, candidates_message, position_message, route_message
+from ..base.wall_time import WallTime
 from ..store.records import Trace
+from ..store.summary import Summary
 from ..store.writer import StoreWriter
-from ..wall_time import WallTime
 from .motion import SAVE_PERIOD_S, Motion
 from .stored import Progress, save_journal, save_snapshot
-from .summary import Summary
 
 # The slower jobs, by their periods. The route grows with the trip.
 PERIODS_S = {

@@ -8,9 +8,9 @@ from ipaddress import ip_address
 from aiohttp import web
 from aiohttp.typedefs import Middleware
 
+from ..base.errors import UsageError
+from ..base.secret_files import read_secret
 from ..config import WebConfig, is_loopback
-from ..errors import UsageError
-from ..secret_files import read_secret
 
 LEAST_TOKEN_LENGTH = 16
 COOKIE_DAYS = 400

@@ -10,15 +10,15 @@ from aiohttp import web
 from pathing import RoadMap
 from pathing.habits.places import RADIUS_M, find_places
 
+from ..base.messages import Message
 from ..config import Config
 from ..logbook.edits import Edit, parse_edit
 from ..logbook.endings import stored_endings
 from ..logbook.entries import month_of, monthly_totals, read_entries
 from ..logbook.spreadsheet import BYTE_ORDER_MARK, as_spreadsheet
-from ..messages import Message
-from ..places import Places, nearest_name
 from ..store.database import Database
 from ..store.export import FORMATS
+from ..store.places import Places, nearest_name
 from .guard import json_body
 
 TRACE_POINTS = 1500

@@ -11,11 +11,11 @@ from aiohttp.typedefs import Handler
 
 from pathing import PathingError, RoadMap
 
+from ..base.errors import StoreError
+from ..base.messages import Message
 from ..config import Config
-from ..errors import StoreError
 from ..logbook.edits import Edit
-from ..messages import Message
-from ..places import Places
+from ..store.places import Places
 from .guard import add_headers, guard, json_body
 from .hub import MAX_VIEWERS, Hub
 from .logbook import Logbook

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from pathing import RoadMap
-from pathing.geo import Ints
+from pathing.base import Ints
 from pathing.roads.road_map import expand_runs
 from pathing.roads.tags import RoadClass
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from ..base import Floats
 from ..filter.trip_filter import TripFilter
-from ..geo import Floats
 from ..model.states import FOUND, origins_of
 
 # The correction sets in over so many steps, since the odds are right while there is no evidence.

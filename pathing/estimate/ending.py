@@ -1,9 +1,9 @@
 """Reads a place, a confidence and a radius off the belief about a parked car."""
 
-from ..geo import haversine_m
+from ..base import RIGHT_M, haversine_m
+from ..base.values import Endpoint
+from ..confidence.distribution import ErrorDistribution
 from ..model.mixture import Mixture
-from ..values import RIGHT_M, Endpoint
-from .error import ErrorDistribution
 
 # Nine in ten of a normal distribution on a plane lie within so many standard deviations.
 RADIUS_PER_ERROR = 2.15

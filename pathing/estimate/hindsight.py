@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
-from ..model.calibration import TERM_COUNT
+from ..base import RIGHT_M, Floats, haversine_m
+from ..base.values import Estimate
+from ..confidence.calibration import TERM_COUNT
+from ..confidence.distribution import ErrorDistribution
 from ..model.yaw_calibration import blended
 from ..roads.layout import CELL_M
 from ..sensors.odometer import progress_m
-from ..values import RIGHT_M, Estimate
-from .error import ErrorDistribution
 from .peaks import Plane
-from .reading import Reader
+from .readout import Reader
 from .route import Path
 
 # Whether the live estimate later came to agree with the path is judged over so many steps.

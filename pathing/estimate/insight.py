@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..base.values import GyroState, Route
 from ..model.states import cells_of
-from ..tracker import Tracker, reader_of
-from ..values import GyroState, Route
 from .route import Path
+from .tracker import Tracker, reader_of
 
 LEAST_ROUTINE_TRIPS = 5
 RIVAL_STEPS, OUTLOOK_PATHS = 300, 3

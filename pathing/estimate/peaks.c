@@ -1,6 +1,6 @@
 /* Finds where the weight of a set of heads gathers. */
 
-#include "../states.h"
+#include "../base/states.h"
 
 /* The best place has the most weight around it, judged at these two distances. */
 #define CLOSE_M 70.0f

@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, Ints
-from ..kernel import lib, pointer
+from ..base import RIGHT_M, Floats, Ints
+from ..base.kernel import lib, pointer
+from ..confidence.distribution import LADDER_M
 from ..roads.road_map import RoadMap
-from ..values import RIGHT_M
-from .error import LADDER_M
 
 LEAST_RIVAL = 0.005
 # Heads of one origin in one square of this side are a group, and one start for the next trip.

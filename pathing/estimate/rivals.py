@@ -1,10 +1,11 @@
 """The other places where the car may be. They share what the calibrated confidence leaves."""
 
+from ..base import RIGHT_M
+from ..base.values import Candidate, Estimate
 from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
 from ..model.parking import PARKED_ERROR_M, RIVALS_SHARE
 from ..model.states import origins_of
-from ..values import RIGHT_M, Candidate, Estimate
-from .reading import Reader
+from .readout import Reader
 
 MAX_STARTS = 28
 

@@ -4,13 +4,13 @@ from typing import Self
 
 import numpy as np
 
+from ..base import RIGHT_M, Bools, Floats, Ints, ground_length_m, haversine_m, signed_angle_deg
+from ..base.kernel import lib
+from ..base.values import Landmark, LandmarkKind, Route
 from ..filter.trip_filter import TripFilter
-from ..geo import Bools, Floats, Ints, ground_length_m, haversine_m, signed_angle_deg
-from ..kernel import lib
 from ..model.states import FOUND, cells_of, headings_deg, origins_of, positions
 from ..roads.layout import CELL_M
-from ..values import RIGHT_M, Landmark, LandmarkKind, Route
-from .reading import Reader
+from .readout import Reader
 
 LANDMARK_TURN_DEG = 45
 # A path that moves further than this in one step was put right by GPS, and followed no road.

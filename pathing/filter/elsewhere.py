@@ -4,16 +4,16 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from ..geo import Floats
-from ..kernel import ffi, lib
-from ..model.calibration import start_log_odds
+from ..base import Floats
+from ..base.kernel import ffi, lib
+from ..confidence.calibration import start_log_odds
+from ..model.frontier import Frontier
 from ..model.states import FOUND, from_origin, on_road
 from ..roads.region import around, whole_map
-from .frontier import Frontier
 from .grid import Grid
 
 if TYPE_CHECKING:
-    from .yaw_filter import YawFilter
+    from ..sensors.gyro_sensor import YawFilter
 
 # The search begins when the chance has risen to the first, and ends when it has fallen to the second.
 SEARCH_FROM, SEARCH_UNTIL = 0.25, 0.02

@@ -2,7 +2,7 @@
    so a cell costs a tenth of a head. In `part`, a turn that leads out of it has the target NONE. */
 
 #include "../model/turns.h"
-#include "../sensors/yaw.h"
+#include "../model/yaw.h"
 
 /* A cell has no slip of its own to absorb a speedometer's error, so this much more compresses and stretches. */
 #define EXTRA_SPREAD 0.012f

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geo import Floats, Ints
-from ..kernel import Struct, lib, pointer
+from ..base import Floats, Ints
+from ..base.kernel import Struct, lib, pointer
 from ..roads.region import Region
 from ..roads.road_map import RoadMap, expand_runs
 

@@ -1,6 +1,6 @@
 /* The frontier's past as layers of nodes, and the backward pass over it. Links count nodes within their layers. */
 
-#include "../states.h"
+#include "../base/states.h"
 
 /* A link of less than this share is kept only if it is the best way to its target. */
 #define LEAST_LINK_SHARE 0.02f

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..geo import Floats, Ints
-from ..kernel import Struct, lib, pointer, records
-from .frontier import Frontier
+from ..base import Floats, Ints
+from ..base.kernel import Struct, lib, pointer, records
+from ..model.frontier import Frontier
 
 # Every so many layers, the past is thinned to the nodes that are still likely: those with the first probability
 # in the recent layers, and the second in older ones. So a long trip keeps only a few paths.

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
-from ..kernel import Struct, ffi, lib
+from ..base import Floats, haversine_m
+from ..base.kernel import Struct, ffi, lib
+from ..model.frontier import Frontier, priors_of
 from ..model.habit_prior import HabitPrior
 from ..model.route_prior import Goals, RoutePrior
 from ..model.states import cells_of, is_on_detour, origins_of, positions
-from .frontier import Frontier, priors_of
 
 # Near its horizon a prior has too few destinations left to mean anything.
 USABLE_HORIZON = 0.65

@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING, Concatenate, NamedTuple, ParamSpec
 
 import numpy as np
 
-from ..geo import Floats, Ints, haversine_m
-from ..kernel import ffi, lib, pointer
+from ..base import RIGHT_M, Floats, Ints, haversine_m
+from ..base.kernel import ffi, lib, pointer
+from ..base.values import Estimate, Fix, FixVerdict, Sample
+from ..confidence.inputs import Diagnostics
+from ..model.frontier import Frontier
 from ..model.gap import halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
 from ..model.mixture import START_ERROR_M, Mixture
@@ -18,21 +21,18 @@ from ..model.route_prior import Goals
 from ..model.start import Departure, open_among, with_origins
 from ..model.states import FOUND, cells_of, origins_of, positions
 from ..model.table import BLIND_TABLE
-from ..model.weights import Weights
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.fix import fix_likelihood, seeds_of
-from ..sensors.gps_aid import Anchor, GpsAid
+from ..sensors.gps_sensor import Anchor, GpsAid
+from ..sensors.gyro_sensor import LOST_CHANCE, RECENT_STEPS, YawFilter
 from ..sensors.gyroscope import Turning
 from ..sensors.odometer import Gap, Odometer, Step
 from ..sensors.speed_features import Window
-from ..values import RIGHT_M, Estimate, Fix, FixVerdict, Sample
-from .diagnostics import Diagnostics
+from ..weights.file import Weights
 from .elsewhere import Elsewhere
-from .frontier import Frontier
 from .history import History
 from .planner import Planner
-from .yaw_filter import LOST_CHANCE, RECENT_STEPS, YawFilter
 
 if TYPE_CHECKING:
     from ..habits.habits import Habits

@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geo import Floats, Ints, haversine_m
+from ..base import Floats, Ints, haversine_m
 from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
 from ..model.parking import UsualPlace
 from ..model.route_prior import Goals

@@ -10,9 +10,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..errors import HabitsError
-from ..files import replacing
-from ..geo import Floats
+from ..base import Floats, replacing
+from ..base.errors import HabitsError
 
 FORMAT_VERSION = 1
 # Most of a year for a commuter. Older habits may no longer hold.

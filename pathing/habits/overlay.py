@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, Ints, haversine_m, signed_angle_deg
+from ..base import Floats, Ints, haversine_m, signed_angle_deg
 from ..roads.layout import SQUARE_DEG
 from ..roads.road_map import RoadMap, expand_runs, square_of
-from ..true_path import headings_deg
+from .true_path import headings_deg
 
 REACH_M, SAME_WAY_DEG = 22.0, 50.0
 # An edge was driven if this share of its cells was passed, or this many of them.

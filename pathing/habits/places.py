@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
+from ..base import Floats, haversine_m
 from ..model.parking import AT_PLACE_M, MOST_PLACES
 
 # As in the paper.

@@ -5,7 +5,7 @@ from contextlib import suppress
 from os import PathLike
 from pathlib import Path
 
-from ..errors import HabitsError, MapError
+from ..base.errors import HabitsError, MapError
 from ..roads import RoadMap
 from ..roads.mapfile import read_map, write_map
 from .habits import Habits

@@ -6,8 +6,8 @@ from functools import partial
 from os import PathLike
 from pathlib import Path
 
-from ..errors import LogError
-from ..unpack import UnpackError, unpacking
+from ..base.errors import LogError
+from ..base.unpack import UnpackError, unpacking
 from .assemble import assemble
 from .freematics import is_freematics, read_freematics
 from .gpx import read_gpx

@@ -4,10 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..errors import LogError
-from ..geo import Bools, Floats, haversine_m
-from ..sensors.odometer import MAX_SPEED_KMH
-from ..values import Fix, Sample
+from ..base import Bools, Floats, haversine_m
+from ..base.errors import LogError
+from ..base.values import MAX_SPEED_KMH, Fix, Sample
 from .derive import derived_speeds, unit_shown_by
 from .log import Log
 from .plausibility import warnings_on

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import LogError
-from ..sensors.odometer import MAX_SPEED_KMH
+from ..base.errors import LogError
+from ..base.values import MAX_SPEED_KMH
 from .header import LOOKS_LIKE_TIME
 from .numbers import is_number, number, thousands_mark
 from .options import LogOptions

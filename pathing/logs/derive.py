@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
-from ..units import KMH_PER_MS
+from ..base import KMH_PER_MS, Floats, haversine_m
 from .log import TRIP_GAP_S
 from .vocabulary import KMH_PER_UNIT
 

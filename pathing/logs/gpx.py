@@ -3,7 +3,7 @@
 from contextlib import suppress
 from xml.parsers import expat
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .rows import NAN, Rows
 from .source import Source
 from .times import Calendar

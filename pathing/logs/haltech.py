@@ -3,7 +3,7 @@
 from collections import defaultdict
 from contextlib import suppress
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .header import split
 from .rows import NAN, Rows
 from .source import Source

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .numbers import is_number
 from .options import LogOptions
 from .vocabulary import LATITUDE, LONGITUDE, SPEED, plain_name, speed_rank, time_rank

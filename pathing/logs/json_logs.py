@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .json_records import Record, records
 from .options import LogOptions
 from .rows import NAN, Rows

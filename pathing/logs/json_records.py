@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .rows import Rows
 
 Record = dict[str, Any]

@@ -5,8 +5,8 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 from datetime import datetime
 from itertools import pairwise
 
-from ..errors import LogError
-from ..values import Fix, Sample, Start
+from ..base.errors import LogError
+from ..base.values import Fix, Sample, Start
 
 # This long without a reading, the car was parked.
 TRIP_GAP_S = 600.0

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .columns import choose_position, choose_speed, choose_time
 from .header import LONG_FORM_NAMES, LONG_FORM_VALUES
 from .options import LogOptions

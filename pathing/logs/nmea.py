@@ -4,7 +4,7 @@ import re
 from functools import reduce
 from operator import xor
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .rows import NAN, Rows
 from .source import Source
 from .times import Calendar

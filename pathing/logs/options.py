@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
 

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ..errors import LogError
-from ..geo import Floats
-from ..sensors.odometer import GAP_S, STANDING_KMH
-from ..units import HOUR_S
+from ..base import HOUR_S, STANDING_KMH, Floats
+from ..base.errors import LogError
+from ..base.values import GAP_S
 from .derive import speed_ratio
 from .log import TRIP_GAP_S
 from .rows import Rows

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..geo import Bools, Floats
+from ..base import Bools, Floats
 from .derive import speed_ratio
 from .numbers import number
 from .vocabulary import KMH_PER_UNIT

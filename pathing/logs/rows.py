@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .numbers import number
 from .positions import degrees
 

@@ -5,8 +5,8 @@ import io
 from collections.abc import Iterator
 from itertools import chain
 
-from ..errors import LogError
-from ..text import wide_encoding
+from ..base.errors import LogError
+from ..base.text import wide_encoding
 from .vocabulary import count_known_words
 
 HEAD_CHARACTERS = 1 << 16

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import chain, islice
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .header import MAX_TITLE_ROWS, find_header, split
 from .options import LogOptions
 from .vocabulary import plain_name

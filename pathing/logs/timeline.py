@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ..geo import Floats
-from ..units import DAY_S, HOUR_S
+from ..base import DAY_S, HOUR_S, Floats
 from .log import TRIP_GAP_S
 from .rows import Rows
 

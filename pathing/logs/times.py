@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LogError
-from ..units import DAY_S, HOUR_S
+from ..base import DAY_S, HOUR_S
+from ..base.errors import LogError
 from .numbers import number
 from .vocabulary import SECONDS_PER_UNIT
 

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
-from ..units import DAY_S, KMH_PER_KNOT, KMH_PER_MPH, KMH_PER_MS
+from ..base import DAY_S, KMH_PER_KNOT, KMH_PER_MS
+from ..base.units import KMH_PER_MPH
 
 KMH_PER_UNIT = {"kmh": 1.0, "mph": KMH_PER_MPH, "ms": KMH_PER_MS, "knots": KMH_PER_KNOT}
 SECONDS_PER_UNIT = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": DAY_S}

@@ -2,7 +2,7 @@
 
 import math
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .columns import choose_position, choose_speed, choose_time
 from .numbers import is_number, thousands_mark
 from .options import LogOptions

@@ -10,8 +10,8 @@ from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
 
-from ..errors import LogError
-from ..unpack import FREE_BYTES, MAX_RATIO
+from ..base.errors import LogError
+from ..base.unpack import FREE_BYTES, MAX_RATIO
 from .header import MAX_COLUMNS
 from .rows import Rows
 

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 from xml.parsers import expat
 
-from ..errors import LogError
+from ..base.errors import LogError
 from .rows import NAN, Rows
 from .source import Source
 from .vocabulary import KMH_PER_UNIT

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geo import Floats, bearing_deg, ground_length_m, signed_angle_deg
-from ..sensors.odometer import GAP_S
+from ..base import Floats, ground_length_m, signed_angle_deg
+from ..base.geo import bearing_deg
+from ..base.values import GAP_S
 from .rows import Rows
 from .vocabulary import plain_name
 

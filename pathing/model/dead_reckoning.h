@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "../sensors/yaw.h"
+#include "yaw.h"
 #include "step.h"
 
 /* The chance of joining a cell that lies just where the path is, and just as it heads. */

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from ..geo import Floats
+from ..base import KMH_PER_MS, STANDING_KMH, Floats
 from ..roads.layout import CELL_M
-from ..sensors.odometer import STANDING_KMH, Gap
-from ..units import KMH_PER_MS
+from ..sensors.odometer import Gap
 
 # The speeds at a gap's ends say less and less about its middle, which tends to this speed.
 TOWN_KMH, SPEED_MEMORY_S = 32.0, 45.0

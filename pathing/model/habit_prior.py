@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geo import Floats, Ints
+from ..base import Floats, Ints
 from ..sensors.odometer import Step
 
 SPEED_BINS, BIN_WIDTH = 24, 0.5

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
-from ..values import RIGHT_M, Start, Whereabouts
+from ..base import RIGHT_M, Floats, haversine_m
+from ..base.values import Start, Whereabouts
 
 # A first fix is usually this good.
 START_ERROR_M = 12.0

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..geo import Floats
-from ..kernel import lib
+from ..base import Floats
+from ..base.kernel import lib
 from .table import LEAVE_ROAD, TABLE_SIZE
 
 # A car cannot turn round or enter a car park faster than this.

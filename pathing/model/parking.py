@@ -10,9 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, haversine_m
-from ..units import KMH_PER_MS
-from ..values import RIGHT_M
+from ..base import KMH_PER_MS, RIGHT_M, Floats, haversine_m
 from .gap import TOWN_KMH
 from .mixture import ELSEWHERE_IS_NEAR, Component, Mixture
 
@@ -44,8 +42,6 @@ RETURNS_UNSEEN = 0.1
 # Most trips are shorter than this.
 DRIVEN_ON_M = 10_000.0
 
-# A trip may end this fast, since the last reading comes a moment before the car stands.
-PARKING_KMH = 10.0
 AT_PLACE_M = 110.0
 MOST_PLACES = 12
 

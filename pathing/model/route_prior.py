@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, Ints
-from ..kernel import lib
+from ..base import Floats, Ints
+from ..base.kernel import lib
 from ..roads.road_map import RoadMap
 from ..roads.routing import EVERYDAY, FAR, LOCAL, Search
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import StartError
-from ..geo import Floats, Ints
+from ..base import Floats, Ints
+from ..base.errors import StartError
+from ..base.values import Start, Whereabouts
 from ..roads.region import LEAST_COVERAGE, whole_map
 from ..roads.road_map import RoadMap
 from ..sensors.gyroscope import GyroErrors
-from ..values import Start, Whereabouts
 from .mixture import START_ERROR_M, Component, Mixture
 from .route_prior import Goals
 from .states import FOUND, cells_of, from_origin, headings_deg, off_map, on_road

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..geo import Bools, Floats, Ints
-from ..kernel import lib, pointer
+from ..base import Bools, Floats, Ints
+from ..base.kernel import lib, pointer
 from ..roads.road_map import RoadMap, square_of
 
 QUARTER_TURN_DEG = 90.0

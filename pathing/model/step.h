@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "../filter/merging.h"
+#include "merging.h"
 #include "turns.h"
 
 #define CACHED_CHOICES 61

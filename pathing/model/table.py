@@ -6,8 +6,8 @@ traits of its cell, for the traits of any turn that it takes, and for any rare m
 
 import numpy as np
 
-from ..geo import Floats
-from ..kernel import lib
+from ..base import Floats
+from ..base.kernel import lib
 from ..roads.layout import CELL_VALUES, TURN_VALUES
 
 LEAVE_AT_EXIT = slice(lib.LEAVE_AT_EXIT, lib.LEAVE_ROAD)

@@ -2,7 +2,7 @@
 
 #pragma once
 
-#include "../states.h"
+#include "../base/states.h"
 
 /* A car cuts a right angle short by so much, against the roads' centre lines: towards the kerb, and away. */
 #define KERB_CUT_M 9.0f

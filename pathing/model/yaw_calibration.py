@@ -8,10 +8,10 @@ from typing import Literal
 
 import numpy as np
 
-from ..geo import Floats
-from .calibration import chances_within
+from ..base import Floats
+from ..confidence.calibration import chances_within
+from ..weights.file import as_layer
 from .network import Layer
-from .weights import as_layer
 
 FILE = Path(__file__).with_suffix(".json")
 

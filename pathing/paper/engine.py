@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..base import KMH_PER_MS, Floats, Ints
+from ..base.values import Estimate, Landmark, Route, Sample, Start
 from ..estimate.route import LANDMARK_TURN_DEG
-from ..geo import Floats, Ints
 from ..model.start import open_at
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.odometer import Odometer
-from ..units import KMH_PER_MS
-from ..values import Estimate, Landmark, Route, Sample, Start
 from .blocks import Blocks
 from .search import Path, Search
 from .settings import Settings

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import count
 from typing import Any, NamedTuple
 
-from ..units import KMH_PER_MS
-from ..values import LandmarkKind
+from ..base import KMH_PER_MS
+from ..base.values import LandmarkKind
 from .blocks import Block, Blocks
 from .settings import Settings
 

@@ -6,18 +6,18 @@ from itertools import groupby
 
 import numpy as np
 
+from ..base import Floats
+from ..base.values import Fix, Sample
+from ..estimate.replay import replay
 from ..estimate.route import Path
-from ..geo import Floats
+from ..estimate.tracker import Tracker, reader_of
 from ..habits.places import Ending
 from ..logs import Log
 from ..model.start import Departure
-from ..model.weights import Weights
-from ..replay import replay
 from ..roads import RoadMap
 from ..roads.layout import EdgeFlag
 from ..sensors.odometer import steps_of
-from ..tracker import Tracker, reader_of
-from ..values import Fix, Sample
+from ..weights.file import Weights
 from .scoring import DriveScore, score_drive
 
 # Over the limit by more than a speedometer's error, for at least this many cells.

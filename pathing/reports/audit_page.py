@@ -4,13 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..estimate.error import TRACKING_CONFIDENCE
-from ..geo import haversine_m
+from ..base import RIGHT_M, TRACKING_CONFIDENCE, counted, haversine_m
 from ..habits.places import LEAST_VISITS, RADIUS_M, find_places
 from ..roads import RoadMap
 from ..roads.layout import CELL_M
-from ..text import counted
-from ..values import RIGHT_M
 from .audit import AS_LOGGED, FORMS, SPEEDING_SHARE, Audited, Guess
 from .drawing import Drawing
 from .html import page, table

@@ -5,7 +5,7 @@ from html import escape
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geo import Floats, offset_m
+from ..base import Floats, offset_m
 from ..roads import RoadMap
 from ..roads.tags import RoadClass
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import LogError
-from ..geo import Floats
+from ..base import RIGHT_M, Floats
+from ..base.errors import LogError
+from ..base.values import Route
+from ..estimate.replay import follow
 from ..logs import Log
-from ..model.weights import Weights
-from ..replay import follow
 from ..roads import RoadMap
-from ..values import RIGHT_M, Route
+from ..weights.file import Weights
 from .scoring import DriveScore, score_drive, summarise
 
 REPORT_VERSION = 1

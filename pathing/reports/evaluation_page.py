@@ -5,8 +5,8 @@ from html import escape
 
 import numpy as np
 
+from ..base import counted
 from ..roads import RoadMap
-from ..text import counted
 from .charts import calibration_chart, end_error_chart, length_chart
 from .drawing import Drawing
 from .evaluation import Evaluated, scores_by_engine

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..estimate.error import TRACKING_CONFIDENCE
-from ..geo import Floats, Ints, haversine_m
-from ..values import RIGHT_M, Estimate, Fix
+from ..base import RIGHT_M, TRACKING_CONFIDENCE, Floats, Ints, haversine_m
+from ..base.values import Estimate, Fix
 
 # The truth has an error of its own, which a radius is not blamed for.
 RADIUS_ALLOWANCE_M = 20.0

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .area import Area
 from .road_map import RoadMap
 

@@ -4,8 +4,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Self
 
-from ..errors import MapError
-from ..geo import METRES_PER_DEGREE
+from ..base import METRES_PER_DEGREE
+from ..base.errors import MapError
 
 
 @dataclass(frozen=True, slots=True)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .cells import Cells, Shapes, cut_cells, first_indices, measure_turns
 from .context import context_arrays
 from .driving_side import drives_on_left

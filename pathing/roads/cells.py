@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geo import Bools, Floats, Ints, bearing_deg, signed_angle_deg
+from ..base import Bools, Floats, Ints, signed_angle_deg
+from ..base.geo import bearing_deg
 from .edge import Edge
 from .layout import CELL_M
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geo import Bools, Floats, Ints, offset_m
+from ..base import Bools, Floats, Ints, offset_m
 from .layout import CELL_CONTEXT, HEADING_STEP_DEG, TURN_CONTEXT
 from .mapfile import Arrays
 from .road_map import RoadMap

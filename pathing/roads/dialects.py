@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree import ElementTree
 
-from ..errors import MapError
+from ..base.errors import MapError
 
 Element = dict[str, Any]
 # An edit that is not uploaded yet, a deleted version, an error, or a way with its own coordinates.

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ..geo import offset_m
+from ..base import offset_m
 from .extract import Extract
 from .network import located_runs
 

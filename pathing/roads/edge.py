@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ..geo import Floats
+from ..base import Floats
 from .tags import Control, Direction, Road
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geo import METRES_PER_DEGREE, Bools, Floats, Ints
+from ..base import METRES_PER_DEGREE, Bools, Floats, Ints
 from .cells import Cells, Turns
 from .edge import Edge
 from .layout import Exit

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .area import Area
 from .tags import Road, Sign, Tags, closes_road, restriction_from, road_from, sign_from
 

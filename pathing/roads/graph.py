@@ -14,7 +14,7 @@ from xml.etree.ElementTree import ParseError
 
 import networkx as nx
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .area import Area
 from .extract import Extract
 

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from ..units import KMH_PER_KNOT, KMH_PER_MPH
+from ..base import KMH_PER_KNOT
+from ..base.units import KMH_PER_MPH
 
 KMH_PER_UNIT = {"": 1.0, "km/h": 1.0, "kmh": 1.0, "kph": 1.0, "mph": KMH_PER_MPH, "knots": KMH_PER_KNOT}
 MAX_LIMIT_KMH = 200

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import MapError
-from ..files import replacing
+from ..base import replacing
+from ..base.errors import MapError
 
 MAGIC = b"ELASTMAP"
 FORMAT_VERSION = 2

@@ -6,7 +6,7 @@ from itertools import count, groupby, pairwise
 
 import numpy as np
 
-from ..geo import ground_length_m
+from ..base import ground_length_m
 from .edge import Edge
 from .extract import Extract, OsmWay
 from .restrictions import connect

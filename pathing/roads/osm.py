@@ -5,7 +5,7 @@ from pathlib import Path
 import osmium
 from osmium.osm import Node, Relation, Way
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .area import Area
 from .extract import Extract
 from .tags import restriction_from

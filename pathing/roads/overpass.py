@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator
 
-from ..errors import MapError
+from ..base.errors import MapError
 from .area import Area
 from .dialects import Element, geojson_elements
 from .extract import Extract

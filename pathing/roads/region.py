@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats, Ints, haversine_m
+from ..base import Floats, Ints, haversine_m
 from .context import traffic_of
 from .road_map import RoadMap, once_per_map
 from .routing import Search

@@ -14,8 +14,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..geo import METRES_PER_DEGREE, Floats, Ints, haversine_m
-from ..kernel import Struct, ffi, lib
+from ..base import METRES_PER_DEGREE, Floats, Ints, haversine_m
+from ..base.kernel import Struct, ffi, lib
 from .layout import (
     CELL_CONTEXT,
     CELL_M,

@@ -1,6 +1,6 @@
 /* The two loops of routing.py that cannot be vectorised. */
 
-#include "../states.h"
+#include "../base/states.h"
 
 /* An entry of the queue is a time's bits above an edge's number: positive floats sort as their bits do. */
 static void push(uint64_t *queue, int32_t *size, float time_s, int32_t edge) {

@@ -9,9 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geo import Bools, Floats, Ints
-from ..kernel import lib, pointer
-from ..units import KMH_PER_MS
+from ..base import KMH_PER_MS, Bools, Floats, Ints
+from ..base.kernel import lib, pointer
 from .layout import EdgeFlag
 from .road_map import RoadMap, expand_runs, once_per_map
 

@@ -4,9 +4,9 @@ import re
 from contextlib import suppress
 from pathlib import Path
 
-from ..errors import MapError
-from ..text import decode_text
-from ..unpack import UnpackError, unpacking
+from ..base import decode_text
+from ..base.errors import MapError
+from ..base.unpack import UnpackError, unpacking
 from .area import Area
 from .dialects import MARKS, xml_elements
 from .extract import Extract

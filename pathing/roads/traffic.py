@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats
+from ..base import Floats
 from .road_map import RoadMap
 from .routing import EVERYDAY, Search
 

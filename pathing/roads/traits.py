@@ -5,7 +5,7 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from ..geo import Bools, Floats, Ints, signed_angle_deg
+from ..base import Bools, Floats, Ints, signed_angle_deg
 from .cells import Cells, Turns
 from .edge import Edge
 from .layout import CELL_M, CELL_TRAITS, TURN_TRAITS

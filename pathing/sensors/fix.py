@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..geo import Floats, Ints, haversine_m
+from ..base import Floats, Ints, haversine_m
+from ..base.values import Fix
 from ..model.states import from_origin, headings_deg, is_on_road, off_map, on_road, positions
 from ..roads.road_map import RoadMap
-from ..values import Fix
 
 # A fix is about this far from the car's cell. One that is the second distance from it may be off the map.
 FIX_ERROR_M, OFF_MAP_FIX_M = 20.0, 45.0

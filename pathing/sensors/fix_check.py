@@ -11,8 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import bearing_deg, haversine_m
-from ..values import Fix, FixVerdict
+from ..base import haversine_m
+from ..base.geo import bearing_deg
+from ..base.values import Fix, FixVerdict
 
 # A fix may outrun the wheels by its own error, by their scale, and by its timing.
 SLACK_M, SLACK_SHARE, SLACK_S = 35.0, 0.15, 1.5

@@ -7,10 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats
-from ..units import KMH_PER_MS
-from ..values import GyroState, Sample
-from .odometer import GAP_S
+from ..base import KMH_PER_MS, Floats
+from ..base.values import GAP_S, GyroState, Sample
 
 # No car turns faster, or corners harder. Real recordings reach 56 degrees a second, and 7.7 m/s².
 MOST_DPS, MOST_SIDEWAYS_MS2 = 100.0, 11.0

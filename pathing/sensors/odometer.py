@@ -6,15 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats
+from ..base import KMH_PER_MS, STANDING_KMH, Floats
+from ..base.values import GAP_S, MAX_SPEED_KMH, Sample
 from ..roads.layout import CELL_M
-from ..units import KMH_PER_MS
-from ..values import Sample
 
-MAX_SPEED_KMH = 400.0
-STANDING_KMH = 3.0
-# Up to here the speed between two readings is interpolated; the slowest supported rate is one in 5 s.
-GAP_S = 8.0
 # Hybrids stop answering while they wait at a light.
 STANDING_GAP_S = 45.0
 # Longer gaps add no more to the trip's distance: the car may have been parked, or the clock set.

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import StartError
-from ..geo import haversine_m
+from ..base import RIGHT_M, haversine_m
+from ..base.errors import StartError
+from ..base.values import Sighting
 from ..model.mixture import ELSEWHERE_IS_NEAR, Component, Mixture
-from ..values import RIGHT_M, Sighting
 
 # The area over which a car that is elsewhere, or a false sighting, may lie.
 TOWN_M2 = math.pi * RIGHT_M**2 / ELSEWHERE_IS_NEAR * 4

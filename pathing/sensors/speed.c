@@ -1,6 +1,6 @@
 /* The likelihood of the speeds around a step: the product of the table's factors for a cell's traits. */
 
-#include "../states.h"
+#include "../base/states.h"
 
 void weigh_by_speed(Frontier *frontier, const Roads *roads, const float *table) {
     Heads *heads = &frontier->heads;

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..geo import Floats
+from ..base import KMH_PER_MS, Floats
 from ..roads.layout import CELL_M
-from ..units import KMH_PER_MS
 from .odometer import Step
 
 # A turn shows in the acceleration out of it, so the frontier runs this many steps behind the car.

@@ -1,6 +1,6 @@
 /* Each path's Kalman filter over its heading and the gyroscope's bias and scale, and the likelihood of its road. */
 
-#include "yaw.h"
+#include "../model/yaw.h"
 
 /* The bias wanders by this variance in a second, as the sensor warms. */
 #define BIAS_WANDER 2e-5f

@@ -8,10 +8,10 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from ..geo import Floats
-from ..kernel import Struct, lib
+from ..base import STANDING_KMH, Floats
+from ..base.kernel import Struct, lib
 from .gyroscope import Turning
-from .odometer import STANDING_KMH, Step
+from .odometer import Step
 
 # The heading's variance grows by the first in a second, and by the square of the second's share of a turn.
 HEADING_WANDER, TURN_ERROR = 1.0, 0.08

@@ -8,9 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ..estimate.error import LADDER_M, RIGHT_RUNG
-from ..geo import Floats
-from ..model.calibration import (
+from ..base import Floats
+from ..confidence.calibration import (
     HINDSIGHT_TERM_COUNT,
     RUNGS,
     TERM_COUNT,
@@ -18,6 +17,7 @@ from ..model.calibration import (
     chances_within,
     start_log_odds,
 )
+from ..confidence.distribution import LADDER_M, RIGHT_RUNG
 from ..model.network import Layer
 from .descent import first_layers
 from .observing import Observed, Rows

@@ -7,7 +7,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from ..files import replacing
+from ..base import replacing
 from .descent import Progress
 
 FORMAT_VERSION = 1

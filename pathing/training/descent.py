@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 import optax
 
-from ..errors import StartError
-from ..geo import Floats
+from ..base import Floats
+from ..base.errors import StartError
 from ..model.network import Layer, bounded, run_layers
 from ..model.table import BLIND_TABLE, TABLE_SIZE
 from ..sensors.speed_features import FEATURE_COUNT, describe_drive

@@ -6,12 +6,12 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..geo import Floats, ground_length_m
+from ..base import Floats, ground_length_m
+from ..base.values import Fix, Sample
+from ..habits.true_path import headings_deg, place_steps
 from ..logs import Log
 from ..roads.layout import CELL_M
 from ..sensors.odometer import steps_of
-from ..true_path import headings_deg, place_steps
-from ..values import Fix, Sample
 
 LEAST_STEPS = 30
 # Each drive is kept in these forms, so that the weights suit other speedometers and adapters.

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Floats
+from ..base import Floats
+from ..base.values import Start
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.speed_features import LAG_STEPS, SLOW_KMH
-from ..values import Start
 from .drives import LEAST_STEPS, Drive
 from .map_forms import MapForms
 

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import WeightsError
+from ..base.errors import WeightsError
 from ..model.network import Layer
-from ..model.weights import Weights
 from ..roads.road_map import RoadMap
+from ..weights.file import Weights
 from .calibrating import fit_calibration, uncalibrated
 from .checkpoint import Checkpoint
 from .descent import THREADS, Descent, begin, fitted_layers

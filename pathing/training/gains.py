@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geo import Floats
-from ..kernel import lib
+from ..base import Floats
+from ..base.kernel import lib
 from ..model.table import CELL_SLOTS, PRIOR_POWERS, TABLE_SIZE, TURN_SLOTS
 from ..roads.layout import CELL_SIZES
 from ..roads.road_map import RoadMap

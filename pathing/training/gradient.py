@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..filter.frontier import Frontier, priors_of
-from ..geo import Floats
-from ..kernel import Struct, lib, pointer, records
+from ..base import Floats
+from ..base.kernel import Struct, lib, pointer, records
+from ..model.frontier import Frontier, priors_of
 from ..model.route_prior import RoutePrior
 from ..model.start import open_at
 from ..model.table import TABLE_SIZE

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geo import Bools, Floats, Ints
+from ..base import Bools, Floats, Ints
 from ..roads.cells import Cells, Turns, first_indices
 from ..roads.context import context_arrays
 from ..roads.edge import Edge

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..errors import StartError
+from ..base import Floats, haversine_m
+from ..base.errors import StartError
+from ..base.geo import travel
+from ..base.values import Start
 from ..estimate.hindsight import Hindsight
-from ..geo import Floats, haversine_m, travel
-from ..model.weights import Weights
+from ..estimate.tracker import Tracker, reader_of
 from ..roads.road_map import RoadMap
-from ..tracker import Tracker, reader_of
-from ..values import Start
+from ..weights.file import Weights
 from .drives import Drive
 from .map_forms import FIRST_FLAWED, MapForms
 

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..geo import Floats
+from ..base import Floats
 from ..model.network import Layer
 from ..sensors.speed_features import describe_drive
 from .drives import Drive

@@ -11,7 +11,7 @@ import serial
 
 from pathing import Sample
 from pathing.logs import Log
-from pathingd.clock import Clock, SteppedClock
+from pathingd.base.clock import Clock, SteppedClock
 from pathingd.config.adapter_address import TcpPort, parse_address
 from pathingd.obd.links import blockers, sockets
 from pathingd.obd.simulator.ports import on_pty, on_tcp

@@ -6,7 +6,7 @@ import math
 import pytest
 
 from fake_bluez import MAC, bluez_with
-from pathingd.clock import SteppedClock
+from pathingd.base.clock import SteppedClock
 from pathingd.obd.scan import nearby_adapters
 from rigs import adapter_at, first_problem, first_speeds, simulator_for, speed_log
 

@@ -10,9 +10,9 @@ import pytest
 from chained_trips import daily_drives
 from pathing import Sighting, Start
 from pathing.habits.store import HabitStore
-from pathingd.commands import parse_fix
+from pathingd.base.errors import CommandError
 from pathingd.demo.driver import simulate_trip
-from pathingd.errors import CommandError
+from pathingd.service.commands import parse_fix
 from pathingd.store.database import Database
 from pathingd.trips.journey import Silence
 from pathingd.trips.lifecycle import TRANSITIONS, Action, Phase

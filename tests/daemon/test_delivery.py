@@ -11,13 +11,13 @@ import aiomqtt
 import pytest
 
 from brokers import heard_so_far, next_on, retained, run, serving, subscriber, until
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.config import MqttConfig
 from pathingd.mqtt import connection, publisher
 from pathingd.mqtt.access import Access, access_to
 from pathingd.mqtt.embedded import MAX_UNDELIVERED, embedded_broker, free_port
 from pathingd.mqtt.outbox import Outbox
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.writer import StoreWriter
 from support import config_file
 

@@ -32,7 +32,7 @@ def test_a_sound_set_up_passes_and_nothing_is_stored(
 
 
 def test_every_failure_comes_with_its_fix(pathingd, tmp_path, trip, monkeypatch):
-    monkeypatch.setattr("pathingd.doctor.GPS_TIMEOUT_S", 0.3)
+    monkeypatch.setattr("pathingd.setup.doctor.GPS_TIMEOUT_S", 0.3)
     rest = f'url = "mqtt://127.0.0.1:{free_port()}"\n[gps]\nmode = "truth"\nport = {free_port()}'
     code, output, _ = pathingd(
         "doctor", "--config", config_file(tmp_path, "absent.map", trip.start(), 'url = "elm"', rest)

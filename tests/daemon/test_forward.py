@@ -10,12 +10,12 @@ import pytest
 from aiohttp import web
 
 from brokers import everything, run, until
-from pathingd.clock import Clock
-from pathingd.errors import UsageError
+from pathingd.base.clock import Clock
+from pathingd.base.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.mqtt.outbox import FORWARD, Outbox
 from pathingd.outputs.forward import Forwarder
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.database import Database
 from pathingd.store.writer import StoreWriter
 

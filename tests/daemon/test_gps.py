@@ -12,9 +12,9 @@ from operator import xor
 import gpsd
 import pytest
 
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.config import GpsConfig
-from pathingd.gps import GpsReader
+from pathingd.devices.gps import GpsReader
 from pathingd.mqtt.embedded import free_port
 from support import system_program
 from virtual_time import VirtualClock, run_virtually

@@ -13,14 +13,14 @@ import pytest
 
 from brokers import everything, next_on, run, serving, subscriber
 from pathing.logs import read_log
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.config import GyroConfig
 from pathingd.demo.driver import simulate_trip, write_log
 from pathingd.gyro import iio
 from pathingd.gyro.reader import GyroReader
 from pathingd.gyro.simulator import SimulatedDevice
 from pathingd.mqtt.embedded import free_port
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.database import Database
 from support import config_file, error_m
 
@@ -164,7 +164,7 @@ def test_a_replayed_trip_is_followed_stored_and_exported_with_it(
 
 
 def test_the_totals_mode_never_reads_it(replay, monkeypatch):
-    monkeypatch.setattr("pathingd.service.yaw_source", source := Mock(return_value=None))
+    monkeypatch.setattr("pathingd.service.service.yaw_source", source := Mock(return_value=None))
     for mode, calls in (("totals", 0), ("position", 1)):
         stop = asyncio.Event()
         stop.set()

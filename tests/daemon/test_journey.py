@@ -8,13 +8,14 @@ import numpy as np
 import pytest
 
 from pathing import Fix, Route, Start, StartError
+from pathing.base import ground_length_m, haversine_m, signed_angle_deg
+from pathing.base.geo import bearing_deg
 from pathing.estimate.route import joined
-from pathing.filter.snapshot import Snapshot
-from pathing.geo import bearing_deg, ground_length_m, haversine_m, signed_angle_deg
 from pathing.model.mixture import Mixture
-from pathingd.commands import parse_start
+from pathing.vehicle.snapshot import Snapshot
+from pathingd.base.messages import route_from, route_message
 from pathingd.demo.driver import choose_route, drive, simulate_trip
-from pathingd.messages import route_from, route_message
+from pathingd.service.commands import parse_start
 from pathingd.store.database import Database
 from pathingd.trips.stored import save_snapshot
 from pathingd.trips.totals import TotalsJourney

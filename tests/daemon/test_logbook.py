@@ -15,14 +15,14 @@ from hypothesis import strategies as st
 from brokers import next_on, retained, run, serving, subscriber, until
 from pathing import PathingError, Start
 from pathing.habits.store import HabitStore
+from pathingd.base.errors import CommandError
 from pathingd.config import Place, load_config
-from pathingd.errors import CommandError
 from pathingd.logbook.edits import CorrectEnd, Forget, RemovePlace, SetPlace, parse_edit
 from pathingd.logbook.entries import describe_point
 from pathingd.mqtt.embedded import free_port
-from pathingd.places import Places
 from pathingd.store.database import Database
 from pathingd.store.folder import is_in_use, owning
+from pathingd.store.places import Places
 from rigs import powered
 from support import (
     FORK_NODES,
@@ -125,7 +125,7 @@ def test_a_corrected_end_revises_the_route_the_later_trips_the_car_and_the_habit
 
 
 def test_a_trip_from_long_ago_is_corrected_as_far_as_it_matters(path, logbook, monkeypatch):
-    monkeypatch.setattr("pathing.vehicle.MOST_LEGS", 1)
+    monkeypatch.setattr("pathing.vehicle.vehicle.MOST_LEGS", 1)
 
     async def scenario():
         async with powered(load_config(path)) as car:

@@ -10,11 +10,11 @@ from itertools import count
 import pytest
 
 from brokers import run, serving, until
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
+from pathingd.base.errors import UsageError
 from pathingd.config import GpsConfig
 from pathingd.config.sections import NmeaConfig
-from pathingd.errors import UsageError
-from pathingd.gps import WATCH, GpsReader, read_report
+from pathingd.devices.gps import WATCH, GpsReader, read_report
 from pathingd.mqtt.embedded import free_port
 from pathingd.outputs.nmea import NmeaServer, sentences
 

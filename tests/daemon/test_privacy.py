@@ -9,12 +9,12 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from brokers import everything, retained, run
-from pathing.driving import Style, StyleMeter, night_s
 from pathing.habits.store import HabitStore
-from pathingd.clock import Clock
-from pathingd.errors import UsageError
+from pathing.reports.driving import Style, StyleMeter, night_s
+from pathingd.base.clock import Clock
+from pathingd.base.errors import UsageError
 from pathingd.mqtt.embedded import free_port
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
 from pathingd.trips.review_job import review_stored

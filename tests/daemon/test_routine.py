@@ -7,10 +7,10 @@ import pytest
 from brokers import run, serving, until
 from chained_trips import chained_trips
 from pathing.habits.store import HabitStore
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.demo.driver import choose_route, drive
 from pathingd.mqtt.embedded import free_port
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.trips.review_job import review_stored
 from rigs import config_for, powered
 from virtual_time import run_virtually

@@ -12,14 +12,14 @@ import pytest
 
 from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber, until
 from pathing import PathingError
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.config import MqttConfig
 from pathingd.mqtt import connection
 from pathingd.mqtt.access import Access, access_to
 from pathingd.mqtt.embedded import embedded_broker, free_port
 from pathingd.mqtt.outbox import Outbox
 from pathingd.mqtt.publisher import Publisher
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.tracked import TrackedJourney
 from support import error_m, system_program
@@ -38,7 +38,7 @@ async def publishing(folder, **keys):
 
 @pytest.fixture
 def impatient(monkeypatch):
-    monkeypatch.setattr("pathingd.service.GOODBYE_TIMEOUT_S", 0.1)
+    monkeypatch.setattr("pathingd.service.service.GOODBYE_TIMEOUT_S", 0.1)
     monkeypatch.setattr(connection, "TIMEOUT_S", 0.5)
 
 

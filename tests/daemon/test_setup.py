@@ -15,11 +15,11 @@ from hypothesis import strategies as st
 from brokers import next_on, run, serving, subscriber
 from fake_network_manager import network_manager
 from pathing import PathingError, RoadMap
-from pathingd import system
 from pathingd.config import load_config
 from pathingd.mqtt.embedded import free_port
 from pathingd.obd.scan import Device
-from pathingd.positions import parse_position
+from pathingd.setup import system
+from pathingd.setup.positions import parse_position
 from support import REPOSITORY, error_m, system_program
 
 PASSWORD = 'pä ss"word'

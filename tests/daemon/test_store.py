@@ -15,7 +15,7 @@ from xml.etree import ElementTree
 import pytest
 
 from pathing.logs import read_log
-from pathingd.errors import StoreError
+from pathingd.base.errors import StoreError
 from pathingd.mqtt.outbox import Outbox
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME, owning

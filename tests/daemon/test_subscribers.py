@@ -16,14 +16,14 @@ from referencing import Registry, Resource
 
 from brokers import everything, heard_so_far, next_on, retained, run, serving, subscriber
 from pathing import Start
-from pathingd.clock import Clock, SteppedClock
-from pathingd.commands import parse_start
+from pathingd.base.clock import Clock, SteppedClock
+from pathingd.base.errors import UsageError
 from pathingd.config import Place
-from pathingd.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.mqtt.feed import Feed
 from pathingd.mqtt.home_assistant import discovery_topic
-from pathingd.service import serve
+from pathingd.service.commands import parse_start
+from pathingd.service.service import serve
 from support import REPOSITORY
 
 SCHEMAS = {path.name: json.loads(path.read_text()) for path in (REPOSITORY / "docs/schemas").iterdir()}

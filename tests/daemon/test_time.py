@@ -7,12 +7,12 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from pathingd import clock as clock_module
-from pathingd.clock import Clock
+from pathingd.base import clock as clock_module
+from pathingd.base.clock import Clock
+from pathingd.base.wall_time import WallTime
 from pathingd.mqtt.embedded import free_port
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.database import Database
-from pathingd.wall_time import WallTime
 from rigs import config_for, powered
 from virtual_time import EPOCH, run_virtually
 
@@ -113,7 +113,7 @@ def test_keep_days_spares_a_new_trip_that_was_stamped_nine_days_early(replay, tr
     trip_file.write_text("time_s,speed_kmh\n0,30\n5,30\n9,0\n")
     config = replay(free_port(), privacy={"keep_days": 7})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pathingd.service.GOODBYE_TIMEOUT_S", 0.1)
+        patch.setattr("pathingd.service.service.GOODBYE_TIMEOUT_S", 0.1)
         with pytest.MonkeyPatch.context() as behind:
             behind.setattr("pathingd.clock.SteppedClock.utc_now", Unset.utc_now)
             asyncio.run(serve(config, Unset(100), asyncio.Event()))

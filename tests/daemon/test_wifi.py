@@ -7,12 +7,12 @@ import pytest
 
 from brokers import heard_so_far, next_on, run, serving, subscriber
 from fake_network_manager import network_manager
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
+from pathingd.base.errors import UsageError
 from pathingd.config import Place
-from pathingd.doctor import examine
-from pathingd.errors import UsageError
+from pathingd.devices.wifi import WifiWatcher
 from pathingd.mqtt.embedded import free_port
-from pathingd.wifi import WifiWatcher
+from pathingd.setup.doctor import examine
 from rigs import config_for
 from support import error_m
 

@@ -6,7 +6,7 @@ from contextlib import aclosing
 
 import pytest
 
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 from pathingd.mqtt.embedded import free_port
 from rigs import adapter_at
 from support import REPOSITORY, missing

@@ -11,7 +11,7 @@ from playwright.async_api import async_playwright, expect
 
 from brokers import everything, run, serving, until
 from pathing import Start, build_map
-from pathingd.errors import UsageError
+from pathingd.base.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.web.hub import Hub
 from rigs import config_for, powered

@@ -6,8 +6,8 @@ from contextlib import asynccontextmanager
 
 import aiomqtt
 
-from pathingd.clock import Clock
-from pathingd.service import serve
+from pathingd.base.clock import Clock
+from pathingd.service.service import serve
 
 
 def run(scenario):

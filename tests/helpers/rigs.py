@@ -9,22 +9,22 @@ from functools import partial
 
 from pathing import RoadMap, Sample
 from pathing.logs import Log
+from pathingd.base.wall_time import WallTime
 from pathingd.config import AdapterConfig, config_from
+from pathingd.logbook.dating import Dating
 from pathingd.logbook.editor import Editor
 from pathingd.mqtt.outbox import Outbox
 from pathingd.obd.adapter import Adapter
 from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
-from pathingd.places import Places
+from pathingd.store.places import Places
 from pathingd.store.writer import StoreWriter
-from pathingd.trips.dating import Dating
 from pathingd.trips.journey import Silence
 from pathingd.trips.review import Review
 from pathingd.trips.review_job import review_stored
 from pathingd.trips.reviewer import Reviewer
 from pathingd.trips.tracked import TrackedJourney
-from pathingd.wall_time import WallTime
 from virtual_time import EPOCH
 
 

@@ -21,7 +21,7 @@ from pathingd.mqtt.access import Access
 from pathingd.mqtt.embedded import embedded_broker, free_port
 from pathingd.obd.simulator.faults import FAULT_NAMES
 from pathingd.obd.simulator.ports import on_tcp
-from pathingd.service import serve
+from pathingd.service.service import serve
 from pathingd.store.database import Database
 from pathingd.trips.reviewer import Reviewer
 from rigs import config_for, review_here, simulator_for

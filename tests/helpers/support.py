@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 from pathing import RoadMap, Start, Tracker, build_map
-from pathing.geo import haversine_m
+from pathing.base import haversine_m
 
 REPOSITORY = Path(__file__).resolve().parents[2]
 

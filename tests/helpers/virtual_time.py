@@ -4,7 +4,7 @@ import asyncio
 import selectors
 from datetime import UTC, datetime, timedelta
 
-from pathingd.clock import Clock
+from pathingd.base.clock import Clock
 
 EPOCH = datetime(2030, 6, 1, 12, tzinfo=UTC)
 

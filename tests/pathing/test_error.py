@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pathing.confidence.calibration import RUNGS, TERM_COUNT, chances_within
+from pathing.confidence.distribution import LADDER_M, ErrorDistribution
 from pathing.estimate.ending import error_of
-from pathing.estimate.error import LADDER_M, ErrorDistribution
-from pathing.model.calibration import RUNGS, TERM_COUNT, chances_within
 from pathing.model.mixture import Component, Mixture
 from support import at
 

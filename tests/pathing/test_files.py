@@ -3,7 +3,7 @@ import stat
 
 import pytest
 
-from pathing.files import replacing, write_text
+from pathing.base import replacing, write_text
 
 
 def test_an_interrupted_write_leaves_the_old_file_and_nothing_else(tmp_path):

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 
 from pathing import Start, Tracker, Weights
-from pathing.estimate.error import LADDER_M, ErrorDistribution
-from pathing.kernel import lib
-from pathing.model.calibration import RUNGS, TERM_COUNT, chances_within
+from pathing.base.kernel import lib
+from pathing.confidence.calibration import RUNGS, TERM_COUNT, chances_within
+from pathing.confidence.distribution import LADDER_M, ErrorDistribution
+from pathing.estimate.tracker import reader_of
 from pathing.model.network import bounded, run_layers
 from pathing.model.table import BLIND_TABLE, CELL_SLOTS, PRIOR_POWERS, TABLE_SIZE, TURN_SLOTS
-from pathing.model.weights import shipped_weights
 from pathing.reports.scoring import score_drive, summarise
 from pathing.sensors.odometer import steps_of
 from pathing.sensors.speed_features import FEATURE_COUNT, LAG_STEPS, describe_drive
-from pathing.tracker import reader_of
 from pathing.training.calibrating import fit_layers, uncalibrated
 from pathing.training.drives import Drive
 from pathing.training.examples import Example
@@ -23,6 +22,7 @@ from pathing.training.fit import Settings, fit_network
 from pathing.training.gradient import Tape
 from pathing.training.map_forms import MapForms
 from pathing.training.observing import Rows
+from pathing.weights.file import shipped_weights
 from pathingd.demo.driver import simulate_trip, write_log
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import pytest
 
 from pathing import Fix, Sample, Start, Tracker
-from pathing.geo import travel
+from pathing.base.geo import travel
 from pathingd.demo.driver import simulate_trip
 from support import metres_between
 

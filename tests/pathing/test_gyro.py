@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 
 from pathing import Fix, RoadMap, Sample, Start, Tracker, Vehicle, build_map
 from pathing.estimate.insight import gyro_state
-from pathing.replay import replay
+from pathing.estimate.replay import replay
+from pathing.estimate.tracker import reader_of
 from pathing.reports.scoring import score_drive, summarise
-from pathing.tracker import reader_of
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.demo.town import write_osm
 from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, track

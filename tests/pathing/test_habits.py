@@ -9,12 +9,12 @@ import pytest
 
 from pathing import Area, Habits, RoadMap, Sample, Tracker, Vehicle, build_map, load_habits
 from pathing.estimate.insight import outlook_of
+from pathing.estimate.replay import replay
 from pathing.habits.memory import Memory
 from pathing.habits.places import Ending, find_places
-from pathing.habits.remembering import remember_by_gps
 from pathing.habits.store import HabitStore
-from pathing.replay import replay
 from pathing.reports.scoring import score_drive, summarise
+from pathing.vehicle.remembering import remember_by_gps
 from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
 from pathingd.trips.routine import USUAL_SHARE
 from support import at, error_m

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from pathing import Sample, Start, Tracker
+from pathing.base import ground_length_m, haversine_m
 from pathing.estimate.insight import rival_paths
 from pathing.estimate.route import Path
+from pathing.estimate.tracker import reader_of
 from pathing.filter import history
-from pathing.geo import ground_length_m, haversine_m
 from pathing.reports.scoring import score_drive, summarise
 from pathing.roads.layout import CELL_M
-from pathing.tracker import reader_of
 from pathingd.demo.driver import simulate_trip
 from support import at, compiled
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pathing import Sample, Start
-from pathing.geo import haversine_m
+from pathing.base import haversine_m
 from pathing.paper.blocks import max_turn_speed_ms
 from pathing.paper.engine import PaperRun
 from pathing.paper.settings import Settings

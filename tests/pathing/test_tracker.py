@@ -22,14 +22,14 @@ from pathing import (
     build_map,
     load_habits,
 )
-from pathing.filter.frontier import MAX_HEADS
-from pathing.geo import haversine_m
+from pathing.base import haversine_m
+from pathing.estimate.tracker import reader_of
 from pathing.logs import read_log
-from pathing.model.weights import shipped_weights
+from pathing.model.frontier import MAX_HEADS
 from pathing.reports.scoring import score_drive, summarise
 from pathing.roads import routing
 from pathing.sensors.odometer import Odometer
-from pathing.tracker import reader_of
+from pathing.weights.file import shipped_weights
 from pathingd.demo.driver import simulate_trip
 from support import CROSS_NODES, CROSS_WAYS, at, compiled, metres_between, real_data, track
 

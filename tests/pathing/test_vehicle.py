@@ -13,15 +13,15 @@ from hypothesis import strategies as st
 
 from chained_trips import HOME, daily_drives
 from pathing import RoadMap, Sample, Sighting, Start, StartError, Vehicle, VehicleError
+from pathing.estimate.replay import replay
+from pathing.estimate.tracker import reader_of
 from pathing.filter.grid import Grid
-from pathing.filter.journal import MOST_LEGS, Leg
-from pathing.filter.snapshot import Snapshot
 from pathing.habits.places import Ending, usual_endings
 from pathing.model.mixture import MOST_COMPONENTS, Component, Mixture
 from pathing.model.parking import UsualPlace, settled
-from pathing.replay import replay
 from pathing.roads import region
-from pathing.tracker import reader_of
+from pathing.vehicle.journal import MOST_LEGS, Leg
+from pathing.vehicle.snapshot import Snapshot
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.demo.town import to_degrees
 from rigs import speed_log

@@ -7,8 +7,8 @@ from contextlib import asynccontextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
+from ...base.errors import missing_extra
 from ...config.adapter_address import SerialPort, TcpPort
-from ...errors import missing_extra
 from .link import Link, LinkError, stream_link
 
 WORKER = Path(__file__).with_name("python_obd_worker.py")

@@ -9,9 +9,10 @@ from bisect import bisect_right
 from operator import attrgetter
 from typing import NamedTuple
 
-from pathing.logs.log import TRIP_GAP_S, Log
+from pathing.logs import Log
+from pathing.logs.log import TRIP_GAP_S
 
-from ...clock import Clock
+from ...base.clock import Clock
 from ..replies import MOST_KMH, j1850_crc
 
 # How long a logged speed stays good: inside the log, and after its last row.

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-from ...clock import Clock
+from ...base.clock import Clock
 from .car import SimulatedCar
 from .faults import DAMAGE, MESSAGES, Fault
 

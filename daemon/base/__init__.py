@@ -1,0 +1,1 @@
+"""Errors, clocks and messages, which every other folder may use."""

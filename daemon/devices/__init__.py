@@ -1,0 +1,1 @@
+"""Readers for the GPS receiver and for Wi-Fi."""

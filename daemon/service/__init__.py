@@ -1,0 +1,1 @@
+"""The running daemon: it connects the devices, the trips and the outputs."""

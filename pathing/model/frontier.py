@@ -1,0 +1,118 @@
+"""The frontier: every path that still fits, all of them equally old."""
+
+from typing import Any
+
+import numpy as np
+
+from ..base import Floats, Ints
+from ..base.kernel import Struct, ffi, lib, pointer, records
+from ..roads.road_map import RoadMap
+from .habit_prior import HabitPrior
+from .route_prior import RoutePrior
+from .start import Opening
+
+MAX_HEADS, LEAST_SHARE = 1000, 3e-8
+# Room for what one step makes of each head, before pruning.
+HEADS_PER_HEAD, ARCS_PER_HEAD, SPARE_ROOM = 8, 20, 4000
+
+
+def priors_of(route: RoutePrior | None, habits: HabitPrior | None = None) -> Struct:
+    priors = Struct("Priors")
+    if route:
+        priors.set(edge_first_row=route.edge_first_row, route_terms=route.terms)
+    if habits:
+        priors.set(times_taken=habits.times_taken, times_offered=habits.times_offered)
+    return priors
+
+
+def _heads(capacity: int) -> Struct:
+    numbers = {name: np.empty(capacity, np.float32) for name in ("weight", "slip", "offset_m")}
+    return Struct("Heads", state=np.empty(capacity, np.int64), **numbers)
+
+
+class Frontier:
+    """A step is one of `predict`, `predict_unseen` and `hold`, then any updates, then `prune`.
+
+    Its arrays are views, which the next step overwrites.
+    """
+
+    def __init__(
+        self, roads: RoadMap, opening: Opening, most_heads: int = MAX_HEADS, least_share: float = LEAST_SHARE
+    ) -> None:
+        self.roads, self.most_heads = roads, most_heads
+        capacity = HEADS_PER_HEAD * most_heads + SPARE_ROOM
+        buckets, arcs = 2 << capacity.bit_length(), ARCS_PER_HEAD * most_heads + 2 * SPARE_ROOM
+        self._buffers = _heads(capacity), _heads(capacity)
+        self._struct = Struct(
+            "Frontier",
+            heads=self._buffers[0].c[0],
+            previous=self._buffers[1].c[0],
+            most_heads=most_heads,
+            head_capacity=capacity,
+            arc_capacity=arcs,
+            bucket_mask=buckets - 1,
+            least_share=least_share,
+            arcs=records("Arc", arcs),
+            buckets=np.zeros(buckets, np.uint16),
+            scratch=np.empty(capacity, np.int32),
+            predicted_weight=np.empty(capacity, np.float32),
+        )
+        self.c = self._struct.c
+        heaviest = np.argsort(-opening.weights, kind="stable")[:capacity]
+        self.hold(opening.states[heaviest], opening.weights[heaviest])
+        self.prune()
+
+    def __len__(self) -> int:
+        return int(self.c.heads.count)
+
+    def _column(self, name: str) -> np.ndarray:
+        heads = self.c.heads
+        return self._buffers[heads.state != self._buffers[0].c.state][name][: heads.count]
+
+    @property
+    def states(self) -> Ints:
+        return self._column("state")
+
+    @property
+    def weights(self) -> Floats:
+        """After a step they sum to one."""
+        return self._column("weight")
+
+    def add_poses(self, pose: Any) -> None:
+        """From now on each head has a pose, which begins as this one."""
+        self._poses = [records("Pose", self.c.head_capacity) for _ in self._buffers]
+        for heads, poses in zip((self.c.heads, self.c.previous), self._poses, strict=True):
+            heads.pose = ffi.from_buffer("void *", poses)
+            heads.pose[0 : len(self)] = [pose] * len(self)
+
+    def predict(self, priors: Any, table: Floats, steps_driven: int, yaw: Any = ffi.NULL) -> None:
+        """Extend every path by one step. `priors` is the kernel's array of them."""
+        lib.predict(self.c, self.roads.c, priors, pointer(table), steps_driven, yaw)
+
+    def predict_unseen(self, priors: Any, table: Floats, halt_chance: float) -> None:
+        """Extend the paths by one of an unknown number of steps; with this chance, there were no more."""
+        lib.predict_unseen(self.c, self.roads.c, priors, pointer(table), halt_chance)
+
+    def hold(self, seeds: Ints, weights: Floats, pose: Any = ffi.NULL, *, ends_detours: bool = False) -> None:
+        """Leave the paths where they are, and add new ones. Where the heads have poses, these need one too."""
+        lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours, pose)
+
+    def shift(self, distance_m: Floats) -> None:
+        """Each path's next step is longer by so much."""
+        self._column("offset_m")[:] += distance_m
+
+    def scale_slips(self, factor: float) -> None:
+        self._column("slip")[:] *= factor
+
+    def update(self, likelihood: Floats | float) -> None:
+        self.weights[:] *= likelihood
+
+    def update_by_speed(self, table: Floats) -> None:
+        lib.weigh_by_speed(self.c, self.roads.c, pointer(table))
+
+    def update_by_yaw(self, yaw: Any) -> None:
+        lib.weigh_by_yaw(self.c, self.roads.c, yaw)
+
+    def prune(self) -> float:
+        """Keep the heaviest paths and normalise them. Returns what their weights summed to."""
+        return float(lib.prune(self.c))

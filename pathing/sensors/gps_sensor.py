@@ -1,0 +1,97 @@
+"""Holds good fixes until the frontier, which runs behind the car, has come to where they were taken."""
+
+from collections import deque
+from typing import NamedTuple
+
+from ..base import KMH_PER_MS, Ints, haversine_m
+from ..base.geo import travel
+from ..base.values import GAP_S, Estimate, Fix, FixVerdict
+from ..roads.layout import CELL_M
+from ..roads.road_map import RoadMap
+from .fix import FIX_REACH_M
+from .fix_check import Expectation, FixCheck, Mark
+from .odometer import Odometer
+
+# An estimate rests on GPS for this long after a good fix.
+FRESH_S = 5.0
+ON_ROAD_M = 22.0
+# The radius at a fix, and what each metre driven since adds: the car may have turned.
+FIX_RADIUS_M, RADIUS_PER_M = 15.0, 0.5
+
+
+class Anchor(NamedTuple):
+    fix: Fix
+    heading_deg: float | None
+    near: Ints
+    nearest: int | None
+    step: int
+    distance_m: float
+
+
+class GpsAid:
+    def __init__(self, roads: RoadMap, odometer: Odometer) -> None:
+        self.latest: Anchor | None = None
+        self._roads, self._odometer = roads, odometer
+        self._check = FixCheck(odometer.scale)
+        self._waiting: deque[Anchor] = deque()
+        self._judged_s = float("-inf")
+        self._silent_s = 0.0
+        self._refused: Fix | None = None
+
+    def note_gap(self, duration_s: float) -> None:
+        self._silent_s += duration_s
+
+    def take(self, fix: Fix, estimate: Estimate, steps: int, turned_deg: float | None) -> FixVerdict:
+        """`steps` is how many the car has driven, and `turned_deg` is as in `Mark`."""
+        if not (abs(fix.lat) <= 90 and abs(fix.lon) <= 180 and fix.time_s >= self._judged_s):
+            return "jump"
+        self._judged_s, odometer = fix.time_s, self._odometer
+        unread_s = 0.0 if odometer.read_at_s is None else fix.time_s - odometer.read_at_s
+        speed_ms = odometer.speed_kmh / KMH_PER_MS
+        ahead_m, silent_s = (speed_ms * unread_s, 0.0) if unread_s <= GAP_S else (0.0, unread_s)
+        near, away_m = self._roads.cells_near(fix.lat, fix.lon, FIX_REACH_M)
+        is_on_road = bool((away_m <= ON_ROAD_M).any())
+        error_m = float(haversine_m(fix.lat, fix.lon, estimate.lat, estimate.lon))
+        verdict = self._check.judge(
+            Mark(fix, odometer.unscaled_m + ahead_m, self._silent_s + silent_s, turned_deg),
+            speed_ms,
+            Expectation(error_m, estimate.radius_m, is_on_road),
+        )
+        self._refused = fix if verdict in ("jump", "mismatch") else None
+        if verdict == "mismatch":  # it takes a few fixes to show, and those were false too
+            self._waiting.clear()
+        if verdict == "good":
+            odometer.scale = self._check.scale
+            step = steps + round((odometer.into_step_m + ahead_m) / CELL_M)
+            nearest = int(near[away_m.argmin()]) if is_on_road else None
+            self.latest = Anchor(
+                fix, self._check.heading_deg, near, nearest, step, odometer.distance_m + ahead_m
+            )
+            while self._waiting and self._waiting[-1].step >= step:
+                self._waiting.pop()
+            self._waiting.append(self.latest)
+        return verdict
+
+    def due(self, step: float) -> list[Anchor]:
+        anchors = []
+        while self._waiting and self._waiting[0].step <= step:
+            anchors.append(self._waiting.popleft())
+        return anchors
+
+    def is_fresh(self, time_s: float) -> bool:
+        return self.latest is not None and time_s - self.latest.fix.time_s <= FRESH_S
+
+    def refused(self, time_s: float) -> Fix | None:
+        """A fresh fix that is being refused, and might be the true one."""
+        return self._refused if time_s - self._judged_s <= FRESH_S else None
+
+    def carried_forward(self) -> tuple[float, float, float] | None:
+        """The latest fix moved straight on, and its radius, until the frontier has taken that fix in."""
+        if self.latest is None or not self._waiting:
+            return None
+        fix, heading_deg = self.latest.fix, self.latest.heading_deg
+        since_m = max(self._odometer.distance_m - self.latest.distance_m, 0)
+        if heading_deg is None:
+            return fix.lat, fix.lon, FIX_RADIUS_M + since_m
+        lat, lon = travel(fix.lat, fix.lon, heading_deg, since_m)
+        return float(lat), float(lon), FIX_RADIUS_M + RADIUS_PER_M * since_m

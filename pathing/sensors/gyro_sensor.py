@@ -1,0 +1,199 @@
+"""The gyroscope's part in a trip's filter: when the paths use it, and what they make of it."""
+
+import math
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ..base import Floats, Ints
+from ..base.geo import travel
+from ..base.kernel import ffi, lib
+from ..base.values import GyroState
+from ..model.frontier import Frontier
+from ..model.states import headings_deg, is_on_road, positions, squares_of, yaw_modes
+from ..roads.layout import CELL_M
+from ..roads.road_map import square_of
+from .gyroscope import GyroErrors, Gyroscope, Turning
+from .odometer import Step
+from .yaw import Trust, YawModel
+
+# At first, and after an outage, this share of the paths uses the gyroscope.
+FIRST_TRUST = 0.99
+# It is mirrored if the paths that take it so have this share of the weight, over so many degrees of turning.
+MIRRORED_SHARE, MIRRORED_DEG = 0.99, 130.0
+# The chance of that at the next trip, after one that showed it and after one that showed the opposite.
+MIRRORED_AGAIN, MIRRORED_ANYWAY = 0.9, 1e-4
+# The running shares reach back over so many steps. It disagrees with the roads if less than the last uses it.
+RECENT_STEPS, LEAST_USED = 60, 0.15
+# When it has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
+# The second share holds if the start was in doubt.
+LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
+# The heading of a path that sets out off the map, about the middle of its quarter of the compass.
+QUARTER_ERROR_DEG = 40.0
+# Few trips begin with so many steps and no turn.
+LONGEST_STRAIGHT_STEPS = 350
+# From one trip to the next, the sensor's temperature and mounting change its bias and scale by about this much.
+BIAS_CHANGE_DPS, SCALE_CHANGE = 0.3, 0.005
+
+
+class YawFilter:
+    """Of the recent steps, `used` is the share that went by the gyroscope, and `unmatched` the share without a road."""
+
+    def __init__(self, frontier: Frontier, steps_held: int, errors: GyroErrors) -> None:
+        self.gyroscope = Gyroscope(steps_held)
+        self.used, self.unmatched, self.is_mirrored = 1.0, 0.0, False
+        self._frontier, self._given, self._model = frontier, errors, YawModel()
+        self._is_on = self._has_begun = False
+        self._steps = 0
+        self._mirrored_deg = self._matched_deg = self._biased_deg = 0.0
+        pose = ffi.new("Pose *", {"mean": [0, errors.bias_dps, errors.scale]})
+        for part, error in enumerate((lib.UNKNOWN_HEADING_DEG, errors.bias_error_dps, errors.scale_error)):
+            pose.covariance[part][part] = error**2
+        frontier.add_poses(pose[0])
+        self._set_out()
+
+    def _set_out(self) -> None:
+        """The paths off the map have no road to take a heading from, so each takes its own quarter of the compass."""
+        frontier = self._frontier
+        heads = np.flatnonzero(~is_on_road(frontier.states))
+        states = frontier.states[heads]
+        places = np.column_stack([*positions(frontier.roads, states), headings_deg(frontier.roads, states)])
+        for head, place in zip(heads.tolist(), places.tolist(), strict=True):
+            pose = frontier.c.heads.pose[head]
+            pose.lat, pose.lon, pose.mean[lib.HEADING] = place
+            pose.is_setting_out = True
+            pose.covariance[lib.HEADING][lib.HEADING] = QUARTER_ERROR_DEG**2
+
+    @property
+    def state(self) -> GyroState:
+        if self.is_mirrored or self.gyroscope.state != "ok":
+            return "mirrored" if self.is_mirrored else self.gyroscope.state
+        if not self._model.is_proven:
+            return "stuck" if self._steps > LONGEST_STRAIGHT_STEPS and self.used < LEAST_USED else "ok"
+        return "disagrees" if self._is_on and self.used < LEAST_USED else "ok"
+
+    @property
+    def share(self) -> float:
+        """How far the belief rests on the gyroscope."""
+        frontier = self._frontier
+        return (
+            min(float(frontier.weights @ (yaw_modes(frontier.states) > 0)), self.used)
+            if self._has_begun
+            else 0.0
+        )
+
+    @property
+    def turned_deg(self) -> float | None:
+        """Since the start, if the roads have lately borne the gyroscope out."""
+        if self.state != "ok" or self.share < 1 - LEAST_USED or self._matched_deg < MIRRORED_DEG / 2:
+            return None
+        return Turning(*self.gyroscope.totals.tolist()).turned_deg - self._biased_deg
+
+    @property
+    def best_pose(self) -> Any:
+        return self._frontier.c.heads.pose[int(self._frontier.weights.argmax())]
+
+    def errors(self) -> GyroErrors:
+        """For the next trip. One on which it failed teaches nothing."""
+        if self.state != "ok":
+            return self._given._replace(mirrored_chance=MIRRORED_AGAIN) if self.is_mirrored else self._given
+        pose, first = self.best_pose, GyroErrors()
+        bias_error, scale_error = (
+            max(pose.covariance[part][part], 0) ** 0.5 for part in (lib.BIAS, lib.SCALE)
+        )
+        return GyroErrors(
+            round(pose.mean[lib.BIAS], 4),
+            round(min(math.hypot(bias_error, BIAS_CHANGE_DPS), first.bias_error_dps), 4),
+            round(pose.mean[lib.SCALE], 4),
+            round(min(math.hypot(scale_error, SCALE_CHANGE), first.scale_error), 4),
+            MIRRORED_ANYWAY if self._matched_deg > 2 * MIRRORED_DEG else self._given.mirrored_chance,
+        )
+
+    def predict(self, turnings: list[Turning], step: Step, table: Floats) -> Any:
+        """Turns the poses. Returns the kernel's `Yaw` for the step, or NULL if the paths go by speed alone."""
+        own, was_on = turnings[0], self._is_on
+        self._is_on = own.moving_s > 0 and not self.is_mirrored
+        if not (self._is_on or was_on):
+            return ffi.NULL
+        mirror = 0 if self._has_begun else FIRST_TRUST * self._given.mirrored_chance
+        trust = (
+            Trust(0, 0, 1) if not self._is_on else None if was_on else Trust(FIRST_TRUST - mirror, mirror, 0)
+        )
+        self._has_begun = True
+        was_proven = self._model.is_proven
+        self._model.describe(turnings, step, self._steps, table, self.best_pose.mean[lib.BIAS], trust)
+        if self._model.is_proven and not was_proven:
+            self.used = 1.0
+        lib.turn_poses(self._frontier.c, self._model.yaw.c)
+        return self._model.yaw.c
+
+    def for_search(self) -> Any:
+        """The latest step without its bias, since the cells of the search have none of their own."""
+        if not self._is_on:
+            return ffi.NULL
+        yaw, mean = ffi.new("Yaw *", self._model.yaw.c[0]), self.best_pose.mean
+        yaw.turned_deg = mean[lib.SCALE] * (yaw.turned_deg - mean[lib.BIAS] * yaw.moving_s)
+        return yaw
+
+    def note_step(self, turning: Turning) -> None:
+        states, weights = self._frontier.states, self._frontier.weights
+        modes = yaw_modes(states)
+        on_roads = np.bincount(modes & ~lib.IS_REVERSING, weights * is_on_road(states), 4).tolist()
+        matched, mirrored = on_roads[lib.USES_YAW], on_roads[lib.USES_YAW | lib.IS_MIRRORED]
+        self._steps += 1
+        self.used += (float(weights @ (modes > 0)) - self.used) / RECENT_STEPS
+        self.unmatched += (
+            (self._is_on and self._model.is_proven) * (1 - matched - mirrored) - self.unmatched
+        ) / RECENT_STEPS
+        biased_deg = self.best_pose.mean[lib.BIAS] * turning.moving_s
+        self._biased_deg += biased_deg
+        turned_deg = abs(turning.turned_deg - biased_deg)
+        self._matched_deg += matched * turned_deg
+        self._mirrored_deg += turned_deg * (mirrored > MIRRORED_SHARE)
+        self.is_mirrored |= self._mirrored_deg > MIRRORED_DEG + self._matched_deg / 2
+
+    def take_loss(self, *, is_start_doubted: bool) -> bool:
+        """Whether the turns have matched no road for so long that the paths may be lost. It says so once."""
+        if is_lost := self.unmatched > (DOUBTED_LOST_SHARE if is_start_doubted else LOST_SHARE):
+            self.unmatched = 0
+        return is_lost
+
+    def seeded(
+        self, states: Ints, weights: Floats, heading_deg: float | None = None
+    ) -> tuple[Ints, Floats, Any]:
+        """The paths that GPS or the search begins, and their pose, which has the best path's bias and scale."""
+        pose = ffi.new("Pose *", self.best_pose)
+        for part in range(lib.POSE_SIZE):
+            pose.covariance[lib.HEADING][part] = pose.covariance[part][lib.HEADING] = 0
+        pose.mean[lib.HEADING], pose.lat, pose.lon, pose.is_setting_out = heading_deg or 0, 0, 0, False
+        pose.covariance[lib.HEADING][lib.HEADING] = (
+            lib.UNKNOWN_HEADING_DEG / (1 if heading_deg is None else 4)
+        ) ** 2
+        return states | self._is_on * lib.USES_YAW << lib.YAW_SHIFT, weights, pose
+
+    def reckoned(self, head: int) -> tuple[float, float, float] | None:
+        """For a head that is off the map by dead reckoning: the car's latitude, longitude and heading now."""
+        pose, ahead_deg = self._frontier.c.heads.pose[head], self.headings_on(head)
+        if not ahead_deg or square_of(pose.lat, pose.lon) != squares_of(self._frontier.states[head]):
+            return None
+        lat, lon = pose.lat, pose.lon
+        for before_deg, after_deg in pairwise([pose.mean[lib.HEADING], *ahead_deg]):
+            lat, lon = travel(lat, lon, (before_deg + after_deg) / 2, CELL_M)
+        return float(lat), float(lon), ahead_deg[-1] % 360
+
+    def headings_on(self, head: int) -> list[float]:
+        """A head's heading after each of the steps that are held, or none if it has no heading."""
+        pose, mode = (
+            self._frontier.c.heads.pose[head],
+            int(yaw_modes(self._frontier.states[head : head + 1])[0]),
+        )
+        if not mode or pose.covariance[lib.HEADING][lib.HEADING] >= lib.UNKNOWN_HEADING_DEG**2:
+            return []
+        headings, (heading_deg, bias_dps, scale) = [], pose.mean
+        for each in self.gyroscope.held:
+            heading_deg += (-scale if mode & lib.IS_MIRRORED else scale) * (
+                each.turned_deg - bias_dps * each.moving_s
+            )
+            headings.append(heading_deg)
+        return headings

@@ -1,0 +1,1 @@
+"""One car over many trips."""

@@ -1,0 +1,147 @@
+"""The latest trips as a chain of legs, and the backward pass that lets later evidence revise their ends.
+
+A leg is a stretch that one frontier followed. A trip has several if the power was cut, or a sighting came.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..base import RIGHT_M, Floats
+from ..base.kernel import lib
+from ..base.values import Endpoint
+from ..model.mixture import ELSEWHERE_IS_NEAR, LEAST_PROBABILITY, NO_ORIGIN, Component, Mixture
+from ..model.states import FOUND
+
+# Evidence hardly reaches further back than a few trips.
+MOST_LEGS = 10
+# A car leaves by the roads that it came by, so a trip may fit a wrong start just as the one before fitted that
+# ending. This is the chance that it does. benchmarks/fit_chains.py gives from 0 to this, as the weights vary.
+# The highest is taken, since a daily commute retraces its way more than stitched drives do.
+SAME_MISTAKE = 0.075
+
+
+@dataclass(frozen=True, slots=True)
+class Leg:
+    """`start` is the belief before it, and `end` the one after it; neither knows of anything later.
+
+    `start_doubt` is the chance that the car is elsewhere at the end because it was at none of the starts.
+    """
+
+    trip: str
+    is_first: bool
+    from_s: float
+    to_s: float
+    start: Mixture
+    end: Mixture
+    start_doubt: float
+
+    @classmethod
+    def from_stored(cls, stored: list[Any]) -> Self:
+        trip, is_first, from_s, to_s, start, end, start_doubt = stored
+        return cls(
+            trip, is_first, from_s, to_s, Mixture.from_stored(start), Mixture.from_stored(end), start_doubt
+        )
+
+    def stored(self) -> list[Any]:
+        return [
+            self.trip,
+            self.is_first,
+            self.from_s,
+            self.to_s,
+            self.start.stored(),
+            self.end.stored(),
+            self.start_doubt,
+        ]
+
+    def end_given(self, later: Mixture) -> Mixture:
+        """`later` is the belief about the next leg's start. If the car was moved meanwhile, that says nothing."""
+        stayed = [each.scaled(each.stayed) for each in later.components]
+        moved = 1 - sum(each.probability for each in stayed) - later.elsewhere * later.stayed
+        revised = self.end.holding([*(each.scaled(max(moved, 0)) for each in self.end.components), *stayed])
+        return replace(revised, radius_m=max(self.end.radius_m, later.radius_m))
+
+    def ending_at(self, known: Component) -> Self:
+        """Nothing later can move this end. What it says of the start is taken into that."""
+        end = Mixture((known,))
+        return replace(self, start=self.start_given(end), end=end, start_doubt=0)
+
+    def start_given(self, end: Mixture) -> Mixture:
+        """An ending speaks for the origin that its paths came from. One that no path reached leaves the prior."""
+        lat, lon, weights = end.columns
+        paths = (self.end.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) * self.end.probabilities
+        credit = (weights / (paths.sum(axis=1) + ELSEWHERE_IS_NEAR * self.end.elsewhere + 1e-12)) @ paths
+        posterior, prior = (
+            np.bincount(
+                [each.origin - NO_ORIGIN for each in mixture.components] or [0], shares, lib.ORIGINS + 1
+            )
+            for mixture, shares in ((self.end, credit), (self.start, [*self.start.probabilities] or [0]))
+        )
+        lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(self.end.elsewhere, 1e-9), 1))
+        factors = posterior / (prior + 1e-12) + max(lost, 0) + posterior[0]
+        factors = factors[[each.origin - NO_ORIGIN for each in self.start.components]]
+        return self.start.holding(
+            map(Component.scaled, self.start.components, _with_same_mistake(self.start, factors).tolist())
+        )
+
+
+def _with_same_mistake(start: Mixture, factors: Floats) -> Floats:
+    """Agreeing with the likeliest start is weak evidence. Disagreeing with it keeps its whole weight."""
+    if not start.components:
+        return factors
+    least = SAME_MISTAKE * factors[0]
+    elsewhere = max(1 - float(start.probabilities @ factors), least * start.elsewhere)
+    factors = np.maximum(factors, least)
+    return np.asarray(factors / (start.probabilities @ factors + elsewhere))
+
+
+def without_found(end: Mixture) -> Mixture:
+    """For a leg whose car was lost on the way: that it was found again says nothing against its start."""
+    components = (
+        each._replace(origin=NO_ORIGIN) if each.origin == FOUND else each for each in end.components
+    )
+    return replace(end, components=tuple(components))
+
+
+class Revised(NamedTuple):
+    leg: Leg
+    start: Mixture
+    end: Mixture
+
+    @classmethod
+    def between(cls, trip: str, *ends: Endpoint) -> "Revised":
+        """For a whole trip of which only the start and the end are known."""
+        start, end = (
+            Mixture((Component(each.lat, each.lon, max(each.confidence, LEAST_PROBABILITY)),), each.radius_m)
+            for each in ends
+        )
+        return cls(Leg(trip, True, -math.inf, math.inf, start, end, 0), start, end)
+
+    @property
+    def has_moved(self) -> bool:
+        """Whether hindsight puts either of its ends somewhere else."""
+        return any(
+            then.distances_m(*now.components[0][:2])[0] > RIGHT_M
+            for then, now in ((self.leg.start, self.start), (self.leg.end, self.end))
+            if then.components and now.components
+        )
+
+
+def smoothed(legs: Sequence[Leg], now: Mixture) -> dict[str, list[Revised]]:
+    """The legs of each trip that is still here whole, in the order driven. `now` is the belief after the last."""
+    revised = []
+    for leg in reversed(legs):
+        end = leg.end_given(now)
+        now = leg.start_given(end)
+        revised.append(Revised(leg, now, end))
+    trips = ((name, list(own)) for name, own in groupby(reversed(revised), lambda each: each.leg.trip))
+    return {name: own for name, own in trips if own[0].leg.is_first}
+
+
+def unaided(end: Mixture) -> Mixture:
+    """As it would be if the car's places had not been learnt, so that a place is never its own proof."""
+    return end.updated(np.array([1 / each.aid for each in end.components]))

@@ -1,0 +1,127 @@
+"""A trip that is under way: the tracker of its present leg, and what carries over from the legs before."""
+
+import math
+from array import array
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import STANDING_KMH, Floats
+from ..base.values import Estimate, Fix, FixVerdict, Route, Sample
+from ..estimate.rivals import ending
+from ..estimate.route import Path, ending_at, joined
+from ..estimate.tracker import Tracker, reader_of
+from ..logs import Log
+from ..model.mixture import Mixture
+from .journal import Leg, without_found
+
+
+def samples_from(rows: Floats) -> tuple[Sample, ...]:
+    return tuple(Sample(time_s, kmh, None if math.isnan(dps) else dps) for time_s, kmh, dps in rows.tolist())
+
+
+class OpenTrip:
+    """`earlier_m` and `earlier_route` are of its legs before the present one."""
+
+    def __init__(
+        self, name: str, tracker: Tracker, earlier_m: float = 0.0, earlier_route: Route | None = None
+    ) -> None:
+        self.name, self.tracker = name, tracker
+        self.earlier_m, self.earlier_route = earlier_m, earlier_route
+        self.is_first_leg, self.has_moved, self.from_s = True, False, -math.inf
+        self.fixes: list[Fix] = []
+        # Each reading's time, speed and distance, and the mean yaw rate since the one before, or NaN.
+        self._readings, self._yaws_dps, self._turned_deg = array("d"), array("d"), 0.0
+        self._latest = self._read = Sample(0.0, None)
+
+    @property
+    def speed_kmh(self) -> float:
+        return self._read.speed_kmh or 0.0
+
+    @property
+    def leg_m(self) -> float:
+        return reader_of(self.tracker).belief.odometer.distance_m
+
+    @property
+    def distance_m(self) -> float:
+        return self.earlier_m + self.leg_m
+
+    @property
+    def unseen_s(self) -> float:
+        return reader_of(self.tracker).belief.unseen_s
+
+    @property
+    def readings(self) -> Floats:
+        return np.array(self._readings).reshape(-1, 3)
+
+    def log(self) -> Log:
+        return Log(samples_from(np.column_stack([self.readings[:, :2], self._yaws_dps])), tuple(self.fixes))
+
+    def take_earlier(self, readings: Floats, log: Log) -> None:
+        """Those of the legs before, for a trip that is being restored."""
+        count = int((readings[:, 0] < self.from_s).sum())
+        self._readings = array("d", readings[:count].ravel())
+        self._yaws_dps = array("d", np.array([each.yaw_dps for each in log.samples[:count]], float))
+        self.fixes = [each for each in log.fixes if each.time_s < self.from_s]
+
+    def update(self, sample: Sample, *, is_link_lost: bool = False) -> Estimate:
+        belief, elapsed_s = reader_of(self.tracker).belief, sample.time_s - self._latest.time_s
+        belief.unseen_s = belief.unseen_s + elapsed_s if is_link_lost and elapsed_s > 0 else 0.0
+        self._latest, estimate = sample, self.tracker.update(sample)
+        yaw_dps = math.nan if sample.yaw_dps is None else sample.yaw_dps
+        if elapsed_s > 0:
+            self._turned_deg += yaw_dps * elapsed_s
+        if estimate.speed_kmh is not None:
+            if self._readings and (since_s := sample.time_s - self._read.time_s) > max(elapsed_s, 0):
+                yaw_dps = self._turned_deg / since_s
+            self._yaws_dps.append(yaw_dps)
+            self._read, self._turned_deg = sample, 0.0
+            self._readings.extend((sample.time_s, estimate.speed_kmh, self.distance_m))
+            self.has_moved |= estimate.speed_kmh >= STANDING_KMH
+        return replace(estimate, distance_m=self.distance_m) if self.earlier_m else estimate
+
+    def correct(self, fix: Fix) -> FixVerdict:
+        if (verdict := self.tracker.correct(fix)) == "good":
+            self.fixes.append(fix)
+        return verdict
+
+    def estimate(self) -> Estimate:
+        """At the latest reading."""
+        return reader_of(self.tracker).estimate(self._read)
+
+    def leg(self) -> Leg:
+        """The present leg, as if it ended at the latest reading."""
+        reader = reader_of(self.tracker)
+        end, doubt = ending(reader, self.estimate()), round(reader.reading.doubt, 6)
+        if reader.belief.elsewhere.since_step:
+            end, doubt = without_found(end), 0
+        from_s = self.from_s if self.from_s > -math.inf else (self._readings[:1] or [0.0])[0]
+        return Leg(self.name, self.is_first_leg, from_s, self._read.time_s, reader.belief.start, end, doubt)
+
+    def route(self, end: Mixture | None = None) -> Route:
+        """With `end`, the route that best fits it."""
+        if end is None:
+            return joined(self.earlier_route, self.tracker.route())
+        lat, lon = end.components[0][:2]
+        return joined(
+            self.earlier_route, ending_at(Path.to(reader_of(self.tracker), lat, lon).route(), lat, lon)
+        )
+
+    def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:
+        """Those of the present leg are revised."""
+        earlier = [each for each in estimates if each.time_s < self.from_s]
+        own = [
+            replace(each, distance_m=each.distance_m - self.earlier_m) for each in estimates[len(earlier) :]
+        ]
+        revised = zip(self.tracker.hindsight(own), estimates[len(earlier) :], strict=True)
+        return earlier + [replace(each, distance_m=live.distance_m) for each, live in revised]
+
+    def go_on_with(self, tracker: Tracker, route_so_far: Route | None) -> None:
+        """Begin a leg at the latest reading. With no route so far, it takes the place of the present one."""
+        if route_so_far:
+            self.earlier_route, self.is_first_leg = route_so_far, False
+        self.earlier_m, self.tracker = self.distance_m, tracker
+        if self._readings:
+            self.from_s = self._read.time_s
+            tracker.update(self._read)

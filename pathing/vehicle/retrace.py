@@ -1,0 +1,92 @@
+"""Follows a finished trip again, now that its two ends are known. It uses no habits, so it can teach them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..base import RIGHT_M, haversine_m
+from ..base.values import Estimate, Route, Sample
+from ..estimate.ending import endpoint_of, is_revision
+from ..estimate.route import ending_at, joined
+from ..estimate.tracker import Tracker, reader_of
+from ..model.route_prior import goals_at
+from ..model.start import Departure
+from ..model.states import positions
+from ..roads.road_map import RoadMap
+from ..weights.file import Weights
+from .journal import Revised
+
+# The known ending's appeal to the route prior, against that of all other destinations.
+GOAL_SHARE = 10.0
+# The frontier ends this near to where the car stopped, as it runs behind.
+ARRIVAL_M = 90.0
+# With the ending as their goal, this much of the paths must arrive there by themselves to be believed.
+LEAST_ARRIVING = 0.02
+
+
+class Retraced(NamedTuple):
+    """A leg. `estimates` are in hindsight, one for each of its samples."""
+
+    estimates: list[Estimate]
+    route: Route
+    has_arrived: bool
+
+
+def _retrace_leg(
+    roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], known: Revised
+) -> Retraced:
+    end = known.end.components[0]
+    sure = known.end.chance_near(end.lat, end.lon)
+    goals = goals_at(roads, [end[:2]], GOAL_SHARE * sure)
+    start = replace(known.start, radius_m=known.leg.start.radius_m)
+    tracker = Tracker(roads, Departure(start, goals=goals, may_search=not start.components), weights=weights)
+    live, reader = [tracker.update(sample) for sample in samples], reader_of(tracker)
+    belief = reader.belief
+    belief.catch_up()
+    away_m = haversine_m(end.lat, end.lon, *positions(roads, belief.frontier.states))
+    if has_arrived := bool(belief.frontier.weights @ (away_m <= RIGHT_M) >= LEAST_ARRIVING):
+        belief.weigh(sure / (1 + (away_m / ARRIVAL_M) ** 4) + (1 - sure) * LEAST_ARRIVING + 1e-9)
+    else:  # the path went wrong somewhere
+        belief.elsewhere.note_unfollowed(sure, float(np.median(away_m)), 0)
+        belief.changes += 1
+    reader.refresh()
+    return Retraced(tracker.hindsight(live), ending_at(tracker.route(), end.lat, end.lon), has_arrived)
+
+
+def retrace(
+    roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], legs: Sequence[Revised]
+) -> list[Retraced]:
+    """Each of a trip's legs that has samples."""
+    parts = (
+        ([sample for sample in samples if known.leg.from_s <= sample.time_s <= known.leg.to_s], known)
+        for known in legs
+    )
+    return [_retrace_leg(roads, weights, own, known) for own, known in parts if own]
+
+
+def whole_route(legs: Sequence[Retraced], earlier: Route | None = None) -> Route | None:
+    for leg in legs:
+        earlier = joined(earlier, leg.route)
+    return earlier
+
+
+def revised_estimates(
+    roads: RoadMap,
+    weights: Weights | None,
+    samples: Sequence[Sample],
+    legs: Sequence[Revised],
+    own: list[Estimate],
+) -> list[Estimate]:
+    """`own` are the trip's estimates in its own hindsight. They stand unless other trips have changed its ends."""
+    end = endpoint_of(legs[-1].end)
+    if not (any(leg.has_moved for leg in legs) or is_revision(endpoint_of(legs[-1].leg.end), end)):
+        return own
+    by_time = {each.time_s: each for leg in retrace(roads, weights, samples, legs) for each in leg.estimates}
+    return [
+        each
+        if each.source == "gps" or each.time_s not in by_time
+        else replace(by_time[each.time_s], distance_m=each.distance_m)
+        for each in own
+    ]
