@@ -17,6 +17,7 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
+	$(BIN)/lint-imports --no-cache
 
 # Not python, which a failed attempt leaves behind.
 $(BIN)/pip:

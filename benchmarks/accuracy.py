@@ -1,11 +1,12 @@
 """Makes the shipped weights and measures them.
 
-python benchmarks/accuracy.py fit|outage|check [SET...]
+python benchmarks/accuracy.py fit [STAGE...] | outage | check [SET...]
 
 No car of a check set is ever fitted on.
 """
 
 import json
+import shutil
 import subprocess
 import sys
 from collections.abc import Callable
@@ -14,13 +15,14 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from data import CHECK_SETS, FIT_SETS, OTHER_TOWNS, TOWN, logs, map_file, open_map
+from data import CHECK_SETS, COUNTY, FIT_SETS, OTHER_TOWNS, TOWN, WORK, logs, map_file, open_map
 
 import pathing
 from pathing import Vehicle
 from pathing.base import ground_length_m
-from pathing.estimate.replay import follow, replay
+from pathing.estimate.replay import replay
 from pathing.logs import Log, read_log
+from pathing.reports import follow
 from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
 
 OUTAGE_S = (30, 90)
@@ -28,30 +30,26 @@ SETS, PAPER_SETS = OTHER_TOWNS | CHECK_SETS, ("new-jersey", "town-check")
 CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
 
 
-def fit() -> None:
-    words: list[object] = [
-        "fit",
-        "-o",
-        Path(pathing.__file__).parent / "model/weights.json",
-        "--passes",
-        10,
-        "--credit",
-        CREDIT,
-    ]
+def fit(stages: tuple[str, ...]) -> None:
+    """The networks of the town's halves stay in WORK, for the next time that the calibration is fitted."""
+    words = ["fit", "-o", out := WORK / "weights.json", "--passes", 10, "--credit", CREDIT]
+    words += ["--stages", *stages] * bool(stages)
+    words += ["--chains", map_file(COUNTY), *logs("chains-fit"), "--gyroscopes", *logs("gyro")]
     words += ["--without-cars-of", *(logs(name)[0].parent for name in CHECK_SETS), *logs("chains-check")]
     for name, source in FIT_SETS.items():
         words += ["--drives", map_file(source), logs(name)[0].parent]
     # Many of these leave the small map, which teaches what its edge looks like.
     words += ["--drives", map_file(TOWN), *logs("county-fit")[::20]]
     subprocess.run([sys.executable, "-m", "pathingd", *map(str, words)], check=True)
+    shutil.copy(out, Path(pathing.__file__).parent / "weights/shipped.json")
 
 
 def score(source: str, path: Path) -> tuple[DriveScore, DriveScore, float]:
     """Live, in hindsight, and the length of the revised line for each metre driven."""
     log = read_log(path)
-    trip = Vehicle(open_map(source), log.start()).begin()
-    live = list(replay(trip, log.samples))
-    revised = trip.hindsight(live)
+    vehicle = Vehicle(open_map(source), log.start())
+    live = list(replay(vehicle, log.samples))
+    revised = vehicle.state.trip.hindsight(live)
     line_m = ground_length_m(*np.array([(each.lat, each.lon) for each in revised]).T).sum()
     return score_drive(live, log.fixes), score_drive(revised, log.fixes), line_m / live[-1].distance_m
 
@@ -86,7 +84,7 @@ def report(name: str, scores: list[DriveScore]) -> None:
 
 def main(task: str, *names: str) -> None:
     if task == "fit":
-        return fit()
+        return fit(names)
     sets = {name: SETS[name] for name in names or SETS}
     for source in sets.values():
         map_file(source)

@@ -7,14 +7,16 @@ from pathlib import Path
 
 import numpy as np
 from accuracy import report
-from chained import Setting, chain, moved_from
 from data import COUNTY, NEW_JERSEY, TOWN, logs, map_file, open_map
+from gyro_errors import recordings
 
 from pathing import Vehicle
 from pathing.base import RIGHT_M, haversine_m
 from pathing.estimate.replay import replay
 from pathing.logs import read_log
 from pathing.reports.scoring import SURE_CONFIDENCE, DriveScore, score_drive
+from pathing.training.chains import Setting, chain, moved_from, rest_to_rest
+from pathing.training.simulated_gyro import with_yaw
 
 ANN_ARBOR, DOOR_TO_DOOR = ("chains-check", COUNTY), ("new-jersey-chain", NEW_JERSEY)
 SETTINGS = {
@@ -27,10 +29,15 @@ SETTINGS = {
 JUDGED_AFTER_M = 1000.0
 
 
-def score_car(source: str, setting: Setting, car: Path) -> list[tuple[DriveScore, bool, float]]:
+def score_car(
+    source: str, setting: Setting, car: Path, *, has_gyro: bool = False
+) -> list[tuple[DriveScore, bool, float]]:
     """For each trip but the first: its score, and whether its end was right in hindsight and with what confidence."""
     scores, truths, revised = [], [], {}
-    for vehicle, log in chain(car, open_map(source), setting):
+    drives = [rest_to_rest(read_log(path)) for path in sorted(car.iterdir())]
+    if has_gyro:
+        drives = [with_yaw(drive, car.name, recordings()) for drive in drives]
+    for vehicle, log in chain(drives, open_map(source), setting):
         scores.append(score_drive(list(replay(vehicle, log.samples)), log.fixes))
         truths.append(log.fixes[-1])
         vehicle.park()

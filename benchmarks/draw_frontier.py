@@ -7,7 +7,6 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from pathing import RoadMap, Tracker, build_map
-from pathing.estimate.tracker import reader_of
 from pathing.model.states import positions
 from pathingd.demo.driver import simulate_trip
 from pathingd.demo.town import generate_town, write_osm
@@ -28,7 +27,7 @@ tracker = Tracker(roads, log.start())
 for second, sample in enumerate(log.samples):
     estimate = tracker.update(sample)
     if second in moments:
-        axes, frontier = panels[moments[second]], reader_of(tracker).belief.frontier
+        axes, frontier = panels[moments[second]], tracker.belief.frontier
         for edge in range(len(roads.edge_class)):
             axes.plot(
                 *roads.edge_shape(edge).T[::-1], color="0.8", linewidth=2.6 - 0.33 * roads.edge_class[edge]

@@ -25,7 +25,7 @@ import numpy as np
 
 from pathing import RoadMap, Sample
 from pathing.logs import read_log
-from pathing.roads.tags import RoadClass
+from pathing.roads import RoadClass
 from pathingd.base.clock import Clock
 from pathingd.config.adapter_address import TcpPort
 from pathingd.gyro.simulator import SimulatedDevice

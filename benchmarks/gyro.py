@@ -9,15 +9,16 @@ from functools import partial
 from pathlib import Path
 
 from accuracy import report, score_outage
-from chained import Setting
 from chains import ANN_ARBOR, DOOR_TO_DOOR, score_car
 from data import CHECK_SETS, NEW_JERSEY, TOWN, logs, map_file, open_map
-from gyro_errors import recordings, with_yaw
+from gyro_errors import recordings
 
 from pathing import Vehicle
 from pathing.estimate.replay import replay
 from pathing.logs import Log, read_log
 from pathing.reports.scoring import DriveScore, score_drive
+from pathing.training.chains import Setting
+from pathing.training.simulated_gyro import with_yaw
 
 MAPS = {name: CHECK_SETS[name] for name in ("county-check", "ring-check", "san-francisco")} | {
     "new-jersey": NEW_JERSEY,
@@ -25,14 +26,14 @@ MAPS = {name: CHECK_SETS[name] for name in ("county-check", "ring-check", "san-f
     "search": TOWN,
 }
 CHAINS = {
-    "new-jersey-chain": (DOOR_TO_DOOR, Setting(has_wifi=True, has_gyro=True)),
-    "chains": (ANN_ARBOR, Setting(has_gyro=True)),
+    "new-jersey-chain": (DOOR_TO_DOOR, Setting(has_wifi=True)),
+    "chains": (ANN_ARBOR, Setting()),
 }
 
 
 def read(path: Path) -> Log:
     log = read_log(path)
-    return log if log.samples[-1].yaw_dps is not None else with_yaw(log, path.name)
+    return log if log.samples[-1].yaw_dps is not None else with_yaw(log, path.name, recordings())
 
 
 def score(row: str, path: Path) -> DriveScore:
@@ -47,7 +48,7 @@ def main(rows: list[str]) -> None:
         for row in rows or [*MAPS, "outage", *CHAINS]:
             if row in CHAINS:
                 (name, source), setting = CHAINS[row]
-                cars = pool.map(partial(score_car, source, setting), logs(name))
+                cars = pool.map(partial(score_car, source, setting, has_gyro=True), logs(name))
                 report(row, [trip[0] for car in cars for trip in car])
             elif row == "outage":
                 report(

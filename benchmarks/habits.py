@@ -14,11 +14,11 @@ from data import DATA, TOWN, map_file, open_map
 from pathing import Habits, Tracker
 from pathing.base import haversine_m
 from pathing.estimate.replay import replay
-from pathing.habits.memory import Memory
-from pathing.habits.places import RADIUS_M, Ending, Place, find_places
+from pathing.habits import RADIUS_M, Ending, Memory, find_places
+from pathing.habits.places import Place
 from pathing.logs import read_log
 from pathing.reports.scoring import DriveScore, score_drive, summarise
-from pathing.vehicle.remembering import remember_by_gps
+from pathing.vehicle import remember_by_gps
 
 CARS = sorted((DATA / "drives/commuters").iterdir())
 # A drive is on new roads if less than this share of its fixes lies near the car's earlier ones.

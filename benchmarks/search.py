@@ -12,8 +12,8 @@ import numpy as np
 from data import PORTO, TOWN, logs, map_file, open_map
 
 from pathing import Start, Vehicle
-from pathing.estimate.tracker import reader_of
 from pathing.logs import read_log
+from pathing.vehicle import Restart, TripStart
 
 ROWS = {
     "Porto, no start": (PORTO, "none"),
@@ -29,8 +29,9 @@ def measure(source: str, start: str) -> None:
     for log in map(read_log, logs("town-check")[::30]):
         vehicle = Vehicle(roads, {"none": None, "doubted": middle, "true": log.start()}[start])
         if start == "doubted":
-            vehicle.doubt_start()
-        elsewhere, before = reader_of(vehicle.begin().tracker).belief.elsewhere, log.samples[0]
+            vehicle.take(Restart())
+        vehicle.take(TripStart())
+        elsewhere, before = vehicle.state.trip.tracker.belief.elsewhere, log.samples[0]
         for sample in log.samples:
             began_s = time.process_time()
             vehicle.update(sample)

@@ -20,7 +20,7 @@ from data import COUNTY, DATA, PORTO, WORK, logs, map_file, open_map
 
 from pathing import RoadMap, Sample, Start, Tracker
 from pathing.logs import read_log
-from pathing.roads.tags import RoadClass
+from pathing.roads import RoadClass
 
 Trip = tuple[Start, Sequence[Sample]]
 FIRST_RELEASE = "9c48f80"

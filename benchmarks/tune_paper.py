@@ -15,7 +15,7 @@ from pathing.base import RIGHT_M
 from pathing.logs import read_log
 from pathing.paper.engine import PaperRun
 from pathing.paper.settings import Settings
-from pathing.reports.scoring import error_at_fixes
+from pathing.reports import error_at_fixes
 
 CHOICES = {
     "ratio_power": (0.0, 0.5, 1.0),

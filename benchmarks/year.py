@@ -20,7 +20,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests/helpers"))
 from chained_trips import FAILS_EVERY, HOME, daily_drives
 from pathing import RoadMap, Start, Vehicle, build_map
 from pathing.estimate.replay import replay
-from pathing.vehicle.snapshot import stored_journal
+from pathing.vehicle import TripStart
 from pathingd.demo.town import generate_town, to_degrees, write_osm
 from support import metres_between
 
@@ -36,7 +36,7 @@ def main(folder: Path, days: int = 365) -> None:
         if number % UNSEEN_EVERY:
             samples = log.samples[: len(log.samples) // (1 if number % FAILS_EVERY else 3)]
             began_s = time.process_time()
-            vehicle.begin()
+            vehicle.take(TripStart())
             learnt_s = time.process_time()
             list(replay(vehicle, samples))
             vehicle.park()
@@ -47,7 +47,7 @@ def main(folder: Path, days: int = 365) -> None:
             )
         if number % REPORT_EVERY == 0:
             vehicle.save(folder / "car")
-            belief_kb = len(json.dumps([vehicle.snapshot().stored(), stored_journal(vehicle.journal)])) / 1000
+            belief_kb = len(json.dumps(vehicle.state.snapshot().stored())) / 1000
             resident_mb = (
                 int(Path("/proc/self/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
             )

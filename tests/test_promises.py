@@ -13,6 +13,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
@@ -27,17 +28,12 @@ from support import REPOSITORY
 
 # The other members of these classes serve the project itself.
 ONLY = {"RoadMap": ["open", "describe"], "Weights": ["load", "save"], "Habits": []}
-ONLY["Vehicle"] = [
-    "update",
-    "correct",
-    "observe",
-    "set_position",
-    "park",
-    "whereabouts",
-    "route",
-    "past_trips",
+ONLY["Vehicle"] = "update correct observe set_position park whereabouts route past_trips save load".split()  # noqa: SIM905
+# All that the daemon may import of the library.
+SURFACE = [
+    "pathing",
+    *(f"pathing.{each}" for each in ("base", "habits", "logs", "reports", "roads", "training", "vehicle")),
 ]
-ONLY["Vehicle"] += ["save", "load"]
 
 
 def commands(parser=None, name="pathingd"):
@@ -175,6 +171,40 @@ def test_the_library_imports_nothing_of_the_daemon_and_no_asyncio_socket_or_cloc
                 imported.add(node.module.partition(".")[0])
     assert "numpy" in imported
     assert not imported & {"pathingd", "daemon", "asyncio", "socket", "time"}
+
+
+def test_the_daemon_uses_only_the_named_surface_of_the_library_and_assigns_to_no_vehicle():
+    nodes = [
+        node
+        for path in (REPOSITORY / "daemon").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+    ]
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom) and not node.level}
+    modules |= {each.name for node in nodes if isinstance(node, ast.Import) for each in node.names}
+    assert {each for each in modules if each.split(".")[0] == "pathing"} == set(SURFACE)
+    targets = [
+        ast.unparse(node)
+        for node in nodes
+        if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store)
+    ]
+    assert "self.vehicle" in targets
+    assert [each for each in targets if re.search(r"(vehicle|state|tracker|followed|roads)\.", each)] == []
+    assert {name for name in vars(pathing.Vehicle) if name[0] != "_"} == {*ONLY["Vehicle"], "state", "take"}
+
+
+def test_the_kernels_files_include_only_the_layers_below_them():
+    """`make lint` holds the Python files to the same layers."""
+    contracts = tomllib.loads((REPOSITORY / "pyproject.toml").read_text())["tool"]["importlinter"][
+        "contracts"
+    ]
+    depth = {name: at for at, layer in enumerate(contracts[0]["layers"]) for name in layer.split(" | ")}
+    pairs = [
+        (path.parent.name, folder)
+        for path in (REPOSITORY / "pathing").glob("*/*.[ch]")
+        for folder in re.findall(r'#include "\.\./(\w+)/', path.read_text())
+    ]
+    assert pairs
+    assert [pair for pair in pairs if depth[pair[0]] >= depth[pair[1]]] == []
 
 
 @pytest.mark.parametrize(

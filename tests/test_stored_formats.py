@@ -15,14 +15,16 @@ import pytest
 
 from pathing import RoadMap, Sample, Start, Tracker, Vehicle, VehicleError, Weights, load_habits
 from pathing.base import ground_length_m
-from pathing.habits.memory import Memory
-from pathing.model.network import run_layers
+from pathing.base.layers import run_layers
+from pathing.habits import Memory
 from pathing.model.table import CELL_SLOTS, PRIOR_POWERS, TURN_SLOTS
 from pathing.sensors.speed_features import FEATURE_COUNT
+from pathing.weights.file import shipped_weights
 from pathingd.config import load_config
 from pathingd.store.database import Database
 from pathingd.store.folder import STORE_NAME
 from pathingd.store.records import Batch
+from pathingd.store.transaction import Transaction
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.totals import TotalsJourney
 from rigs import config_for, powered
@@ -42,7 +44,7 @@ def state(tmp_path):
     return tmp_path / "state"
 
 
-@pytest.mark.parametrize("weights", [None, "weights-1.json", "weights-2.json"])
+@pytest.mark.parametrize("weights", [None, "weights-1.json", "weights-2.json", "weights-3.json"])
 @pytest.mark.parametrize("map_file", ["map-1.map", "map-2.map"])
 def test_maps_and_weights_of_every_format_track(map_file, weights):
     tracker = Tracker(
@@ -52,6 +54,18 @@ def test_maps_and_weights_of_every_format_track(map_file, weights):
     )
     estimate = [tracker.update(Sample(second, 36)) for second in range(21)][-1]
     assert (estimate.lat, estimate.lon) == pytest.approx(at(0, -300), abs=3e-4)
+
+
+def test_weights_of_format_2_keep_their_calibrations_and_take_the_others_from_the_shipped_ones(tmp_path):
+    stored, shipped = (
+        json.loads((FIXTURES / "weights-2.json").read_text())["calibration"],
+        shipped_weights().calibration,
+    )
+    Weights.load(FIXTURES / "weights-2.json").save(tmp_path / "new.json")
+    own = Weights.load(tmp_path / "new.json").calibration
+    assert own.start == pytest.approx(stored["start"])
+    assert own.speed.hindsight[0][0] == pytest.approx(np.array(stored["hindsight"][0]["matrix"]))
+    assert (own.parking, own.speed.doubt.tolist()) == (shipped.parking, shipped.speed.doubt.tolist())
 
 
 def test_weights_of_format_1_give_every_trait_the_factor_that_they_gave_it(tmp_path):
@@ -172,7 +186,10 @@ def test_a_vehicle_of_format_1_goes_on_in_mid_trip():
     vehicle = Vehicle.load(FIXTURES / "vehicle-1.npz", RoadMap.open(MAP))
     assert vehicle.update(Sample(8, 36)).distance_m == pytest.approx(80, rel=0.02)
     (trip,) = vehicle.past_trips()
-    assert (metres_between(trip.end, Start(*at(0, -150))) < 50, len(vehicle.habits.memories())) == (True, 1)
+    assert (metres_between(trip.end, Start(*at(0, -150))) < 50, len(vehicle.state.habits.memories())) == (
+        True,
+        1,
+    )
 
 
 def test_a_newer_vehicle_is_refused(tmp_path):
@@ -185,7 +202,9 @@ def test_a_newer_vehicle_is_refused(tmp_path):
 def test_the_totals_of_format_1_are_delivered(tmp_path):
     shutil.copy(FIXTURES / "store-totals-1.sqlite", tmp_path / STORE_NAME)
     sent = {}
-    TotalsJourney(60, sent.__setitem__, StoreWriter(tmp_path, 10), None).wake_up(0, None)
+    transaction = Transaction(StoreWriter(tmp_path, 10), sent.__setitem__)
+    TotalsJourney(60, transaction, None).wake_up(0, None)
+    transaction.commit()
     assert (sent["trip"]["distance_m"], sent["trip"]["hard_brakes"]) == (40, 1)
 
 

@@ -6,17 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pathing import Candidate, Endpoint, Estimate, Landmark, RoadMap, Route, Tracker
+from pathing import Candidate, Endpoint, Estimate, Landmark, RoadMap, Route
 from pathing.base import haversine_m
-from pathing.estimate.ending import error_of
-from pathing.estimate.insight import rival_paths
-from pathing.model.mixture import Mixture
 
 Message = dict[str, Any]
 Publish = Callable[[str, Message], None]
 # About ten centimetres.
 DEGREE_DECIMALS = 6
-DRAWN_RIVALS = 8
 MOST_CONFIDENCE = 0.999
 # A parked position that moves less keeps its road and heading.
 SAME_ROAD_M = 40.0
@@ -58,29 +54,13 @@ def present_speed_kmh(position: Message) -> Any:
     return 0 if position["state"] == "parked" else position["speed_kmh"]
 
 
-def parked_message(
-    belief: Mixture, earlier: Message | None, roads: RoadMap, utc: datetime | None = None
-) -> Message:
+def parked_message(estimate: Estimate, earlier: Message | None, utc: datetime | None = None) -> Message:
     """`earlier` is the position that it carries on, whose time it keeps unless `utc` is given."""
-    best, error = belief.components[0], error_of(belief)
-    estimate = Estimate(
-        time_s=0,
-        lat=best.lat,
-        lon=best.lon,
-        heading_deg=best.heading_deg or 0,
-        road=roads.road_near(best.lat, best.lon),
-        radius_m=error.radius_m,
-        path_radius_m=error.path_radius_m,
-        confidence=error.confidence,
-        speed_kmh=None,
-        distance_m=0,
-        state="parked",
-    )
     message = position_message(estimate, None, 0, utc)
     if earlier is None:
         return message
     kept = ["t", "distance_m", "source", "trip", "seq", *["time"] * (utc is None)]
-    if haversine_m(earlier["lat"], earlier["lon"], best.lat, best.lon) <= SAME_ROAD_M:
+    if haversine_m(earlier["lat"], earlier["lon"], estimate.lat, estimate.lon) <= SAME_ROAD_M:
         kept += ["heading_deg", "road", *earlier.keys() & {"error_m"}]
     return message | {name: earlier[name] for name in kept}
 
@@ -148,9 +128,9 @@ def route_from(message: Message) -> Route:
     )
 
 
-def rivals_message(tracker: Tracker) -> list[Message]:
+def rivals_message(paths: Sequence[tuple[float, Route]]) -> list[Message]:
     """For the map page."""
     return [
         {"weight": round(weight, 3), "points": _line(route), "off_map": route.off_map}
-        for weight, route in rival_paths(tracker, DRAWN_RIVALS)
+        for weight, route in paths
     ]

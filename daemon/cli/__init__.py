@@ -13,7 +13,7 @@ from importlib.metadata import version
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from pathing import PathingError
-from pathing.roads.mapfile import OUTDATED, is_outdated
+from pathing.roads import OUTDATED, is_outdated
 
 from ..base.errors import UsageError
 from . import (

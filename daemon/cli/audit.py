@@ -5,7 +5,8 @@ from functools import partial
 
 from pathing import LogError, Vehicle
 from pathing.base import counted, write_text
-from pathing.estimate.replay import replay
+from pathing.reports import audit_page, audit_trip
+from pathing.vehicle import replay
 
 from .common import Commands, add_command, add_out
 from .logged_trips import Trips
@@ -21,16 +22,13 @@ def register(commands: Commands) -> None:
 
 
 def audit(args: argparse.Namespace) -> int:
-    from pathing.reports.audit import audit_trip
-    from pathing.reports.audit_page import audit_page
-
     roads, weights = open_map_and_weights(args.map, args.weights)
     args.out.mkdir(parents=True, exist_ok=True)
     trips, audited = Trips(args), []
     for trip in trips:
         with trips.attempting(trip):
             vehicle = trips.vehicle_for(trip, partial(Vehicle, roads, weights=weights, learns=False))
-            audited.append(audit_trip(trip.name, trip.log, vehicle.departure(), roads, weights))
+            audited.append(audit_trip(trip.name, trip.log, vehicle.state.departure(), roads, weights))
             list(replay(vehicle, trip.log.samples))
     if not audited:
         raise LogError("no log could be followed, so there is no report")

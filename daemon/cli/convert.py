@@ -16,7 +16,7 @@ def register(commands: Commands) -> None:
 
 
 def convert(args: argparse.Namespace) -> int:
-    from pathing.logs.plain import plain_lines
+    from pathing.logs import plain_lines
 
     sys.stdout.writelines(plain_lines(open_log(args.log, args)))
     return 0

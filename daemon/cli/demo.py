@@ -7,7 +7,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pathing import RoadMap, build_map
-from pathing.roads.mapfile import is_compiled
+from pathing.roads import is_compiled
 
 from ..base.errors import UsageError
 from .common import Commands, add_command, stop_on_signal

@@ -5,7 +5,7 @@ import json
 
 from pathing import LogError
 from pathing.base import counted, write_text
-from pathing.estimate.replay import ENGINES
+from pathing.reports import ENGINES, evaluate_drive, figures, report_page
 
 from .common import Commands, add_command, add_out, require_extra
 from .logged_trips import Trips
@@ -22,9 +22,6 @@ def register(commands: Commands) -> None:
 
 def evaluate(args: argparse.Namespace) -> int:
     require_extra("report", "matplotlib")
-    from pathing.reports.evaluation import evaluate_drive, figures
-    from pathing.reports.evaluation_page import report_page
-
     roads, weights = open_map_and_weights(args.map, args.weights)
     args.out.mkdir(parents=True, exist_ok=True)
     engines, trips, drives = [args.engine] if args.engine else ENGINES, Trips(args), []

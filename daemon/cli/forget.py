@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pathing.base import counted
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
 
 from ..base.errors import DamagedStoreError, NewerStoreError, StoreError, StoreInUseError, UsageError
 from ..store.database import Database

@@ -10,11 +10,9 @@ from pathlib import Path
 
 from pathing import RoadMap, Start, Vehicle, Weights
 from pathing.base import counted
-from pathing.estimate.replay import replay
-from pathing.habits.memory import Memory
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore, Memory
 from pathing.logs import Log
-from pathing.vehicle.remembering import began_s, remember_by_gps
+from pathing.vehicle import Learn, TripStart, UnfollowedTrip, began_s, remember_by_gps, replay
 
 from .common import Commands, add_command, complain
 from .logged_trips import LoggedTrip, Trips
@@ -50,15 +48,15 @@ def _memories(
             vehicle, name = trips.vehicle_for(trip, partial(Vehicle, roads, weights=weights)), _name(trip.log)
             if memory := remember_by_gps(trip.log):
                 memories[name] = memory
-                vehicle.note_trip_to(Start(*memory.end))
+                vehicle.take(UnfollowedTrip(Start(*memory.end)))
             else:
                 logs[name] = trip.log
-                vehicle.begin(name)
+                vehicle.take(TripStart(name))
                 list(replay(vehicle, trip.log.samples))
-    if vehicle and vehicle.learner:
+    if vehicle and vehicle.state.learner:
         vehicle.park()
-        vehicle.learn()
-        for name, memory in vehicle.learner.memories.items():
+        vehicle.take(Learn())
+        for name, memory in vehicle.state.learner.memories.items():
             memories[name] = replace(memory, began_s=began_s(logs[name]))
     return memories
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from pathing import LogError, PathingError, Start, Vehicle
 from pathing.logs import Log, log_name
-from pathing.logs.log import NO_FIX
+from pathing.vehicle import UnfollowedTrip
 
 from .common import complain
 from .logs import log_files, open_log
@@ -44,10 +44,10 @@ class Trips:
                 continue
             for number, log in enumerate(logs):
                 trip = LoggedTrip(path, number, log_name(path) + f"-{number + 1}" * (len(logs) > 1), log)
-                if log.fixes or self._vehicle or (self._given and not number):
+                with self.attempting(trip):
+                    if not (self._vehicle or (self._given and not number)):
+                        log.start()  # it raises if there is none
                     yield trip
-                else:
-                    self._leave_out(f"{path}: {NO_FIX}")
 
     @contextmanager
     def attempting(self, trip: LoggedTrip) -> Iterator[None]:
@@ -56,7 +56,7 @@ class Trips:
         except PathingError as error:
             self._leave_out(f"{trip.path}: {error}")
             if self._vehicle:
-                self._vehicle.note_unfollowed_trip()
+                self._vehicle.take(UnfollowedTrip())
 
     def vehicle_for(self, trip: LoggedTrip, new_vehicle: Callable[[Start | None], Vehicle]) -> Vehicle:
         """Ready for the trip, which begins at its own first fix or else where the last one ended."""

@@ -6,8 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 
 from pathing import RoadMap, Weights
-from pathing.logs import Log, LogOptions, read_log
-from pathing.logs.vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
+from pathing.logs import KMH_PER_UNIT, SECONDS_PER_UNIT, Log, LogOptions, read_log
 
 from ..base.errors import UsageError
 from .common import complain, start_argument, start_or_anywhere

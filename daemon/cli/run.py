@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import gc
 import logging
 
 from ..base.clock import Clock
@@ -36,8 +35,7 @@ def run(args: argparse.Namespace) -> int:
     logging.getLogger("pathingd").setLevel(logging.INFO)
 
     async def until_stopped() -> None:
-        # Collecting garbage among all that has been imported would hold up sampling.
-        await serve(config, Clock(args.clock_rate), stop_on_signal(), gc.freeze)
+        await serve(config, Clock(args.clock_rate), stop_on_signal())
 
     asyncio.run(until_stopped())
     return 0

@@ -11,12 +11,9 @@ from pathlib import Path
 
 from pathing import Estimate, Start, Vehicle, load_habits
 from pathing.base import replacing
-from pathing.estimate.insight import GYRO_FAULTS, gyro_state
-from pathing.estimate.replay import ENGINES, follow, replay
 from pathing.logs import log_name
-from pathing.reports.scoring import error_at_fixes
-from pathing.vehicle.journal import Revised
-from pathing.vehicle.retrace import revised_estimates
+from pathing.reports import ENGINES, error_at_fixes, follow
+from pathing.vehicle import GYRO_FAULTS, Revised, TripStart, UnfollowedTrip, replay, revised_estimates
 
 from ..base.errors import UsageError
 from ..base.messages import position_message
@@ -99,11 +96,13 @@ def track(args: argparse.Namespace) -> int:
     def estimates_of(trip: LoggedTrip, vehicle: Vehicle) -> list[Estimate]:
         if args.engine == "paper":
             estimates, _ = follow(roads, vehicle.whereabouts().starts[0], trip.log.samples, "paper")
-            vehicle.note_trip_to(Start(estimates[-1].lat, estimates[-1].lon))
+            vehicle.take(UnfollowedTrip(Start(estimates[-1].lat, estimates[-1].lon)))
             return estimates
-        followed = vehicle.begin(trip.name)
+        vehicle.take(TripStart(trip.name))
         estimates = list(replay(vehicle, trip.log.samples, trip.log.fixes if args.gps == "assist" else ()))
-        if fault := GYRO_FAULTS.get(gyro_state(followed.tracker) or ""):
+        followed = vehicle.state.trip
+        assert followed
+        if fault := GYRO_FAULTS.get(followed.gyro_state or ""):
             complain(f"{trip.name}: {fault}")
         return followed.hindsight(estimates) if args.hindsight else estimates
 
@@ -117,7 +116,7 @@ def track(args: argparse.Namespace) -> int:
                 held[trip.name] = trip, estimates_of(trip, vehicle)
                 if args.hindsight:
                     vehicle.park()
-                    legs |= vehicle.revised()
+                    legs |= vehicle.state.revised()
                 else:
                     yield held.pop(trip.name)
         for name, (trip, estimates) in held.items():

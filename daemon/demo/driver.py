@@ -12,8 +12,7 @@ import numpy as np
 
 from pathing import Fix, Sample
 from pathing.base import Floats
-from pathing.logs import Log
-from pathing.logs.plain import plain_lines
+from pathing.logs import Log, plain_lines
 
 from .town import Corner, Town, to_degrees
 

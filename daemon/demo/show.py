@@ -9,8 +9,7 @@ import numpy as np
 
 from pathing import PathingError, Start
 from pathing.base import haversine_m, printable
-from pathing.logs import Log
-from pathing.logs.plain import plain_lines
+from pathing.logs import Log, plain_lines
 
 from ..base.clock import Clock
 from ..base.messages import Message

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from pathing import RoadMap, Start
-from pathing.model.start import open_at
+from pathing.vehicle import require_on_map
 
 from ..base.errors import CommandError
 from ..base.messages import Message
@@ -16,8 +16,9 @@ from ..mqtt.outbox import Outbox
 from ..store.database import Database
 from ..store.places import FACT, Places, place_called
 from ..store.writer import StoreWriter
-from ..trips.journey import NO_POSITION, Journey
+from ..trips.journey import NO_POSITION
 from ..trips.reviewer import Reviewer
+from ..trips.worker import Worker
 from .edits import Annotate, CorrectEnd, Edit, Forget, RemovePlace, SetPlace
 
 UNWRITABLE = "the store cannot be written; `pathingd doctor` tells why"
@@ -30,12 +31,10 @@ class Editor:
     roads: RoadMap | None
     store: StoreWriter
     outbox: Outbox
-    journey: Journey
+    worker: Worker
     reviewer: Reviewer
     places: Places
     retract: Callable[[bool], None]
-    # While this is set, no trip may begin from the position that is being erased.
-    is_erasing: bool = False
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def apply(self, edit: Edit) -> Message:
@@ -46,9 +45,9 @@ class Editor:
         """Erase the finished trips that began before this time, in seconds since 1970."""
         async with self._turn:
             if trips := await self.store.begun_before(before_s):
-                async with self.reviewer.stopped():
+                async with self.reviewer.stopped(), self.worker.turn():
                     if await self.store.expire(trips):
-                        self._note_erased(trips, took_position=False)
+                        await self._note_erased(trips, took_position=False)
 
     async def _apply_in_turn(self, edit: Edit) -> Message:
         reply: Message = {}
@@ -61,16 +60,16 @@ class Editor:
                 case Forget():
                     reply = await self._forget(set(edit.trips), edit.everything)
                 case SetPlace():
-                    self._set_place(edit)
+                    await self._set_place(edit)
                 case RemovePlace():
-                    self._change_places({edit.name: None})
+                    await self._change_places({edit.name: None})
             await self.store.saved()
         return reply
 
     def _require_on_map(self, point: Start) -> None:
         if self.roads is None:
             raise CommandError(NO_POSITION)
-        open_at(self.roads, point)
+        require_on_map(self.roads, point)
 
     async def _annotate(self, trip: str, **changes: object) -> None:
         def annotate(database: Database) -> bool:
@@ -82,39 +81,39 @@ class Editor:
     async def _correct(self, edit: CorrectEnd) -> None:
         point = place_called(self.places, edit.end) if isinstance(edit.end, str) else edit.end
         self._require_on_map(end := Start(round(point.lat, 6), round(point.lon, 6)))
-        if edit.trip == self.store.open_trip:
-            if self.journey.is_under_way:
-                raise CommandError("that trip has not ended; wait for its end, or set the car's position now")
-            self.journey.close_trip()
+        async with self.worker.turn():
+            if edit.trip == self.store.open_trip:
+                if self.worker.report.is_under_way:
+                    raise CommandError(
+                        "that trip has not ended; wait for its end, or set the car's position now"
+                    )
+                await self.worker.do(lambda journey: journey.close_trip())
         async with self.reviewer.stopped():
             await self._annotate(edit.trip, end=[end.lat, end.lon], is_due=True)
-            self.journey.note_corrected_end(edit.trip, end)
+            await self.worker.call(lambda journey: journey.note_corrected_end(edit.trip, end))
             self.reviewer.note_news()
 
     async def _forget(self, trips: set[str], everything: bool) -> Message:
-        async with self.reviewer.stopped():
+        # Samples wait meanwhile, so that no trip begins from the position that is being erased.
+        async with self.reviewer.stopped(), self.worker.turn():
             if everything or self.store.open_trip in trips:
-                self.journey.close_trip()
-            self.is_erasing = self.store.open_trip is None
-            try:
-                erased = await self.store.erase(trips, everything=everything)
-            finally:
-                self.is_erasing = False
+                await self.worker.do(lambda journey: journey.close_trip())
+            erased = await self.store.erase(trips, everything=everything)
             if erased is None:
                 raise CommandError(f"{UNWRITABLE}. With the daemon stopped, `forget --all` works even so")
             if everything:
                 self.outbox.keep_only(lambda _: False)
-            self._note_erased(trips, erased.took_position)
+            await self._note_erased(trips, erased.took_position)
         return {"took_position": erased.took_position}
 
-    def _note_erased(self, trips: set[str], took_position: bool) -> None:
+    async def _note_erased(self, trips: set[str], took_position: bool) -> None:
         # A position that the owner has set belongs to no trip.
         self.outbox.drop_trips({*trips, *[None] * took_position})
-        self.reviewer.drop_habits()
-        self.journey.forget(trips, with_position=took_position)
+        await self.worker.do(lambda journey: journey.forget(trips, with_position=took_position))
+        self.worker.has_news.set()  # the habits must be worked out again
         self.retract(took_position)
 
-    def _set_place(self, edit: SetPlace) -> None:
+    async def _set_place(self, edit: SetPlace) -> None:
         self._require_on_map(Start(edit.lat, edit.lon))
         old = self.places.get(edit.was or "")
         if edit.name in self.places and edit.name != edit.was:
@@ -122,8 +121,9 @@ class Editor:
         if not old and len(self.places) >= MAX_PLACES:
             raise CommandError(f"there are {MAX_PLACES} places already; remove one first")
         place = Place(lat=round(edit.lat, 6), lon=round(edit.lon, 6), wifi=old.wifi if old else None)
-        self._change_places({edit.was or edit.name: None, edit.name: place})
+        await self._change_places({edit.was or edit.name: None, edit.name: place})
 
-    def _change_places(self, changes: dict[str, Place | None]) -> None:
-        self.store.remember(FACT, self.places.fact_with(changes))
-        self.journey.note_new_places()
+    async def _change_places(self, changes: dict[str, Place | None]) -> None:
+        async with self.worker.turn():
+            self.store.remember(FACT, self.places.fact_with(changes))
+            await self.worker.do(lambda journey: journey.note_new_places())

@@ -3,9 +3,7 @@
 from contextlib import closing
 from pathlib import Path
 
-from pathing.habits.memory import MAX_MEMORIES
-from pathing.habits.places import Ending
-from pathing.habits.store import HabitStore
+from pathing.habits import MAX_MEMORIES, Ending, HabitStore
 
 from ..store.database import Database
 from ..store.folder import STORE_NAME

@@ -9,8 +9,7 @@ from functools import reduce
 from operator import xor
 
 from pathing import PathingError
-from pathing.base import KMH_PER_KNOT, LOST_CONFIDENCE
-from pathing.estimate.ending import RADIUS_PER_ERROR
+from pathing.base import KMH_PER_KNOT, LOST_CONFIDENCE, RADIUS_PER_ERROR
 
 from ..base.clock import Clock
 from ..base.messages import Message, present_speed_kmh

@@ -5,16 +5,19 @@ import logging
 import math
 import time
 from collections.abc import Callable
-from contextlib import AsyncExitStack, aclosing, closing, suppress
+from contextlib import AsyncExitStack, aclosing, closing
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
+from operator import methodcaller
 
-from pathing import PathingError, RoadMap, Weights
+from pathing import Fix, PathingError, RoadMap, Sample, Weights
 from pathing.base import DAY_S, HOUR_S
-from pathing.roads.mapfile import OUTDATED
+from pathing.roads import OUTDATED
 
 from ..base.clock import Clock
 from ..base.errors import CommandError
-from ..base.messages import Message, rivals_message
+from ..base.messages import Message
 from ..base.wall_time import WallTime
 from ..config import Config
 from ..devices.gps import GpsReader
@@ -32,11 +35,13 @@ from ..obd.finder import Method
 from ..outputs.nmea import NmeaServer
 from ..store.folder import owning
 from ..store.places import Places
+from ..store.transaction import Transaction
 from ..store.writer import StoreWriter
 from ..trips.journey import Journey, Silence
 from ..trips.reviewer import Reviewer
 from ..trips.totals import TotalsJourney
 from ..trips.tracked import TrackedJourney
+from ..trips.worker import Worker
 from ..web.hub import Hub
 from .commands import parse_fix, parse_start
 from .health import Health
@@ -46,7 +51,7 @@ from .notify import notify, watchdog_period_s
 POSITION_PERIOD_S = 1.0
 # How long a broker may take to accept the last messages.
 GOODBYE_TIMEOUT_S = 4.0
-# Even with no adapter there is an unknown sample well within this time, unless the driver has hung.
+# Even with no adapter there is an unknown sample well within this time, unless the driver or the estimator has hung.
 STALLED_S = 120.0
 # A parked car's GPS does not wander this fast.
 DRIVING_MS = 4.0
@@ -55,9 +60,7 @@ EXPIRE_EVERY_S, CHECK_CLOCK_EVERY_S = HOUR_S, 5.0
 logger = logging.getLogger(__name__)
 
 
-async def serve(
-    config: Config, clock: Clock, stop: asyncio.Event, when_loaded: Callable[[], None] = lambda: None
-) -> None:
+async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
     """Run until `stop` is set or a replay ends; then send and store what is left."""
     access = access_to(config.mqtt)
     roads = None if config.is_totals_only else RoadMap.open(config.map_file)
@@ -81,7 +84,6 @@ async def serve(
         if service.nmea:
             await cleanup.enter_async_context(service.nmea.serving())
         await cleanup.enter_async_context(taking_edits(config.state_dir, service.edit))
-        when_loaded()
         await service.run(stop)
 
 
@@ -92,6 +94,21 @@ async def edit_without_daemon(config: Config, edit: Edit) -> Message:
         adapter, access = Adapter.configured(config.adapter, clock), access_to(config.mqtt)
         with closing(Service(config, roads, adapter, access, clock)) as service:
             return await service.edit_and_finish(edit)
+
+
+def _timed_take(sample: Sample, silence: Silence, journey: Journey) -> float:
+    before_s = time.perf_counter()
+    journey.take(sample, silence)
+    return time.perf_counter() - before_s
+
+
+def _refusal(job: Callable[[Journey], None], journey: Journey) -> str | None:
+    """Does the job, and returns why it was refused if it was."""
+    try:
+        job(journey)
+    except PathingError as error:
+        return str(error)
+    return None
 
 
 class Service:
@@ -128,33 +145,29 @@ class Service:
 
             self._wifi = WifiWatcher(self.places, clock)
         self._gyro = None if config.is_totals_only else yaw_source(config.gyro, adapter)
-        self._reviewer = Reviewer(config, roads, store, self._publish)
-        self._reviewer.on_stored = lambda: self.hub.publish("edit", "revised")
-        self._journey: Journey = (
-            TrackedJourney(config, roads, weights, self._reviewer, self._publish, store, self._wall_time)
+        transaction = Transaction(store, self._publish)
+        journey = (
+            TrackedJourney(config, roads, weights, transaction, self._wall_time)
             if roads
-            else TotalsJourney(config.trips.end_after_s, self._publish, store, self._wall_time)
+            else TotalsJourney(config.trips.end_after_s, transaction, self._wall_time)
         )
+        worker = self._worker = Worker(journey, transaction)
+        self._reviewer = Reviewer(config, roads, store, worker, self._publish)
+        self._reviewer.on_stored = lambda: self.hub.publish("edit", "revised")
         others = self._reviewer, self._wifi, self._forwarder
         self._health = Health(
-            adapter,
-            self._gps,
-            self._gyro,
-            self.publisher,
-            store,
-            self._journey,
-            others,
-            config.trips.odometer_km,
+            adapter, self._gps, self._gyro, self.publisher, store, worker, others, config.trips.odometer_km
         )
         self._editor = Editor(
-            roads, store, self.publisher.outbox, self._journey, self._reviewer, self.places, self._retract
+            roads, store, self.publisher.outbox, worker, self._reviewer, self.places, self._retract
         )
         self._sampled_s = clock.monotonic()
         if method := store.facts.get("adapter"):
             adapter.try_first(Method(*method))
 
     async def run(self, stop: asyncio.Event) -> None:
-        self._journey.wake_up(self._adapter.clock.monotonic(), self._adapter.clock.origin())
+        clock = self._adapter.clock
+        await self._worker.call(lambda journey: journey.wake_up(clock.monotonic(), clock.origin()))
         jobs = [
             self._follow_car(stop),
             self._follow_gps(),
@@ -167,6 +180,7 @@ class Service:
         ]
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(self._store.run())
+            working = tasks.create_task(self._worker.run())
             publishing = tasks.create_task(self.publisher.run(self._obey))
             producers = [tasks.create_task(job) for job in jobs]
             notify("READY=1")
@@ -174,7 +188,8 @@ class Service:
             notify("STOPPING=1")
             for task in producers:
                 task.cancel()
-            self._journey.shut_down()
+            await self._worker.call(lambda journey: journey.shut_down())
+            working.cancel()
             self._publish("health", self._health.message())
             self.publisher.close()
             await asyncio.wait([publishing], timeout=GOODBYE_TIMEOUT_S)
@@ -182,11 +197,13 @@ class Service:
             self._store.close()
 
     def close(self) -> None:
+        self._worker.close()
         if self._gyro:
             self._gyro.close()
 
-    def set_start(self, command: bytes) -> None:
-        self._journey.set_start(parse_start(command, self.places), self._adapter.clock.monotonic())
+    async def set_start(self, command: bytes) -> None:
+        start, now_s = parse_start(command, self.places), self._adapter.clock.monotonic()
+        await self._worker.call(lambda journey: journey.set_start(start, now_s))
 
     async def edit(self, edit: Edit) -> Message:
         reply = await self._editor.apply(edit)
@@ -221,38 +238,37 @@ class Service:
         self._feed.publish(topic, payload)
         self.hub.publish(topic, payload)
         if topic == "candidates" and self.hub.viewers:
-            # Apart from the sample's own work, or the two together could hold up the event loop.
-            asyncio.get_running_loop().call_soon(self._show_rivals)
-
-    def _show_rivals(self) -> None:
-        tracker = self._journey.tracker
-        self.hub.publish("rivals", rivals_message(tracker) if tracker else [])
+            self._worker.submit(lambda journey: journey.rivals(), partial(self.hub.publish, "rivals"))
 
     async def _follow_car(self, stop: asyncio.Event) -> None:
         async with aclosing(self._adapter.samples()) as samples:
             async for sample in samples:
-                self._sampled_s, before_s = self._clock.monotonic(), time.perf_counter()
                 self._note_adapter()
                 # A parked car's gyroscope is left alone.
-                if self._gyro and (sample.speed_kmh is not None or self._journey.is_under_way):
+                if self._gyro and (sample.speed_kmh is not None or self._worker.report.is_under_way):
                     sample = replace(sample, yaw_dps=self._gyro.mean_dps())
-                if not self._editor.is_erasing:
-                    self._journey.take(
-                        sample, self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
-                    )
-                if sample.speed_kmh is not None:
-                    self._health.note_reading(sample.time_s, time.perf_counter() - before_s)
-                self._report_health()
-        self._journey.end_trip()
-        await self._dating.correct()
+                silence = self._silence() if sample.speed_kmh is None else Silence.UNEXPLAINED
+                self._worker.submit(partial(_timed_take, sample, silence), partial(self._note_taken, sample))
+                # A car cannot wait, but a replay can. So it gives the same estimates however fast it is played.
+                if self._adapter.replayed_car:
+                    await self._worker.caught_up()
+                    await self._reviewer.caught_up()
+        await self._worker.call(lambda journey: journey.end_trip())
+        await self._correct_dates()
         await self._reviewer.caught_up()
         if self._forwarder:
             await self._forwarder.caught_up()
         stop.set()
 
+    def _note_taken(self, sample: Sample, took_s: float) -> None:
+        self._sampled_s = self._clock.monotonic()
+        if sample.speed_kmh is not None:
+            self._health.note_reading(sample.time_s, took_s)
+        self._report_health()
+
     def _note_adapter(self) -> None:
         if (rested_s := self._adapter.take_missed_start()) is not None:
-            self._journey.note_missed_start(rested_s)
+            self._worker.submit(lambda journey: journey.note_missed_start(rested_s))
         if (method := self._adapter.method) and list(method) != self._store.facts.get("adapter"):
             self._store.remember("adapter", list(method))
 
@@ -266,21 +282,25 @@ class Service:
             return
         async with aclosing(self._wifi.reports()) as reports:
             async for report in reports:
-                with suppress(CommandError):  # there will be another in a moment
-                    now_s = self._adapter.clock.monotonic()
-                    self._journey.take_sighting(report.sighting(now_s), now_s)
+                now_s = self._adapter.clock.monotonic()
+                # If it is refused, there will be another in a moment.
+                self._worker.submit(
+                    partial(_refusal, methodcaller("take_sighting", report.sighting(now_s), now_s))
+                )
 
     async def _follow_gps(self) -> None:
         if self._gps is None:
             return
         async with aclosing(self._gps.reports()) as reports:
             async for fix, utc, speed_ms in reports:
-                self._journey.take_fix(fix)
+                self._worker.submit(methodcaller("take_fix", fix), partial(self._note_judged, fix, utc))
                 self.hub.publish("fix", {"lat": fix.lat, "lon": fix.lon})
-                if utc and self._journey.fix_verdict in (None, "good"):
-                    self._wall_time.set_by_gps(fix.time_s, utc)
                 if speed_ms and speed_ms > DRIVING_MS:
                     self._adapter.wake()
+
+    def _note_judged(self, fix: Fix, utc: datetime | None, _: object) -> None:
+        if utc and self._worker.report.fix_verdict in (None, "good"):
+            self._wall_time.set_by_gps(fix.time_s, utc)
 
     async def _fill_pauses(self) -> None:
         """Behind a slow adapter, repeat the latest position under its old `seq`."""
@@ -288,7 +308,7 @@ class Service:
             sampled_s = self._sampled_s
             quiet_s = (self._clock.monotonic() - sampled_s) % POSITION_PERIOD_S
             await self._clock.sleep(max(POSITION_PERIOD_S - quiet_s, POSITION_PERIOD_S / 20))
-            if sampled_s == self._sampled_s and (position := self._journey.moving_position):
+            if sampled_s == self._sampled_s and (position := self._worker.report.moving_position):
                 self._feed.publish("position", position)
             self._report_health()
 
@@ -302,13 +322,18 @@ class Service:
         """Trips are dated right before any is expired."""
         expired_s = -math.inf
         while True:
-            await self._dating.correct()
+            await self._correct_dates()
             if (
                 days := self._config.privacy.keep_days
             ) and self._clock.monotonic() >= expired_s + EXPIRE_EVERY_S:
                 expired_s = self._clock.monotonic()
                 await self._expire(days)
             await self._clock.sleep(CHECK_CLOCK_EVERY_S)
+
+    async def _correct_dates(self) -> None:
+        if self._dating.is_due:
+            async with self._worker.turn():
+                await self._dating.correct()
 
     async def _expire(self, days: float) -> None:
         """By the system's clock alone: a false GPS date must not erase anything. One that is behind erases less."""
@@ -320,26 +345,29 @@ class Service:
     def _report_health(self) -> None:
         if message := self._health.news():
             self._publish("health", message)
-            if not self._journey.is_under_way:  # what the outbox has delivered meanwhile
+            if not self._worker.report.is_under_way:  # what the outbox has delivered meanwhile
                 self._store.save_soon()
 
     def _obey(self, name: str, payload: bytes, is_retained: bool) -> None:
-        refusal, now_s = None, self._adapter.clock.monotonic()
-        try:
+        now_s, utc, places = self._adapter.clock.monotonic(), self._wall_time.utc_now(), dict(self.places)
+
+        def command(journey: Journey) -> None:
             if is_retained:
                 raise CommandError(
                     "the command is retained, so it would come again at every start; clear it, and send it unretained"
                 )
-            if name == "wake":
-                self._adapter.wake()
-            elif name == "start":
-                self.set_start(payload)
+            if name == "start":
+                journey.set_start(parse_start(payload, places), now_s)
             elif name == "fix":
-                self._journey.take_sighting(parse_fix(payload, now_s, self._wall_time.utc_now()), now_s)
-            else:
+                journey.take_sighting(parse_fix(payload, now_s, utc), now_s)
+            elif name != "wake":
                 raise CommandError("there is no such command; use set/start, set/fix or set/wake")
-        except PathingError as error:
-            refusal = str(error)
-        if refusal:
-            logger.warning("refused set/%.40s: %s", ascii(name)[1:-1], refusal)
-        self._publish("reply", {"command": f"set/{name}", "ok": not refusal, "error": refusal})
+
+        def reply(refusal: str | None) -> None:
+            if refusal:
+                logger.warning("refused set/%.40s: %s", ascii(name)[1:-1], refusal)
+            elif name == "wake":
+                self._adapter.wake()
+            self._publish("reply", {"command": f"set/{name}", "ok": not refusal, "error": refusal})
+
+        self._worker.submit(partial(_refusal, command), reply)

@@ -18,8 +18,8 @@ import tomlkit
 
 from pathing import PathingError
 from pathing.base import replacing
-from pathing.habits.memory import MAX_MEMORIES
-from pathing.roads.mapfile import PIECE_BYTES
+from pathing.habits import MAX_MEMORIES
+from pathing.roads import PIECE_BYTES
 
 from ..config import Config, config_from, load_config
 from ..config.loading import MAX_CONFIG_BYTES, parse_toml, tidy_config_text

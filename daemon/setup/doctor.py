@@ -14,8 +14,8 @@ import numpy as np
 
 from pathing import PathingError, RoadMap, Weights
 from pathing.base import counted, printable
-from pathing.roads.mapfile import OUTDATED
-from pathing.sensors.gyroscope import MOST_BIAS_DPS
+from pathing.roads import OUTDATED
+from pathing.vehicle import MOST_BIAS_DPS
 
 from ..base.clock import Clock
 from ..base.messages import route_from

@@ -12,11 +12,7 @@ from tqdm import tqdm
 
 from pathing import MapError
 from pathing.base import METRES_PER_DEGREE, Floats
-from pathing.roads import Area
-from pathing.roads.build import compile_map
-from pathing.roads.extract import Extract
-from pathing.roads.overpass import read_overpass, roads_query
-from pathing.roads.sources import MAX_HELD_BYTES
+from pathing.roads import MAX_HELD_BYTES, Area, Extract, compile_map, read_overpass, roads_query
 
 from ..base.user_agent import USER_AGENT
 from .map_source import MapSource

@@ -6,7 +6,7 @@ from contextlib import suppress
 from urllib.parse import unquote_plus
 
 from pathing import Start
-from pathing.logs.positions import degrees
+from pathing.logs import degrees
 
 from ..base.errors import UsageError
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pathing import PathingError
 from pathing.base import replacing
-from pathing.roads.mapfile import PIECE_BYTES
+from pathing.roads import PIECE_BYTES
 
 SYSTEM_CONFIG = Path("/etc/pathingd/config.toml")
 UNIT, BOOTED_BY_SYSTEMD = Path("/etc/systemd/system/pathingd.service"), Path("/run/systemd/system")

@@ -6,7 +6,7 @@ from typing import Any
 
 from pathing import Area, MapError, PathingError, RoadMap, Start, build_map
 from pathing.base import haversine_m
-from pathing.roads.mapfile import is_compiled
+from pathing.roads import is_compiled
 
 from ..base.errors import UsageError
 from ..devices.wifi import joined_network

@@ -6,9 +6,7 @@ from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from pathing import Fix, Sample
 from pathing.base import KMH_PER_MS
-from pathing.logs import Log
-from pathing.logs.gpx import ESTIMATE_TRACK
-from pathing.logs.plain import plain_columns, plain_lines, plain_rows
+from pathing.logs import ESTIMATE_TRACK, Log, plain_columns, plain_lines, plain_rows
 
 from ..base.messages import Message, feature, iso_time
 from .records import Trace

@@ -6,7 +6,7 @@ from datetime import datetime
 from pathlib import Path
 from typing import NamedTuple
 
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
 
 from ..base.errors import StoreError
 from .database import Database

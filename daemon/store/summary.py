@@ -4,7 +4,7 @@ import uuid
 from dataclasses import asdict, dataclass, field
 from datetime import datetime, timedelta
 
-from pathing.reports.driving import Style, night_s
+from pathing.vehicle import Style, night_s
 
 from ..base.messages import Message, iso_time
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pathing.base import KMH_PER_MS, ground_length_m, haversine_m, signed_angle_deg
-from pathing.sensors.odometer import progress_m
+from pathing.vehicle import progress_m
 
 from ..base.messages import DEGREE_DECIMALS, Message
 from .records import Trace

@@ -5,8 +5,9 @@ What has to do with a position defaults to there being none.
 
 from abc import ABC, abstractmethod
 from enum import Enum, auto
+from typing import Any, NamedTuple
 
-from pathing import Fix, FixVerdict, Sample, Sighting, Start, StartError, Tracker
+from pathing import Fix, FixVerdict, Habits, Sample, Sighting, Start, StartError
 
 from ..base.errors import CommandError
 from ..base.messages import Message
@@ -23,24 +24,22 @@ class Silence(Enum):
     LINK_LOST = auto()
 
 
-class Journey(ABC):
+class Report(NamedTuple):
+    """What the event loop may know of a journey. `moving_position` is the latest one, while the car moves."""
+
+    is_under_way: bool
+    moving_position: Message | None = None
+    problem: str | None = None
     fix_verdict: FixVerdict | None = None
+    gyro_state: str | None = None
+    frontier_size: int = 0
 
-    @property
+
+class Journey(ABC):
     @abstractmethod
-    def is_under_way(self) -> bool: ...
+    def report(self) -> Report: ...
 
-    @property
-    def tracker(self) -> Tracker | None:
-        return None
-
-    @property
-    def moving_position(self) -> Message | None:
-        """The latest position, while the car moves."""
-        return None
-
-    @property
-    def problems(self) -> list[str]:
+    def rivals(self) -> list[Message]:
         return []
 
     @abstractmethod
@@ -64,6 +63,13 @@ class Journey(ABC):
         raise StartError(NO_POSITION)
 
     def note_corrected_end(self, trip: str, end: Start) -> None:
+        return
+
+    def adopt(self, belief: list[Any]) -> bool:
+        """Takes the stored snapshot that a correction has led to. Returns whether the car still stands for that."""
+        return False
+
+    def use_habits(self, habits: Habits | None) -> None:
         return
 
     def note_new_places(self) -> None:

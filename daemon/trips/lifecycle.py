@@ -27,7 +27,6 @@ class Action(Enum):
     DISCARD = auto()
     FINISH = auto()
     SUSPEND = auto()
-    RESUME = auto()
     CLOSE = auto()
 
 
@@ -38,6 +37,6 @@ TRANSITIONS = {
     (Phase.READY, Event.END): (Action.DISCARD, Phase.PARKED),
     (Phase.DRIVING, Event.END): (Action.FINISH, Phase.PARKED),
     (Phase.DRIVING, Event.BREAK): (Action.SUSPEND, Phase.INTERRUPTED),
-    (Phase.INTERRUPTED, Event.READING): (Action.RESUME, Phase.DRIVING),
+    (Phase.INTERRUPTED, Event.READING): (Action.BEGIN, Phase.DRIVING),
     (Phase.INTERRUPTED, Event.END): (Action.CLOSE, Phase.PARKED),
 }

@@ -1,11 +1,12 @@
 """The distance of all trips together. It outlasts the trips themselves."""
 
+from ..store.transaction import Transaction
 from ..store.writer import StoreWriter
 
 FACT = "odometer_m"
 
 
-def count_trip(store: StoreWriter, distance_m: float) -> None:
+def count_trip(store: Transaction, distance_m: float) -> None:
     store.remember(FACT, store.facts.get(FACT, 0) + round(distance_m))
 
 

@@ -7,33 +7,40 @@ from collections.abc import AsyncIterator, Callable
 from contextlib import asynccontextmanager, suppress
 
 from pathing import Habits, PathingError, RoadMap
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
 
-from ..base.messages import Message, Publish
+from ..base.messages import Publish
 from ..config import Config
 from ..store.places import Places
 from ..store.writer import StoreWriter
-from .review import Brief, Review
+from .review_job import Brief, Review
 from .stored import on_map
+from .worker import Worker
 
 PROGRAM = f"{__package__}.review_job"
 
 
 class Reviewer:
-    """`habits` is the latest that is ready. With no map, it does nothing."""
+    """Hands what has been learnt to the worker's journey. With no map, it does nothing."""
 
-    def __init__(self, config: Config, roads: RoadMap | None, store: StoreWriter, publish: Publish) -> None:
-        self._config, self._roads, self._store, self._publish = config, roads, store, publish
+    def __init__(
+        self, config: Config, roads: RoadMap | None, store: StoreWriter, worker: Worker, publish: Publish
+    ) -> None:
+        self._config, self._roads, self._store, self._worker, self._publish = (
+            config,
+            roads,
+            store,
+            worker,
+            publish,
+        )
         self._habit_store = HabitStore(config.state_dir)
-        self.habits = self._cached_habits()
         self.problem: str | None = None
-        # Is given a review's `belief`, and says whether the car is still where that can hold.
-        self.adopt: Callable[[Message], bool] = lambda _: False
         self.on_stored: Callable[[], None] = lambda: None
-        self._is_due, self._is_idle, self._turn = asyncio.Event(), asyncio.Event(), asyncio.Lock()
+        self._is_due, self._is_idle, self._turn = worker.has_news, asyncio.Event(), asyncio.Lock()
         self._job: asyncio.Task[Review] | None = None
+        self._hand_over(habits := self._cached_habits())
         has_past = self._habit_store.names() or store.facts.get("journal")
-        if store.facts.get("unlearnt") or (config.habits.learn and has_past and not self.habits):
+        if store.facts.get("unlearnt") or (config.habits.learn and has_past and not habits):
             self._is_due.set()
 
     @property
@@ -41,13 +48,8 @@ class Reviewer:
         return self._is_due.is_set()
 
     def note_news(self) -> None:
-        """A trip has ended, or something has shown where the car is."""
+        """Asks for a review, because a trip has been corrected."""
         self._store.remember("unlearnt", True)
-        self._is_due.set()
-
-    def drop_habits(self) -> None:
-        """Some of their trips have been erased."""
-        self.habits = None
         self._is_due.set()
 
     @asynccontextmanager
@@ -85,21 +87,26 @@ class Reviewer:
                 return
             try:
                 review, self.problem = job.result(), None
-                if not self.is_due:  # after news, the revisions may be out of date
-                    await self._take(review)
+                await self._take(review)
             except PathingError as error:
                 self.problem = str(error)
-            self.habits = await asyncio.to_thread(self._cached_habits) or self.habits
+            self._hand_over(await asyncio.to_thread(self._cached_habits))
+
+    def _hand_over(self, habits: Habits | None) -> None:
+        if habits:
+            self._worker.submit(lambda journey: journey.use_habits(habits))
 
     async def _take(self, review: Review) -> None:
-        # The car has set off, so the correction waits for the end of that trip.
-        if review.belief and not self.adopt(review.belief):
-            return
-        for revision in review.revisions:
-            self._store.pending.revisions.append(revision)
-            self._publish("revision", revision if self._config.mqtt.paths else revision | {"route": None})
-        self._store.remember("unlearnt", review.has_more)
-        self._store.save_soon()
+        async with self._worker.turn():
+            # After news the revisions may be out of date. If the car has set off, a correction waits for that trip.
+            belief = review.belief
+            if self.is_due or (belief and not await self._worker.do(lambda journey: journey.adopt(belief))):
+                return
+            for revision in review.revisions:
+                self._store.pending.revisions.append(revision)
+                self._publish("revision", revision if self._config.mqtt.paths else revision | {"route": None})
+            self._store.remember("unlearnt", review.has_more)
+            self._store.save_soon()
         if trip := review.corrected:
             await self._store.using(lambda database: database.annotate(trip, is_due=False))
         if review.revisions:

@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 
-from pathing import Tracker
 from pathing.base import STANDING_KMH, TRACKING_CONFIDENCE
-from pathing.estimate.insight import outlook_of
+from pathing.vehicle import OpenTrip
 
-from ..base.messages import Message, Publish
+from ..base.messages import Message
 from ..config import Point
 from ..store.places import nearest_name
-from ..store.writer import StoreWriter
+from ..store.transaction import Transaction
 
 # A car arrives by standing this near. It has left when it is surely further, or has driven on this far.
 ARRIVAL_M, DEPARTURE_M, DRIVEN_ON_M = 200.0, 350.0, 1000.0
@@ -20,21 +19,21 @@ USUAL_SHARE, JUDGED_AFTER_M = 0.5, 1000.0
 
 
 class Routine:
-    def __init__(self, places: Mapping[str, Point], publish: Publish, store: StoreWriter) -> None:
-        self._places, self._publish, self._store = places, publish, store
+    def __init__(self, places: Mapping[str, Point], store: Transaction) -> None:
+        self._places, self._store = places, store
         self._trip: str | None = None
         self._stood_at_m, self._due_s = 0.0, -math.inf
-        self._told: Message = {}
+        self._published: Message = {}
 
-    def note(self, position: Message, tracker: Tracker | None) -> None:
-        """There is no tracker for a parked car."""
+    def note(self, position: Message, trip: OpenTrip | None) -> None:
+        """Takes the next position. A parked car has no trip."""
         if position["trip"] != self._trip:
             self._trip, self._stood_at_m, self._due_s = position["trip"], position["distance_m"], -math.inf
         has_changed = self._follow_places(position)
-        if has_changed or tracker is None or position["t"] >= self._due_s:
+        if has_changed or trip is None or position["t"] >= self._due_s:
             self._due_s = position["t"] + OUTLOOK_PERIOD_S
             message = {"place": self._store.facts.get("place"), "destination": None, "unusual": None}
-            if tracker and (outlook := outlook_of(tracker)):
+            if trip and (outlook := trip.outlook()):
                 if position["distance_m"] >= JUDGED_AFTER_M:
                     message["unusual"] = outlook.familiar_share < USUAL_SHARE
                 if outlook.destination:
@@ -46,9 +45,9 @@ class Routine:
                         "lon": round(lon, 6),
                         "probability": round(probability, 2),
                     }
-            if message != self._told:
-                self._told = message
-                self._publish("routine", message)
+            if message != self._published:
+                self._published = message
+                self._store.publish("routine", message)
 
     def _follow_places(self, position: Message) -> bool:
         place, is_sure = self._store.facts.get("place"), position["confidence"] >= TRACKING_CONFIDENCE
@@ -68,7 +67,7 @@ class Routine:
         else:
             return False
         self._store.remember("place", place if event == "arrival" else None)
-        self._publish(
+        self._store.publish(
             "place",
             {"event": event, "place": place}
             | {key: position[key] for key in ("time", "confidence", "trip", "seq")},

@@ -6,14 +6,12 @@ from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 from pathing import RoadMap, Start, StartError, Vehicle, Weights
-from pathing.model.start import open_at
-from pathing.sensors.gyroscope import GyroErrors
-from pathing.vehicle.snapshot import Snapshot, journal_from, stored_journal
+from pathing.vehicle import Restart, Snapshot, require_on_map
 
 from ..config import Config
 from ..store.places import Places
 from ..store.summary import Summary
-from ..store.writer import StoreWriter
+from ..store.transaction import Transaction
 
 Facts = Mapping[str, Any]
 
@@ -33,13 +31,13 @@ class Progress:
         stored = facts.get("trip")
         return cls(**stored | {"summary": Summary(**stored["summary"])}) if stored else None
 
-    def save(self, store: StoreWriter) -> None:
+    def save(self, store: Transaction) -> None:
         store.remember("trip", asdict(self))
 
 
 def snapshot_among(facts: Facts) -> Snapshot | None:
     if stored := facts.get("vehicle"):
-        return Snapshot.from_stored(stored)
+        return Snapshot.from_stored(stored, facts.get("journal"))
     if not (stored := facts.get("whereabouts")):
         return None
     if progress := Progress.among(facts):
@@ -49,22 +47,18 @@ def snapshot_among(facts: Facts) -> Snapshot | None:
     return Snapshot.from_whereabouts(stored, None, 0, 0)
 
 
-def save_snapshot(store: StoreWriter, snapshot: Snapshot) -> None:
-    store.remember("vehicle", snapshot.stored())
-    if store.facts.get("whereabouts"):  # the first release's form of it
-        store.remember("whereabouts", None)
+def save_snapshot(store: Transaction, snapshot: Snapshot) -> None:
+    belief, journal = snapshot.stored()
+    # The first release kept the belief as "whereabouts".
+    for name, value in {"vehicle": belief, "journal": journal, "whereabouts": None}.items():
+        if store.facts.get(name) != value:
+            store.remember(name, value)
 
 
-def save_journal(store: StoreWriter, vehicle: Vehicle) -> None:
-    store.remember("journal", stored_journal(vehicle.journal))
-
-
-def restore(vehicle: Vehicle, facts: Facts) -> None:
-    vehicle.gyro = GyroErrors(*facts.get("gyro") or ())
-    if snapshot := snapshot_among(facts):
-        vehicle.restore(snapshot, journal_from(facts.get("journal")))
-    elif facts.get("forgotten") or facts.get("damaged"):
-        vehicle.doubt_start()
+def restore(vehicle: Vehicle, facts: Facts) -> Vehicle:
+    if (snapshot := snapshot_among(facts)) or facts.get("forgotten") or facts.get("damaged"):
+        vehicle.take(Restart(snapshot, facts.get("gyro") or ()))
+    return vehicle
 
 
 def on_map(roads: RoadMap, places: Places) -> list[Start]:
@@ -72,7 +66,7 @@ def on_map(roads: RoadMap, places: Places) -> list[Start]:
     starts = []
     for place in places.values():
         with suppress(StartError):
-            open_at(roads, place.start())
+            require_on_map(roads, place.start())
             starts.append(place.start())
     return starts
 
@@ -85,12 +79,9 @@ def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None, 
     }.items():
         try:
             if point:
-                open_at(roads, point.start())
+                require_on_map(roads, point.start())
         except StartError as error:
             raise StartError(f"{key}: {error}") from error
     start = config.start.start() if config.start else None
-    vehicle = Vehicle(
-        roads, start, places=on_map(roads, Places(config.places, facts)), weights=weights, learns=False
-    )
-    restore(vehicle, facts)
-    return vehicle
+    places = on_map(roads, Places(config.places, facts))
+    return restore(Vehicle(roads, start, places=places, weights=weights, learns=False), facts)

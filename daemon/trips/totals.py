@@ -3,14 +3,12 @@
 from datetime import timedelta
 
 from pathing import Sample
-from pathing.reports.driving import StyleMeter, night_s
-from pathing.sensors.odometer import Odometer
+from pathing.vehicle import Odometer, StyleMeter, night_s
 
-from ..base.messages import Publish
 from ..base.wall_time import WallTime
 from ..store.summary import Totals
-from ..store.writer import StoreWriter
-from .journey import Journey, Silence
+from ..store.transaction import Transaction
+from .journey import Journey, Report, Silence
 from .motion import SAVE_PERIOD_S, Motion
 from .odometer import count_trip
 from .stored import save_snapshot, snapshot_among
@@ -28,26 +26,20 @@ class TotalsTrip:
             self._meter.add(self.totals, sample.time_s, sample.speed_kmh)
             self.totals.duration_s = round(sample.time_s - self._began_s)
             self.totals.distance_m = round(self._odometer.distance_m)
-        started = wall_time.utc_now() - timedelta(seconds=sample.time_s - self._began_s)
+        started = wall_time.utc_at(sample.time_s) - timedelta(seconds=sample.time_s - self._began_s)
         self.totals.night_s = round(night_s(started, self.totals.duration_s)) if wall_time.is_set else 0
 
 
 class TotalsJourney(Journey):
     """A trip's one message goes out at its end, since running totals would be a speed trace."""
 
-    def __init__(self, end_after_s: float, publish: Publish, store: StoreWriter, wall_time: WallTime) -> None:
+    def __init__(self, end_after_s: float, store: Transaction, wall_time: WallTime) -> None:
         self.trip: TotalsTrip | None = None
-        self._end_after_s, self._publish, self._store, self._wall_time = (
-            end_after_s,
-            publish,
-            store,
-            wall_time,
-        )
+        self._end_after_s, self._store, self._wall_time = end_after_s, store, wall_time
         self._save_due_s = 0.0
 
-    @property
-    def is_under_way(self) -> bool:
-        return self.trip is not None
+    def report(self) -> Report:
+        return Report(self.trip is not None)
 
     def wake_up(self, now_s: float, clock_origin: str | None) -> None:
         self.end_trip()
@@ -73,7 +65,7 @@ class TotalsJourney(Journey):
         if totals:
             self._store.remember("totals", None)
             count_trip(self._store, totals["distance_m"])
-            self._publish("trip", {"event": "end"} | totals)
+            self._store.publish("trip", {"event": "end"} | totals)
             self._store.save_soon()
 
     def _leave_stored_position(self) -> None:
@@ -81,5 +73,5 @@ class TotalsJourney(Journey):
         store = self._store
         if store.facts.get("position") and (snapshot := snapshot_among(store.facts)):
             save_snapshot(store, snapshot.after_unfollowed_trip())
-            for name in ("position", "place", "trip", "journal"):
+            for name in ("position", "place", "trip"):
                 store.remember(name, None)

@@ -1,21 +1,19 @@
 """One trip: feeds the vehicle, and decides what is published and stored when."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from pathing import Estimate, Fix, FixVerdict, Sample, Vehicle
 from pathing.base import haversine_m
-from pathing.estimate.insight import was_busy
-from pathing.reports.driving import StyleMeter
-from pathing.vehicle.open_trip import OpenTrip
+from pathing.vehicle import OpenTrip, StyleMeter
 
-from ..base.messages import Message, Publish, candidates_message, position_message, route_message
+from ..base.messages import Message, candidates_message, position_message, route_message
 from ..base.wall_time import WallTime
 from ..store.records import Trace
 from ..store.summary import Summary
-from ..store.writer import StoreWriter
+from ..store.transaction import Transaction
 from .motion import SAVE_PERIOD_S, Motion
-from .stored import Progress, save_journal, save_snapshot
+from .stored import Progress, save_snapshot
 
 # The slower jobs, by their periods. The route grows with the trip.
 PERIODS_S = {
@@ -35,16 +33,13 @@ UNSAVED_SEQS = 1000
 class Trip:
     """It begins at a speed reading, at `began_s` on the samples' clock. The vehicle is given the trip's own time."""
 
-    def __init__(
-        self, vehicle: Vehicle, began_s: float, wall_time: WallTime, publish: Publish, store: StoreWriter
-    ) -> None:
+    def __init__(self, vehicle: Vehicle, began_s: float, wall_time: WallTime, store: Transaction) -> None:
         self.summary, self.motion, self.began_s = Summary(), Motion(began_s), began_s
         self.position: Message = {}
-        self._vehicle, self._wall_time, self._publish, self._store = vehicle, wall_time, publish, store
+        self._vehicle, self._wall_time, self._store = vehicle, wall_time, store
         self._seq, self._meter, self._trace = 0, StyleMeter(), Trace()
         self._due_s = dict.fromkeys(PERIODS_S, 0.0)
         self._truth: Fix | None = None
-        self._saved_journal = vehicle.journal
 
     def resume(self, progress: Progress, unseen_s: float) -> None:
         """Go on with a trip that a power cut broke off."""
@@ -73,20 +68,18 @@ class Trip:
         self._trace.samples.append(
             [time_s, sample.speed_kmh, sample.yaw_dps][: 2 + (sample.yaw_dps is not None)]
         )
-        self._publish_position(replace(estimate, state="parked") if motion.is_parked else estimate)
+        estimate = replace(estimate, state="parked") if motion.is_parked else estimate
+        self._publish_position(estimate, self._wall_time.utc_at(sample.time_s))
 
     def announce(self) -> None:
-        self._publish("trip", {"event": "start"} | self.summary.message())
+        self._store.publish("trip", {"event": "start"} | self.summary.message())
 
     def save(self, *, with_route: bool) -> Message | None:
         """Store all that a later run needs to resume or to close the trip. Returns the route, if it ends here."""
-        store, vehicle, motion, name = self._store, self._vehicle, self.motion, self.summary.trip
-        save_snapshot(store, snapshot := vehicle.snapshot())
-        if vehicle.journal is not self._saved_journal:
-            save_journal(store, vehicle)
-            self._saved_journal = vehicle.journal
+        store, state, motion, name = self._store, self._vehicle.state, self.motion, self.summary.trip
+        save_snapshot(store, snapshot := state.snapshot())
         store.remember("speed_scale", self._followed.tracker.speed_scale)
-        if (gyro := vehicle.gyro_errors()) != vehicle.gyro:
+        if (gyro := state.gyro_errors()) != state.gyro:
             store.remember("gyro", list(gyro))
         time_s = self._trip_time_s(motion.read_at_s)
         Progress(self.summary, time_s, self._seq, motion.speed_kmh, motion.read_at_s).save(store)
@@ -94,17 +87,17 @@ class Trip:
         store.pending.summaries[name] = self.summary.message()
         store.pending.traces.setdefault(name, Trace()).extend(self._trace)
         self._trace = Trace()
-        if route := route_message(vehicle.final_route(snapshot)) if with_route else None:
+        if route := route_message(state.final_route(snapshot)) if with_route else None:
             store.pending.routes[name] = route
         store.save_soon()
         return route
 
     def publish_paths(self, route: Message | None = None) -> None:
-        self._publish("candidates", candidates_message(self._followed.tracker.candidates()))
-        self._publish("route", route or route_message(self._followed.route()))
+        self._store.publish("candidates", candidates_message(self._followed.tracker.candidates()))
+        self._store.publish("route", route or route_message(self._followed.route()))
 
     def do_slower_jobs(self) -> None:
-        motion, position, tracker = self.motion, self.position, self._followed.tracker
+        motion, position = self.motion, self.position
 
         def is_due(job: str) -> bool:
             if due := position["t"] >= self._due_s[job]:
@@ -114,29 +107,26 @@ class Trip:
         if motion.has_just_stopped:  # the ignition may go off at any stop
             self._due_s["save"] = self._due_s["save route"] = 0
         if is_due("candidates"):
-            self._publish("candidates", candidates_message(tracker.candidates()))
+            self._store.publish("candidates", candidates_message(self._followed.tracker.candidates()))
         if is_due("estimate"):
             self._trace.estimates.append([position[name] for name in ("t", "lat", "lon", "radius_m")])
         if motion.has_moved and motion.speed_kmh and position["speed_kmh"] is not None and is_due("track"):
-            self._publish("track", position)
-        # One long job to a sample, so that the event loop is never held up. Only a stop's route cannot wait.
-        has_time = motion.has_just_stopped or not was_busy(tracker)
+            self._store.publish("track", position)
         if motion.has_moved and is_due("save"):
-            self.save(with_route=has_time and is_due("save route"))
-        elif has_time and is_due("route"):
-            self._publish("route", route_message(self._followed.route()))
+            self.save(with_route=is_due("save route"))
+        elif is_due("route"):
+            self._store.publish("route", route_message(self._followed.route()))
 
     @property
     def _followed(self) -> OpenTrip:
-        assert self._vehicle.trip
-        return self._vehicle.trip
+        assert self._vehicle.state.trip
+        return self._vehicle.state.trip
 
     def _trip_time_s(self, time_s: float) -> float:
         """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
         return round(time_s - self.began_s, 3)
 
-    def _publish_position(self, estimate: Estimate) -> None:
-        utc = self._wall_time.utc_now()
+    def _publish_position(self, estimate: Estimate, utc: datetime) -> None:
         self.position = position_message(estimate, self.summary.trip, self._seq, utc)
         if (truth := self._truth) and estimate.time_s - truth.time_s <= TRUTH_FRESH_S:
             error_m = haversine_m(truth.lat, truth.lon, estimate.lat, estimate.lon)
@@ -145,4 +135,4 @@ class Trip:
         self.summary.note(self.position)
         # The wall clock may be set at any time, and is then more likely to be right than it was.
         self.summary.date(utc - timedelta(seconds=estimate.time_s), 0 if self._wall_time.is_set else None)
-        self._publish("position", self.position)
+        self._store.publish("position", self.position)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from aiohttp import web
 
 from pathing import RoadMap
-from pathing.habits.places import RADIUS_M, find_places
+from pathing.habits import RADIUS_M, find_places
 
 from ..base.messages import Message
 from ..config import Config

@@ -38,7 +38,7 @@ class Site:
         roads: RoadMap,
         hub: Hub,
         places: Places,
-        set_start: Callable[[bytes], None],
+        set_start: Callable[[bytes], Awaitable[None]],
         edit: Callable[[Edit], Awaitable[Message]],
     ) -> None:
         self._config, self._roads, self._hub, self._set_start = config, roads, hub, set_start
@@ -95,7 +95,7 @@ class Site:
         return web.Response(body=body, content_type="application/json")
 
     async def _start(self, request: web.Request) -> web.Response:
-        self._set_start(await json_body(request))
+        await self._set_start(await json_body(request))
         return web.Response(status=204)
 
 

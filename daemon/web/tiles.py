@@ -7,8 +7,7 @@ import numpy as np
 
 from pathing import RoadMap
 from pathing.base import Ints
-from pathing.roads.road_map import expand_runs
-from pathing.roads.tags import RoadClass
+from pathing.roads import RoadClass, expand_runs
 
 # For each level: a tile's side, the least road that it shows, and the grid that its points are moved to.
 LEVELS = (

@@ -12,7 +12,7 @@ from .geo import (
     signed_angle_deg,
 )
 from .text import counted, decode_text, printable
-from .units import DAY_S, HOUR_S, KMH_PER_KNOT, KMH_PER_MS
+from .units import DAY_S, HOUR_S, KMH_PER_KNOT, KMH_PER_MS, RADIUS_PER_ERROR
 from .values import LOST_CONFIDENCE, PARKING_KMH, RIGHT_M, STANDING_KMH, TRACKING_CONFIDENCE
 
 __all__ = [
@@ -23,6 +23,7 @@ __all__ = [
     "LOST_CONFIDENCE",
     "METRES_PER_DEGREE",
     "PARKING_KMH",
+    "RADIUS_PER_ERROR",
     "RIGHT_M",
     "STANDING_KMH",
     "TRACKING_CONFIDENCE",

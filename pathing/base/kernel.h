@@ -126,7 +126,7 @@ typedef struct {
 /* A weight for every cell of a part of the map, and one for all that lies outside it. */
 enum { ENTRY_CELLS = 4 };
 typedef struct {
-    int32_t edges, live_cells;
+    int32_t edges;
     const float *edge_prior;    /* of each of its cells; over all cells it sums to one */
     float *weight, *entering;   /* the second has ENTRY_CELLS for each edge */
     float *heading_deg;         /* with a gyroscope: for each cell, and then for each of `entering` */

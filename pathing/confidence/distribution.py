@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,7 +15,7 @@ LADDER_M = np.array(
 )
 # The radius holds with this chance.
 RADIUS_CHANCE = 0.9
-RIGHT_RUNG = int(LADDER_M.searchsorted(RIGHT_M))
+RUNGS, RIGHT_RUNG = len(LADDER_M), int(LADDER_M.searchsorted(RIGHT_M))
 # The middles of five equally likely parts of a normal distribution.
 NORMAL_FIFTHS = np.array([-1.28, -0.52, 0, 0.52, 1.28])
 
@@ -87,6 +87,10 @@ class ErrorDistribution:
         if self.confidence >= TRACKING_CONFIDENCE:
             return "tracking"
         return "uncertain" if self.confidence >= LOST_CONFIDENCE else "lost"
+
+    def fields(self) -> dict[str, Any]:
+        """Returns the fields of an `Estimate` that are read off this distribution."""
+        return {name: getattr(self, name) for name in ("radius_m", "path_radius_m", "confidence", "state")}
 
     def _quantile_m(self, chance: float) -> float:
         rung = int(self.within.searchsorted(chance))

@@ -1,16 +1,9 @@
-"""Runs an engine over a whole log."""
+"""Runs a tracker or a vehicle over a whole log."""
 
 from collections.abc import Iterator, Sequence
 from typing import Protocol
 
-from ..base.values import Estimate, Fix, FixVerdict, Route, Sample, Start
-from ..paper.engine import PaperRun
-from ..paper.settings import Settings
-from ..roads import RoadMap
-from ..weights.file import Weights
-from .tracker import Tracker
-
-ENGINES = ("frontier", "paper")
+from ..base.values import Estimate, Fix, FixVerdict, Sample
 
 
 class Follower(Protocol):
@@ -29,14 +22,3 @@ def replay(tracker: Follower, samples: Sequence[Sample], fixes: Sequence[Fix] = 
             tracker.correct(fixes[offered])
             offered += 1
         yield tracker.update(sample)
-
-
-def follow(
-    roads: RoadMap, start: Start, samples: Sequence[Sample], engine: str, weights: Weights | None = None
-) -> tuple[list[Estimate], Route]:
-    """One estimate for each sample, and the best route at the end."""
-    if engine == "paper":
-        run = PaperRun(roads, start, samples, Settings())
-        return run.estimates(), run.route(run.paths[0])
-    tracker = Tracker(roads, start, weights=weights)
-    return list(replay(tracker, samples)), tracker.route()

@@ -1,19 +1,20 @@
 """The other places where the car may be. They share what the calibrated confidence leaves."""
 
 from ..base import RIGHT_M
-from ..base.values import Candidate, Estimate
+from ..base.values import Candidate, Estimate, Route
 from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
-from ..model.parking import PARKED_ERROR_M, RIVALS_SHARE
 from ..model.states import origins_of
-from .readout import Reader
+from .readout import Readout
+from .route import Path
 
 MAX_STARTS = 28
+RIVAL_STEPS = 300
 
 
-def candidates(reader: Reader, estimate: Estimate, most: int) -> list[Candidate]:
-    if not (peaks := reader.reading.plane.peaks(reader.reading.best, most)):
+def candidates(readout: Readout, estimate: Estimate, most: int) -> list[Candidate]:
+    if not (peaks := readout.best.plane.peaks(readout.best.head, most)):
         return []
-    confidence, (_, best), into_step_m = estimate.confidence, peaks[0], reader.belief.odometer.into_step_m
+    confidence, (_, best), into_step_m = estimate.confidence, peaks[0], readout.belief.odometer.into_step_m
     # The rivals are doubted at least as much as the best.
     scale = min((1 - confidence) / max(1 - best, 1 - confidence, 1e-9), confidence / max(best, 1e-9))
     own = Candidate(
@@ -24,15 +25,23 @@ def candidates(reader: Reader, estimate: Estimate, most: int) -> list[Candidate]
         probability=confidence,
     )
     return [own] + [
-        Candidate(**reader.way_of(head).at(into_step_m)._asdict(), probability=weight * scale)
+        Candidate(**readout.way_of(head).at(into_step_m)._asdict(), probability=weight * scale)
         for head, weight in sorted(peaks[1:], key=lambda peak: -peak.weight)
     ]
 
 
-def ending(reader: Reader, estimate: Estimate) -> Mixture:
+def rival_paths(readout: Readout, most: int) -> list[tuple[float, Route]]:
+    """Returns the last stretch of the path to each distinct place, with the frontier's own weight there."""
+    return [
+        (weight, Path(readout.belief, head, RIVAL_STEPS).route(with_landmarks=False))
+        for head, weight in readout.best.plane.peaks(readout.best.head, most)
+    ]
+
+
+def ending(readout: Readout, estimate: Estimate) -> Mixture:
     """The belief about where the car is now, with each path's origin."""
-    confidence, belief = max(estimate.confidence, LEAST_PROBABILITY), reader.belief
-    plane, best, origins = reader.reading.plane, reader.reading.best, origins_of(belief.frontier.states)
+    confidence, belief = max(estimate.confidence, LEAST_PROBABILITY), readout.belief
+    plane, best, origins = readout.best.plane, readout.best.head, origins_of(belief.frontier.states)
     if belief.gps.carried_forward():
         here = Component(
             estimate.lat, estimate.lon, confidence, estimate.heading_deg, origin=int(origins[best])
@@ -40,13 +49,14 @@ def ending(reader: Reader, estimate: Estimate) -> Mixture:
         return Mixture((here.rounded(),), round(estimate.radius_m))
     groups, is_near = plane.groups(best, MAX_STARTS, origins), (plane.distances_m(best) <= RIGHT_M).tolist()
     far, near = (sum(weight for head, weight in groups if is_near[head] == side) for side in (False, True))
+    fitted = belief.calibration.parking
     # Whatever else is doubted, such as a silence, holds for the rivals as for the best.
-    wrong = confidence * (1 / max(reader.reading.error.confidence, 1e-9) - 1)
-    scales = (RIVALS_SHARE * min(wrong, 1 - confidence) / max(far, 1e-3), confidence / near)
+    wrong = confidence * (1 / max(readout.best.error.confidence, 1e-9) - 1)
+    scales = (fitted.rivals_share * min(wrong, 1 - confidence) / max(far, 1e-3), confidence / near)
     components = []
     for head, weight in groups:
-        lat, lon, heading_deg, _ = reader.way_of(head).at(belief.odometer.into_step_m)
+        lat, lon, heading_deg, _ = readout.way_of(head).at(belief.odometer.into_step_m)
         probability = weight * scales[is_near[head]]
-        components.append(Component(lat, lon, probability, heading_deg, PARKED_ERROR_M, int(origins[head])))
+        components.append(Component(lat, lon, probability, heading_deg, fitted.error_m, int(origins[head])))
     kept = components[:1] + [each for each in components[1:] if each.probability >= LEAST_PROBABILITY]
     return Mixture(tuple(each.rounded() for each in kept), round(estimate.radius_m))

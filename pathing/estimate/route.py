@@ -10,7 +10,7 @@ from ..base.values import Landmark, LandmarkKind, Route
 from ..filter.trip_filter import TripFilter
 from ..model.states import FOUND, cells_of, headings_deg, origins_of, positions
 from ..roads.layout import CELL_M
-from .readout import Reader
+from .readout import Readout
 
 LANDMARK_TURN_DEG = 45
 # A path that moves further than this in one step was put right by GPS, and followed no road.
@@ -42,17 +42,17 @@ class Path:
         self.time_s = np.array(history.time_s[self.first : self.first + len(states)] or [0.0])
 
     @classmethod
-    def best(cls, reader: Reader) -> Self:
-        return cls(reader.belief, reader.reading.best)
+    def best(cls, readout: Readout) -> Self:
+        return cls(readout.belief, readout.best.head)
 
     @classmethod
-    def to(cls, reader: Reader, lat: float, lon: float) -> Self:
+    def to(cls, readout: Readout, lat: float, lon: float) -> Self:
         """The best of those that end near a place, if any does."""
-        belief, reading = reader.belief, reader.reading
+        belief, best = readout.belief, readout.best
         is_near = haversine_m(lat, lon, *positions(belief.roads, belief.frontier.states)) <= RIGHT_M / 2
-        if is_near[reading.best] or not is_near.any():
-            return cls.best(reader)
-        return cls(belief, reading.plane.densest(reading.plane.weights * is_near))
+        if is_near[best.head] or not is_near.any():
+            return cls.best(readout)
+        return cls(belief, best.plane.densest(best.plane.weights * is_near))
 
     def _unfollowed(self) -> range:
         """A path that was found has the past of another, which holds only until the car went astray from it."""

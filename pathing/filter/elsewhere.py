@@ -1,19 +1,15 @@
 """The rival of all the paths: the car is somewhere else. While that is likely, the map is searched for it."""
 
 import math
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 from ..base import Floats
 from ..base.kernel import ffi, lib
-from ..confidence.calibration import start_log_odds
+from ..confidence.calibration import Calibration, start_log_odds
 from ..model.frontier import Frontier
 from ..model.states import FOUND, from_origin, on_road
 from ..roads.region import around, whole_map
+from ..sensors.gyro_sensor import GyroSensor
 from .grid import Grid
-
-if TYPE_CHECKING:
-    from ..sensors.gyro_sensor import YawFilter
 
 # The search begins when the chance has risen to the first, and ends when it has fallen to the second.
 SEARCH_FROM, SEARCH_UNTIL = 0.25, 0.02
@@ -34,13 +30,13 @@ def _log_odds(chance: float) -> float:
 class Elsewhere:
     """If the car is elsewhere, it was within `radius_m` of the paths at the step `since_step`.
 
-    With no search, the odds follow from how well the paths fit. `factors` are those of `start_log_odds`.
+    With no search, the odds follow from how well the paths fit.
     """
 
-    def __init__(self, frontier: Frontier, factors: Floats, chance: float, radius_m: float) -> None:
+    def __init__(self, frontier: Frontier, calibration: Calibration, chance: float, radius_m: float) -> None:
         self.radius_m, self.since_step = radius_m, 0
         self.grid: Grid | None = None
-        self._frontier, self._factors = frontier, factors
+        self._frontier, self._calibration = frontier, calibration
         # The log odds that the search keeps up to date, and the fit and steps that it has not covered.
         self._base, self._fit, self._steps = _log_odds(chance) if chance > 1e-6 else -math.inf, 0.0, 0
 
@@ -49,7 +45,7 @@ class Elsewhere:
         if self._base == -math.inf:
             return self._base
         return self._base - (
-            0.0 if self.grid else float(start_log_odds(self._factors, self._fit, self._steps))
+            0.0 if self.grid else float(start_log_odds(self._calibration.start, self._fit, self._steps))
         )
 
     @property
@@ -61,37 +57,32 @@ class Elsewhere:
     def needs_search(self) -> bool:
         return self.grid is None and self.chance >= SEARCH_FROM
 
-    def begin_search(self, centre: tuple[float, float] | None, driven_m: float) -> Iterator[bool]:
-        """Pauses as `Grid.load` does. With no centre, all parts of the map are alike."""
+    def begin_search(self, centre: tuple[float, float] | None, driven_m: float) -> None:
+        """Begins to search around the centre. With none, all parts of the map are alike."""
         roads = self._frontier.roads
         scale_m = min(max((self.radius_m + driven_m) / 2, SCALE_RANGE_M[0]), SCALE_RANGE_M[1])
-        grid = Grid(roads, around(roads, *centre, scale_m) if centre else whole_map(roads))
-        yield True
-        yield from grid.load()
-        if self.needs_search:  # a fix may have come meanwhile
-            self._settle(self.log_odds)
-            self.grid = grid
+        self._settle(self.log_odds)
+        self.grid = Grid(roads, around(roads, *centre, scale_m) if centre else whole_map(roads))
 
-    def note_step(self, table: Floats, fit: float, yaw_filter: "YawFilter | None") -> None:
+    def note_step(self, table: Floats, fit: float, gyro: GyroSensor | None) -> None:
         """`fit` is the paths' own, as in `Diagnostics`."""
         self._fit, self._steps = self._fit + fit, self._steps + 1
         if self.grid:
-            gain, level, _ = self._factors.tolist()
             # Outside the region, a car fits as well as a start that is as likely to be true as false.
-            expected, break_even = float(table[lib.EXPECTED_FIT]), level / gain / 100
-            yaw = yaw_filter.for_search() if yaw_filter else ffi.NULL
+            expected, break_even = float(table[lib.EXPECTED_FIT]), self._calibration.break_even_fit
+            yaw = gyro.for_search() if gyro else ffi.NULL
             outside = math.exp(expected + break_even) * (yaw.matched * YAW_OUTSIDE if yaw else 1)
             own_fit = math.log(self.grid.step(table, outside, yaw)) - expected
             self._base = min(self._base + own_fit - fit, MOST_LOG_ODDS)
 
-    def hand_over(self, yaw_filter: "YawFilter | None") -> bool:
+    def hand_over(self, gyro: GyroSensor | None) -> bool:
         """Makes paths of the likeliest cells of the search. If there were any, that was a step of the frontier."""
         if self.grid is None or self._steps % HAND_OVER_STEPS:
             return False
         cells, shares = self.grid.take_heaviest(HAND_OVER_SHARE / max(self.chance, 1e-9), MOST_HANDED_OVER)
         if len(cells):
             seeds = from_origin(on_road(cells), FOUND), shares * math.exp(self._base)
-            self._frontier.hold(*(yaw_filter.seeded(*seeds) if yaw_filter else seeds))
+            self._frontier.hold(*(gyro.seeded(*seeds) if gyro else seeds))
             self._base += math.log(max(1 - float(shares.sum()), 1e-6) / self._frontier.prune())
         if self.chance < (YAW_SEARCH_UNTIL if self.grid.has_headings else SEARCH_UNTIL):
             self._settle(self._base)

@@ -93,7 +93,6 @@ double step_grid(Grid *grid, const Roads *part, const float *table, float outsid
         if (grid->is_live[edge]) move_along(grid, part, table, edge, compress, stretch);
 
     grid->total = grid->outside *= outside_factor * scale;
-    grid->live_cells = 0;
     for (int32_t edge = 0; edge < grid->edges; edge++) {
         float seed = seeded * grid->edge_prior[edge], total = 0;
         if (!grid->is_live[edge] && seed <= least) continue;
@@ -107,7 +106,6 @@ double step_grid(Grid *grid, const Roads *part, const float *table, float outsid
         for (int32_t cell = first; cell < end; cell++) {
             float weight = grid->weight[cell] + seed;
             if (yaw && weight > least) weight *= weigh_heading(grid, part, yaw, cell, seed > grid->weight[cell]);
-            grid->live_cells += weight > least;
             total += grid->weight[cell] = weight > least ? weight * scale * cell_factor(part, table, cell) : 0;
         }
         grid->is_live[edge] = total > 0;

@@ -1,33 +1,27 @@
 """The search for a car that none of the paths is following: a weight for every cell of a region. See grid.c."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from ..base import Floats, Ints
 from ..base.kernel import Struct, lib, pointer
+from ..confidence.assumed import ON_ROADS_SHARE, REENTRY_SHARE
 from ..roads.region import Region
 from ..roads.road_map import RoadMap, expand_runs
 
-# Every so many steps, this share of the weight outside comes onto the region's roads.
-REENTRY_STEPS, REENTRY_SHARE = 32, 0.25
-# At first, this share of the traffic that the region carries is taken to be on its roads.
-ON_ROADS_SHARE = 0.85
-CELLS_AT_A_TIME = 50_000
+# Every so many steps, some of the weight outside comes onto the region's roads.
+REENTRY_STEPS = 32
 
 
 class Grid:
-    """It has its own copy of the region, so its cost does not depend on the map. Use it once `load` has ended."""
+    """Weighs every cell of a region. It has its own copy of those roads, so its cost does not depend on the map."""
 
     def __init__(self, roads: RoadMap, region: Region) -> None:
         self._roads, self._region = roads, region
         self._part, self._grid = Struct("Roads"), Struct("Grid")
         self._steps, self.has_headings = 0, False
-
-    def load(self) -> Iterator[bool]:
-        """Pauses after each piece of work that a sample has time for."""
-        roads, part, edges = self._roads, self._part, self._region.edges
+        part, edges = self._part, region.edges
         first_cell, first_turn = roads.edge_first_cell, roads.edge_first_turn
         turns = expand_runs(first_turn[edges], first_turn[edges + 1])[1]
         targets = roads.copied("turn_target", turns)
@@ -39,26 +33,16 @@ class Grid:
             edge_length_m=roads.edge_length_m[edges],
             turn_target=np.where(edges[places] == targets, places, lib.NONE).astype("i4"),
         )
-        for name in ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context"):
-            if name in roads.arrays:
-                part.set(**{name: roads.copied(name, turns)})
-        yield True
         # As `expand_runs` would give, but in a fifth of the memory.
         self._cells = np.repeat(
             first_cell[edges] - part["edge_first_cell"][:-1], np.diff(part["edge_first_cell"])
         )
         self._cells += np.arange(len(self._cells), dtype="i4")
-        copies = {
-            name: np.empty((len(self._cells), *roads.arrays[name].shape[1:]), "u1")
-            for name in ("cell_traits", "cell_context", "cell_heading")
-            if name in roads.arrays
-        }
-        part.set(**copies)
-        for first in range(0, len(self._cells), CELLS_AT_A_TIME):
-            yield True
-            piece = slice(first, first + CELLS_AT_A_TIME)
-            for name, copy in copies.items():
-                copy[piece] = roads.copied(name, self._cells[piece])
+        for rows, names in (
+            (turns, ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context")),
+            (self._cells, ("cell_traits", "cell_context", "cell_heading")),
+        ):
+            part.set(**{name: roads.copied(name, rows) for name in names if name in roads.arrays})
         self._grid.set(
             edges=len(edges),
             edge_prior=self._region.cell_prior.astype("f4"),
@@ -67,10 +51,6 @@ class Grid:
             is_live=np.zeros(len(edges), "u1"),
         )
         self.restart()
-
-    @property
-    def live_cells(self) -> int:
-        return int(self._grid.c.live_cells)
 
     def restart(self) -> None:
         """Forget all that the steps so far have shown."""

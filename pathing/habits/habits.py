@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..base import Floats, Ints, haversine_m
+from ..base.errors import HabitsError
 from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
 from ..model.parking import UsualPlace
 from ..model.route_prior import Goals
@@ -128,8 +129,9 @@ class Habits:
         }
         return cls(roads, arrays, lambda: memories)
 
-    def suits(self, roads: RoadMap) -> bool:
-        return np.array_equal(roads.edge_first_cell, self._roads.edge_first_cell)
+    def require_map(self, roads: RoadMap) -> None:
+        if not np.array_equal(roads.edge_first_cell, self._roads.edge_first_cell):
+            raise HabitsError("the habits were loaded for another map; give load_habits this one")
 
     @property
     def trips(self) -> int:

@@ -10,20 +10,29 @@ from ..base.errors import LogError
 from ..base.unpack import UnpackError, unpacking
 from .assemble import assemble
 from .freematics import is_freematics, read_freematics
+from .gpx import ESTIMATE_TRACK as ESTIMATE_TRACK
 from .gpx import read_gpx
 from .haltech import is_haltech, read_haltech
 from .json_logs import is_json, read_json
+from .log import TRIP_GAP_S as TRIP_GAP_S
 from .log import Log
 from .long_csv import long_form_columns, read_long_csv
 from .nmea import is_nmea, read_nmea
 from .options import LogOptions
+from .plain import plain_columns as plain_columns
+from .plain import plain_lines as plain_lines
+from .plain import plain_rows as plain_rows
+from .positions import degrees as degrees
 from .rows import Rows
 from .source import Source
 from .table import Table
+from .vocabulary import KMH_PER_UNIT as KMH_PER_UNIT
+from .vocabulary import SECONDS_PER_UNIT as SECONDS_PER_UNIT
 from .wide_csv import read_wide_csv
 from .xlsx import is_xlsx, read_xlsx
 from .xml_tracks import read_xml_tracks
 
+# Only these are promised. The names that are imported `as` themselves serve the daemon, and so does `log_name`.
 __all__ = ["Log", "LogOptions", "read_log"]
 
 # Twice a day's driving at ten rows a second and 180 columns.

@@ -107,12 +107,6 @@ class Frontier:
     def update(self, likelihood: Floats | float) -> None:
         self.weights[:] *= likelihood
 
-    def update_by_speed(self, table: Floats) -> None:
-        lib.weigh_by_speed(self.c, self.roads.c, pointer(table))
-
-    def update_by_yaw(self, yaw: Any) -> None:
-        lib.weigh_by_yaw(self.c, self.roads.c, yaw)
-
     def prune(self) -> float:
         """Keep the heaviest paths and normalise them. Returns what their weights summed to."""
         return float(lib.prune(self.c))

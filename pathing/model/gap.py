@@ -1,23 +1,34 @@
 """How far a car may have gone while no speed was read."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..base import KMH_PER_MS, STANDING_KMH, Floats
+from ..confidence.assumed import CLOCK_JUMPED, JUST_SET_OFF, STOOD_STILL, TOWN_KMH
 from ..roads.layout import CELL_M
-from ..sensors.odometer import Gap
 
-# The speeds at a gap's ends say less and less about its middle, which tends to this speed.
-TOWN_KMH, SPEED_MEMORY_S = 32.0, 45.0
+# The speeds at a gap's ends say less and less about its middle, and are forgotten in about this time.
+SPEED_MEMORY_S = 45.0
 # Doubt about the mean speed grows with the gap's length, up to a limit.
 DOUBT_MS_PER_S, MAX_DOUBT_MS = 0.12, 4.0
-# The chance that the car stayed where it was: between two standstills, and otherwise (the clock jumped).
-STOOD_STILL, CLOCK_JUMPED = 0.85, 0.01
 # Following the roads further than this would hold up sampling, and would find nothing.
 MAX_GAP_STEPS = 300
-# Before the first reading the car may have idled for any part of the time, or have only just set off.
-JUST_SET_OFF, SETTING_OFF_KMH = 0.25, 45.0
+# Before the first reading the car may have idled for any part of the time, and driven this fast in the rest.
+SETTING_OFF_KMH = 45.0
+
+
+class Gap(NamedTuple):
+    """A stretch of time with no readings."""
+
+    duration_s: float
+    before_kmh: float
+    after_kmh: float
+
+    @property
+    def mean_kmh(self) -> float:
+        return (self.before_kmh + self.after_kmh) / 2
 
 
 def likely_distance_m(gap: Gap) -> tuple[float, float]:

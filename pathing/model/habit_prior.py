@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..base import Floats, Ints
-from ..sensors.odometer import Step
+from .table import Step
 
 SPEED_BINS, BIN_WIDTH = 24, 0.5
 # How far the speeds are corrected for the driver's pace before the evidence reads them.

@@ -11,21 +11,20 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..base import RIGHT_M, Floats, haversine_m
-from ..base.values import Start, Whereabouts
+from ..base.values import Endpoint, Start, Whereabouts
+from ..confidence.assumed import START_ERROR_M
+from ..confidence.distribution import ErrorDistribution
+from ..confidence.error import AmongPlaces, Doubt, position_error
 
-# A first fix is usually this good.
-START_ERROR_M = 12.0
 MOST_COMPONENTS, LEAST_PROBABILITY = 40, 2e-5
 NO_ORIGIN = -1
-# The chance that a car which is elsewhere is near one given spot.
-ELSEWHERE_IS_NEAR = 0.01
 
 
 class Component(NamedTuple):
     """`origin` groups the starts of a trip that lie together; in its ending, it tells which group a path came from.
 
     `stayed` is the chance that a car which is here has been here since the trip before.
-    `aid` is the factor by which places that were only learnt have raised the probability.
+    `learnt_gain` is the factor by which places that were only learnt have raised the probability.
     """
 
     lat: float
@@ -35,7 +34,7 @@ class Component(NamedTuple):
     error_m: float = START_ERROR_M
     origin: int = NO_ORIGIN
     stayed: float = 1.0
-    aid: float = 1.0
+    learnt_gain: float = 1.0
 
     @classmethod
     def at(cls, start: Start) -> Self:
@@ -49,10 +48,10 @@ class Component(NamedTuple):
 
     def rounded(self) -> "Component":
         """So that the stored form is short, and loses nothing."""
-        lat, lon, probability, heading_deg, error_m, origin, stayed, aid = self
+        lat, lon, probability, heading_deg, error_m, origin, stayed, learnt_gain = self
         return Component(
             *(round(lat, 6), round(lon, 6), round(probability, 6), heading_deg and round(heading_deg)),
-            *(round(error_m), origin, round(stayed, 3), round(aid, 2)),
+            *(round(error_m), origin, round(stayed, 3), round(learnt_gain, 2)),
         )
 
 
@@ -105,6 +104,16 @@ class Mixture:
 
     def chance_near(self, lat: float, lon: float) -> float:
         return min(float(self.probabilities @ (self.distances_m(lat, lon) <= RIGHT_M)), 1)
+
+    def error(self) -> ErrorDistribution:
+        """Returns the error of taking the first component for the car's place."""
+        best = self.components[0]
+        places = AmongPlaces(self.distances_m(best.lat, best.lon), self.probabilities, best.error_m)
+        return position_error(places, Doubt(self.elsewhere, self.radius_m))
+
+    def endpoint(self) -> Endpoint:
+        best, error = self.components[0], self.error()
+        return Endpoint(lat=best.lat, lon=best.lon, radius_m=error.radius_m, confidence=error.confidence)
 
     def holding(self, components: Iterable[Component]) -> Self:
         """With the heaviest of these instead. The one with the most weight around it comes first."""

@@ -1,7 +1,6 @@
-"""From the features of a step's speeds to its table. Tracking runs this on numpy, and training on JAX."""
+"""Keeps the network's outputs within the bounds that a step's table must have."""
 
 import math
-from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import Any
 
@@ -9,18 +8,15 @@ import numpy as np
 
 from ..base import Floats
 from ..base.kernel import lib
+from ..confidence.assumed import LEAVE_CHANCE, U_TURN_CHANCE
 from .table import LEAVE_ROAD, TABLE_SIZE
 
 # A car cannot turn round or enter a car park faster than this.
 MANOEUVRE_KMH = 12.0
-# Logs that suit fitting hold too few manoeuvres, so at that speed their chances are kept at these or more.
-U_TURN_CHANCE, LEAVE_CHANCE = 0.002, 0.001
 # Longer than any red light: the driver had business here, and may now be going anywhere.
 VISIT_S = 150.0
 # No single piece of evidence may overflow a weight or rule a path out for good.
 LEAST_LOG_FACTOR, MOST_LOG_FACTOR = -16.0, 6.0
-
-Layer = tuple[Floats, Floats]
 
 
 def _floors() -> Floats:
@@ -32,17 +28,6 @@ def _floors() -> Floats:
 
 # The least of each entry: when driving, when slow enough to manoeuvre, and after a visit.
 FLOORS = _floors()
-
-
-def run_layers(
-    layers: Sequence[Layer], values: Any, xp: ModuleType = np, dropout: Callable[[Any], Any] | None = None
-) -> Any:
-    """A plain network with rectified hidden units. `xp` is numpy or jax.numpy."""
-    for matrix, bias in layers[:-1]:
-        values = xp.maximum(values @ matrix + bias, 0)
-        values = dropout(values) if dropout else values
-    matrix, bias = layers[-1]
-    return values @ matrix + bias
 
 
 def bounded(outputs: Any, lowest_kmh: Any, waited_s: Any, xp: ModuleType = np) -> Any:

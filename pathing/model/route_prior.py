@@ -8,11 +8,10 @@ import numpy as np
 
 from ..base import Floats, Ints
 from ..base.kernel import lib
+from ..confidence.assumed import UNPLANNED_SHARE
 from ..roads.road_map import RoadMap
 from ..roads.routing import EVERYDAY, FAR, LOCAL, Search
 
-# The share of a turn's prior that is left to the turn prior, so that no turn is ruled out.
-UNPLANNED_SHARE = 0.02
 # Edges with less than this share of the likeliest one's weight are no origins.
 LEAST_ORIGIN = 0.01
 # For each kind of trip, the columns of: a turn's share against the turn prior, and the change in pull.

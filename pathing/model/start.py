@@ -1,6 +1,5 @@
 """Spreads the places where a trip may start over the cells around them."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,21 +7,23 @@ import numpy as np
 
 from ..base import Floats, Ints
 from ..base.errors import StartError
-from ..base.values import Start, Whereabouts
+from ..base.values import Start
+from ..confidence.assumed import (
+    LEAST_OFF_MAP_ODDS,
+    MOST_OFF_MAP_ODDS,
+    OFF_MAP_START_M,
+    POOR_START_ERROR_M,
+    POOR_START_WEIGHT,
+    START_DETOUR_SHARE,
+    START_ERROR_M,
+)
 from ..roads.region import LEAST_COVERAGE, whole_map
 from ..roads.road_map import RoadMap
-from ..sensors.gyroscope import GyroErrors
-from .mixture import START_ERROR_M, Component, Mixture
-from .route_prior import Goals
+from .mixture import Component, Mixture
 from .states import FOUND, cells_of, from_origin, headings_deg, off_map, on_road
 
 MAX_START_DISTANCE_M = 2000.0
-# One first fix in fifty is much worse than usual.
-POOR_START_ERROR_M, POOR_START_WEIGHT = 45.0, 0.003
 HEADING_SHARPNESS = 4.0
-# A start this far from any road is as likely to be off the map as on it, and even one beside a road may be.
-OFF_MAP_START_M, LEAST_OFF_MAP_ODDS, MOST_OFF_MAP_ODDS = 35.0, 0.01, 100.0
-START_DETOUR_SHARE = 0.03
 SPREAD_SHARE = 0.97
 # Starts within this distance of a heavier one are one origin, and share a route prior.
 ORIGIN_M = 300.0
@@ -39,20 +40,6 @@ class Opening(NamedTuple):
         """Its cells and their weights."""
         cells = cells_of(self.states)
         return cells[cells >= 0], self.weights[cells >= 0]
-
-
-class Departure(NamedTuple):
-    """Where the car may have been, `age_s` before a trip's first sample and at `speed_kmh`.
-
-    `goals` are where it is likely to go, besides those of its habits.
-    """
-
-    belief: Mixture
-    age_s: float = 0.0
-    speed_kmh: float = 0.0
-    goals: Goals | None = None
-    may_search: bool = False
-    gyro: GyroErrors = GyroErrors()
 
 
 def _shares(weights: Floats, directions_deg: Floats, start: Start) -> Floats:
@@ -88,26 +75,6 @@ def open_at(roads: RoadMap, start: Start, error_m: float = START_ERROR_M) -> Ope
     return Opening(states, weights / weights.sum(), nearest_m)
 
 
-def departure_of(roads: RoadMap, given: Start | Whereabouts) -> Departure:
-    """From the starts that are on the map. It is an error if none is."""
-    if isinstance(given, Start):
-        given = Whereabouts((given,))
-    starts = []
-    for start in given.starts:
-        with suppress(StartError):
-            if start.probability > 0:
-                open_at(roads, start)
-                starts.append(start)
-    if not starts:
-        for start in given.starts[:1]:
-            open_at(roads, start)
-        raise StartError("no start has a probability above 0; give at least one")
-    starts.sort(key=lambda start: -start.probability)
-    total = max(sum(start.probability for start in starts), 1)
-    components = tuple(Component.at(start).scaled(1 / total) for start in starts)
-    return Departure(Mixture(components, given.radius_m), given.age_s, given.speed_kmh)
-
-
 def with_origins(belief: Mixture) -> Mixture:
     origins, count = np.full(len(belief.components), FOUND), 0
     for index, each in enumerate(belief.components):
@@ -128,6 +95,10 @@ def _open_component(roads: RoadMap, component: Component) -> Opening:
 
 def nothing_known(roads: RoadMap) -> Mixture:
     return Mixture(radius_m=round(roads.diagonal_m))
+
+
+def require_on_map(roads: RoadMap, start: Start) -> None:
+    open_at(roads, start)
 
 
 def require_searchable(roads: RoadMap) -> None:

@@ -1,8 +1,10 @@
-"""The layout of a step's table, which kernel.h begins.
+"""A step, and the layout of its table, which kernel.h begins.
 
 For every step the network turns the speeds into one table of log factors. A path gains the entries for the
 traits of its cell, for the traits of any turn that it takes, and for any rare move.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +19,15 @@ PRIOR_POWERS = slice(lib.PRIOR_POWERS, lib.FIRST_TRAIT)
 CELL_SLOTS = slice(lib.FIRST_TRAIT, lib.FIRST_TRAIT + CELL_VALUES[-1])
 TURN_SLOTS = slice(CELL_SLOTS.stop, lib.FIRST_TRAIT + TURN_VALUES[-1])
 TABLE_SIZE: int = TURN_SLOTS.stop
+
+
+class Step(NamedTuple):
+    """How one cell's length was driven."""
+
+    mean_kmh: float
+    lowest_kmh: float
+    waited_s: float
+    time_s: float
 
 
 def _blind_table() -> Floats:

@@ -10,10 +10,10 @@ from ..base import Floats
 from ..base.values import Fix, Sample
 from ..estimate.replay import replay
 from ..estimate.route import Path
-from ..estimate.tracker import Tracker, reader_of
+from ..estimate.tracker import Tracker
+from ..filter.departure import Departure
 from ..habits.places import Ending
 from ..logs import Log
-from ..model.start import Departure
 from ..roads import RoadMap
 from ..roads.layout import EdgeFlag
 from ..sensors.odometer import steps_of
@@ -80,7 +80,7 @@ class Audited:
 
 
 def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> list[Floats]:
-    steps, path = steps_of(samples), Path.best(reader_of(tracker))
+    steps, path = steps_of(samples), Path.best(tracker.readout)
     speed_kmh, cells = steps[:, 0], path.cells[path.steps_at(steps[:, -1])]
     edges = roads.cell_edge[cells]
     is_posted = roads.edge_flags[edges] & EdgeFlag.LIMIT_POSTED.value > 0

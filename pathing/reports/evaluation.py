@@ -8,13 +8,17 @@ import numpy as np
 
 from ..base import RIGHT_M, Floats
 from ..base.errors import LogError
-from ..base.values import Route
-from ..estimate.replay import follow
+from ..base.values import Estimate, Route, Sample, Start
+from ..estimate.replay import replay
+from ..estimate.tracker import Tracker
 from ..logs import Log
+from ..paper.engine import PaperRun
+from ..paper.settings import Settings
 from ..roads import RoadMap
 from ..weights.file import Weights
 from .scoring import DriveScore, score_drive, summarise
 
+ENGINES = ("frontier", "paper")
 REPORT_VERSION = 1
 CONFIDENCE_BINS = np.array([0, 0.2, 0.4, 0.6, 0.75, 0.9, 0.97, 1.001])
 
@@ -33,6 +37,17 @@ class Evaluated:
     name: str
     truth: Floats
     attempts: dict[str, Attempt]
+
+
+def follow(
+    roads: RoadMap, start: Start, samples: Sequence[Sample], engine: str, weights: Weights | None = None
+) -> tuple[list[Estimate], Route]:
+    """One estimate for each sample, and the best route at the end."""
+    if engine == "paper":
+        run = PaperRun(roads, start, samples, Settings())
+        return run.estimates(), run.route(run.paths[0])
+    tracker = Tracker(roads, start, weights=weights)
+    return list(replay(tracker, samples)), tracker.route()
 
 
 def evaluate_drive(

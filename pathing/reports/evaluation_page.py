@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base import counted
 from ..roads import RoadMap
-from .charts import calibration_chart, end_error_chart, length_chart
 from .drawing import Drawing
 from .evaluation import Evaluated, scores_by_engine
 from .html import page, table
@@ -63,6 +62,8 @@ def _figure(drive: Evaluated, roads: RoadMap) -> str:
 
 def report_page(drives: Sequence[Evaluated], left_out: Sequence[str], roads: RoadMap) -> str:
     scores = scores_by_engine(drives)
+    from .charts import calibration_chart, end_error_chart, length_chart  # they need the extra `report`
+
     charts = "".join(
         f"<div>{chart(scores)}</div>" for chart in (end_error_chart, length_chart, calibration_chart)
     )

@@ -1,4 +1,4 @@
-"""Road maps: compiling them from OpenStreetMap, and look-ups on the compiled file."""
+"""Road maps: compiling them from OpenStreetMap, and look-ups on the compiled file. The daemon uses the names below."""
 
 from os import PathLike
 from pathlib import Path
@@ -6,12 +6,32 @@ from typing import TYPE_CHECKING, Any
 
 from ..base.errors import MapError
 from .area import Area
-from .road_map import RoadMap
+from .build import compile_map
+from .extract import MAX_HELD_BYTES, Extract
+from .mapfile import OUTDATED, PIECE_BYTES, is_compiled, is_outdated
+from .overpass import read_overpass, roads_query
+from .road_map import RoadMap, expand_runs
+from .tags import RoadClass
 
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["Area", "RoadMap", "build_map"]
+__all__ = [
+    "MAX_HELD_BYTES",
+    "OUTDATED",
+    "PIECE_BYTES",
+    "Area",
+    "Extract",
+    "RoadClass",
+    "RoadMap",
+    "build_map",
+    "compile_map",
+    "expand_runs",
+    "is_compiled",
+    "is_outdated",
+    "read_overpass",
+    "roads_query",
+]
 
 
 def build_map(
@@ -26,8 +46,6 @@ def build_map(
     Unless told, the driving side is read from the roundabouts.
     """
     # A running daemon need not load osmium or networkx.
-    from .build import compile_map
-
     if isinstance(source, str | PathLike):
         from .sources import read_source
 

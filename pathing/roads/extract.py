@@ -10,6 +10,8 @@ from .tags import Road, Sign, Tags, closes_road, restriction_from, road_from, si
 # About twenty times the roads of a city of a million people.
 MAX_WAY_NODES = 8_000_000
 MAX_RESTRICTION_MEMBERS = 30
+# OpenStreetMap files are streamed. The others are held in memory whole.
+MAX_STREAMED_BYTES, MAX_HELD_BYTES = 16 << 30, 1 << 30
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,13 +9,11 @@ from ..base.errors import MapError
 from ..base.unpack import UnpackError, unpacking
 from .area import Area
 from .dialects import MARKS, xml_elements
-from .extract import Extract
+from .extract import MAX_HELD_BYTES, MAX_STREAMED_BYTES, Extract
 from .mapfile import MAGIC
 from .osm import NotOsmError, read_osm
 from .overpass import read_elements, read_overpass
 
-# OpenStreetMap files are streamed. The others are held in memory whole.
-MAX_STREAMED_BYTES, MAX_HELD_BYTES = 16 << 30, 1 << 30
 BLOCK_BYTES = 1 << 16
 NO_DOCUMENT_TYPE = "it declares a document type, as a web page does and no map; download it again"
 

@@ -1,34 +1,48 @@
-"""Holds good fixes until the frontier, which runs behind the car, has come to where they were taken."""
+"""GPS fixes as evidence."""
 
 from collections import deque
-from typing import NamedTuple
 
-from ..base import KMH_PER_MS, Ints, haversine_m
+import numpy as np
+
+from ..base import KMH_PER_MS, Floats, Ints, haversine_m
 from ..base.geo import travel
 from ..base.values import GAP_S, Estimate, Fix, FixVerdict
+from ..confidence.assumed import SEED_WEIGHT, WRONG_WAY_CHANCE
+from ..confidence.error import AtFix
+from ..model.states import from_origin, headings_deg, is_on_road, off_map, on_road, positions
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
-from .fix import FIX_REACH_M
 from .fix_check import Expectation, FixCheck, Mark
 from .odometer import Odometer
+from .sensor import Anchor, Sensor
 
 # An estimate rests on GPS for this long after a good fix.
 FRESH_S = 5.0
 ON_ROAD_M = 22.0
-# The radius at a fix, and what each metre driven since adds: the car may have turned.
-FIX_RADIUS_M, RADIUS_PER_M = 15.0, 0.5
+# A fix is about this far from the car's cell. One that is the second distance from it may be off the map.
+FIX_ERROR_M, OFF_MAP_FIX_M = 20.0, 45.0
+FIX_REACH_M = 45.0
 
 
-class Anchor(NamedTuple):
-    fix: Fix
-    heading_deg: float | None
-    near: Ints
-    nearest: int | None
-    step: int
-    distance_m: float
+def seeds_of(anchor: Anchor, origin: int) -> tuple[Ints, Floats]:
+    """Returns the states and weights of the paths that a fix starts."""
+    states = np.concatenate([on_road(anchor.near, detour=True), off_map(anchor.fix.lat, anchor.fix.lon)])
+    return from_origin(states, origin), np.full(len(states), SEED_WEIGHT)
 
 
-class GpsAid:
+def fix_likelihood(roads: RoadMap, states: Ints, anchor: Anchor) -> Floats:
+    distance_m = haversine_m(anchor.fix.lat, anchor.fix.lon, *positions(roads, states))
+    distance_m = np.where(is_on_road(states), distance_m, np.maximum(distance_m, OFF_MAP_FIX_M))
+    chance = (1 + (distance_m / FIX_ERROR_M) ** 2 / 4) ** -3
+    if anchor.heading_deg is not None:
+        along = np.cos(np.radians(headings_deg(roads, states) - anchor.heading_deg))
+        chance *= WRONG_WAY_CHANCE + ((1 + along) / 2) ** 2
+    return np.asarray(chance)
+
+
+class GpsSensor(Sensor):
+    """Holds good fixes until the frontier, which runs behind the car, has come to where they were taken."""
+
     def __init__(self, roads: RoadMap, odometer: Odometer) -> None:
         self.latest: Anchor | None = None
         self._roads, self._odometer = roads, odometer
@@ -72,7 +86,7 @@ class GpsAid:
             self._waiting.append(self.latest)
         return verdict
 
-    def due(self, step: float) -> list[Anchor]:
+    def anchors(self, step: float) -> list[Anchor]:
         anchors = []
         while self._waiting and self._waiting[0].step <= step:
             anchors.append(self._waiting.popleft())
@@ -85,13 +99,13 @@ class GpsAid:
         """A fresh fix that is being refused, and might be the true one."""
         return self._refused if time_s - self._judged_s <= FRESH_S else None
 
-    def carried_forward(self) -> tuple[float, float, float] | None:
-        """The latest fix moved straight on, and its radius, until the frontier has taken that fix in."""
+    def carried_forward(self) -> tuple[float, float, AtFix] | None:
+        """Returns the latest fix moved straight on, until the frontier has taken that fix in."""
         if self.latest is None or not self._waiting:
             return None
         fix, heading_deg = self.latest.fix, self.latest.heading_deg
         since_m = max(self._odometer.distance_m - self.latest.distance_m, 0)
-        if heading_deg is None:
-            return fix.lat, fix.lon, FIX_RADIUS_M + since_m
-        lat, lon = travel(fix.lat, fix.lon, heading_deg, since_m)
-        return float(lat), float(lon), FIX_RADIUS_M + RADIUS_PER_M * since_m
+        lat, lon = (
+            (fix.lat, fix.lon) if heading_deg is None else travel(fix.lat, fix.lon, heading_deg, since_m)
+        )
+        return float(lat), float(lon), AtFix(since_m, heading_deg is not None)

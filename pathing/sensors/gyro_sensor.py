@@ -9,26 +9,24 @@ import numpy as np
 from ..base import Floats, Ints
 from ..base.geo import travel
 from ..base.kernel import ffi, lib
-from ..base.values import GyroState
+from ..base.values import GyroState, Sample
+from ..confidence.assumed import FIRST_TRUST, MIRRORED_AGAIN, MIRRORED_ANYWAY
 from ..model.frontier import Frontier
 from ..model.states import headings_deg, is_on_road, positions, squares_of, yaw_modes
+from ..model.table import Step
 from ..roads.layout import CELL_M
 from ..roads.road_map import square_of
 from .gyroscope import GyroErrors, Gyroscope, Turning
-from .odometer import Step
+from .sensor import Move, Sensor
 from .yaw import Trust, YawModel
 
-# At first, and after an outage, this share of the paths uses the gyroscope.
-FIRST_TRUST = 0.99
 # It is mirrored if the paths that take it so have this share of the weight, over so many degrees of turning.
 MIRRORED_SHARE, MIRRORED_DEG = 0.99, 130.0
-# The chance of that at the next trip, after one that showed it and after one that showed the opposite.
-MIRRORED_AGAIN, MIRRORED_ANYWAY = 0.9, 1e-4
 # The running shares reach back over so many steps. It disagrees with the roads if less than the last uses it.
 RECENT_STEPS, LEAST_USED = 60, 0.15
-# When it has matched no road in this share of the recent steps, the car may be elsewhere with this chance.
+# When it has matched no road in this share of the recent steps, the car may be elsewhere.
 # The second share holds if the start was in doubt.
-LOST_SHARE, DOUBTED_LOST_SHARE, LOST_CHANCE = 0.8, 0.35, 0.3
+LOST_SHARE, DOUBTED_LOST_SHARE = 0.8, 0.35
 # The heading of a path that sets out off the map, about the middle of its quarter of the compass.
 QUARTER_ERROR_DEG = 40.0
 # Few trips begin with so many steps and no turn.
@@ -37,7 +35,7 @@ LONGEST_STRAIGHT_STEPS = 350
 BIAS_CHANGE_DPS, SCALE_CHANGE = 0.3, 0.005
 
 
-class YawFilter:
+class GyroSensor(Sensor):
     """Of the recent steps, `used` is the share that went by the gyroscope, and `unmatched` the share without a road."""
 
     def __init__(self, frontier: Frontier, steps_held: int, errors: GyroErrors) -> None:
@@ -45,7 +43,7 @@ class YawFilter:
         self.used, self.unmatched, self.is_mirrored = 1.0, 0.0, False
         self._frontier, self._given, self._model = frontier, errors, YawModel()
         self._is_on = self._has_begun = False
-        self._steps = 0
+        self._steps, self._turning = 0, Turning()
         self._mirrored_deg = self._matched_deg = self._biased_deg = 0.0
         pose = ffi.new("Pose *", {"mean": [0, errors.bias_dps, errors.scale]})
         for part, error in enumerate((lib.UNKNOWN_HEADING_DEG, errors.bias_error_dps, errors.scale_error)):
@@ -110,23 +108,35 @@ class YawFilter:
             MIRRORED_ANYWAY if self._matched_deg > 2 * MIRRORED_DEG else self._given.mirrored_chance,
         )
 
-    def predict(self, turnings: list[Turning], step: Step, table: Floats) -> Any:
-        """Turns the poses. Returns the kernel's `Yaw` for the step, or NULL if the paths go by speed alone."""
-        own, was_on = turnings[0], self._is_on
-        self._is_on = own.moving_s > 0 and not self.is_mirrored
+    def read(self, sample: Sample) -> None:
+        self.gyroscope.take(sample)
+
+    def note_step(self, step: Step) -> None:
+        self.gyroscope.cut(step.time_s)
+
+    def predict(self, move: Move) -> None:
+        """Turns the poses. If the gyroscope has no reading for the step, the paths go by speed alone."""
+        turnings, was_on = self.gyroscope.release(), self._is_on
+        self._turning = turnings[0]
+        self._is_on = self._turning.moving_s > 0 and not self.is_mirrored
         if not (self._is_on or was_on):
-            return ffi.NULL
+            return
         mirror = 0 if self._has_begun else FIRST_TRUST * self._given.mirrored_chance
         trust = (
             Trust(0, 0, 1) if not self._is_on else None if was_on else Trust(FIRST_TRUST - mirror, mirror, 0)
         )
-        self._has_begun = True
-        was_proven = self._model.is_proven
-        self._model.describe(turnings, step, self._steps, table, self.best_pose.mean[lib.BIAS], trust)
+        self._has_begun, was_proven = True, self._model.is_proven
+        self._model.describe(
+            turnings, move.step, self._steps, move.table, self.best_pose.mean[lib.BIAS], trust
+        )
         if self._model.is_proven and not was_proven:
             self.used = 1.0
-        lib.turn_poses(self._frontier.c, self._model.yaw.c)
-        return self._model.yaw.c
+        move.yaw = self._model.yaw.c
+        lib.turn_poses(self._frontier.c, move.yaw)
+
+    def update(self, move: Move) -> None:
+        if move.yaw:
+            lib.weigh_by_yaw(self._frontier.c, self._frontier.roads.c, move.yaw)
 
     def for_search(self) -> Any:
         """The latest step without its bias, since the cells of the search have none of their own."""
@@ -136,8 +146,8 @@ class YawFilter:
         yaw.turned_deg = mean[lib.SCALE] * (yaw.turned_deg - mean[lib.BIAS] * yaw.moving_s)
         return yaw
 
-    def note_step(self, turning: Turning) -> None:
-        states, weights = self._frontier.states, self._frontier.weights
+    def review(self, move: Move) -> None:
+        states, weights, turning = self._frontier.states, self._frontier.weights, self._turning
         modes = yaw_modes(states)
         on_roads = np.bincount(modes & ~lib.IS_REVERSING, weights * is_on_road(states), 4).tolist()
         matched, mirrored = on_roads[lib.USES_YAW], on_roads[lib.USES_YAW | lib.IS_MIRRORED]

@@ -21,6 +21,13 @@ STUCK_S, STUCK_M = 12.0, 80.0
 # So many impossible readings, of which one is forgiven in each such time, show a loose sensor.
 LOOSE_READINGS, FORGIVEN_S = 3.0, 60.0
 GONE_S = 3.0
+GYRO_FAULTS = {
+    "gone": "the gyroscope gives no readings; check its wires",
+    "stuck": "the gyroscope is stuck at one value; check its wires, or switch it off and on",
+    "loose": "the gyroscope shows turns that no car makes; fasten it",
+    "mirrored": "the gyroscope turns the wrong way; change gyro.mirrored, or the sign of a log's yaw_dps",
+    "disagrees": "the gyroscope's turns fit no road; fasten it, and check the start and the map",
+}
 # The turning around a step is judged over so many steps to each side.
 AROUND_STEPS = 3
 

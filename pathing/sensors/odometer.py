@@ -2,39 +2,19 @@
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 
 from ..base import KMH_PER_MS, STANDING_KMH, Floats
 from ..base.values import GAP_S, MAX_SPEED_KMH, Sample
+from ..model.gap import Gap
+from ..model.table import Step
 from ..roads.layout import CELL_M
 
 # Hybrids stop answering while they wait at a light.
 STANDING_GAP_S = 45.0
 # Longer gaps add no more to the trip's distance: the car may have been parked, or the clock set.
 COUNTED_GAP_S = 120.0
-
-
-class Step(NamedTuple):
-    """How one cell's length was driven."""
-
-    mean_kmh: float
-    lowest_kmh: float
-    waited_s: float
-    time_s: float
-
-
-class Gap(NamedTuple):
-    """A stretch of time with no readings."""
-
-    duration_s: float
-    before_kmh: float
-    after_kmh: float
-
-    @property
-    def mean_kmh(self) -> float:
-        return (self.before_kmh + self.after_kmh) / 2
 
 
 class Odometer:

@@ -9,12 +9,11 @@ import numpy as np
 from ..base import RIGHT_M, haversine_m
 from ..base.errors import StartError
 from ..base.values import Sighting
-from ..model.mixture import ELSEWHERE_IS_NEAR, Component, Mixture
+from ..confidence.assumed import ELSEWHERE_IS_NEAR, LEAST_ELSEWHERE
+from ..model.mixture import Component, Mixture
 
 # The area over which a car that is elsewhere, or a false sighting, may lie.
 TOWN_M2 = math.pi * RIGHT_M**2 / ELSEWHERE_IS_NEAR * 4
-# No belief is so sure that word from outside cannot overturn it.
-LEAST_ELSEWHERE = 0.005
 # A position that is vaguer than this can weigh the places that the car may be at, but is none itself.
 VAGUEST_POSITION_M = 200.0
 # No sighting is sharper than this. A stated accuracy is this many standard deviations.
@@ -73,8 +72,8 @@ def sighted(belief: Mixture, seen: Component) -> Mixture:
     return replace(updated, radius_m=round(max(belief.radius_m, moved_m, 2 * seen.error_m)))
 
 
-def told(belief: Mixture, known: Component) -> Mixture:
-    """For a position that is beyond doubt. Only whether the car has been there all along is left to infer."""
+def known_to_be_at(belief: Mixture, known: Component) -> Mixture:
+    """Returns the belief once the position is beyond doubt. It only infers whether the car was there all along."""
     weighed = sighted(belief, known._replace(probability=1.0))
     near = [each for each in weighed.components if haversine_m(*each[:2], *known[:2]) <= RIGHT_M]
     stayed = np.average([each.stayed for each in near], weights=[each.probability for each in near])

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..base import KMH_PER_MS, Floats
+from ..model.table import Step
 from ..roads.layout import CELL_M
-from .odometer import Step
 
 # A turn shows in the acceleration out of it, so the frontier runs this many steps behind the car.
 LAG_STEPS = 5

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 from ..base import STANDING_KMH, Floats
 from ..base.kernel import Struct, lib
+from ..confidence.assumed import DISTRUST, LEAVE, REVERSE, TRUST, U_TURN, UNPROVEN_TRUST
+from ..model.table import Step
 from .gyroscope import Turning
-from .odometer import Step
 
 # The heading's variance grows by the first in a second, and by the square of the second's share of a turn.
 HEADING_WANDER, TURN_ERROR = 1.0, 0.08
@@ -29,10 +30,7 @@ EARLY_STEPS, EARLY_RECKONING = 50, -0.15
 RECKONING_BY_SPEED = (-0.3, 0.0)
 # A dead gyroscope also says that the car goes straight. So until its rate has varied by this much, ignoring it
 # costs next to nothing and few paths begin to use it. That then refutes the paths that took it for dead.
-ALIVE_DPS, UNPROVEN_IGNORING, UNPROVEN_TRUST, REFUTED = 3.5, -0.015, 1e-4, -12.0
-# Chances in a step. The first of a pair is on the straight, and the second is added in a right angle.
-TRUST, DISTRUST, REVERSE = 0.01, 1e-5, 0.05
-LEAVE, U_TURN = (2e-4, 5e-3), (0.0, 0.02)
+ALIVE_DPS, UNPROVEN_IGNORING, REFUTED = 3.5, -0.015, -12.0
 # Reversing is unlikely to go on for long, and hardly ever this fast.
 REVERSING, REVERSING_KMH = -0.05, 18.0
 

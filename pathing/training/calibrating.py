@@ -9,16 +9,9 @@ import numpy as np
 import optax
 
 from ..base import Floats
-from ..confidence.calibration import (
-    HINDSIGHT_TERM_COUNT,
-    RUNGS,
-    TERM_COUNT,
-    Calibration,
-    chances_within,
-    start_log_odds,
-)
-from ..confidence.distribution import LADDER_M, RIGHT_RUNG
-from ..model.network import Layer
+from ..base.layers import Layer
+from ..confidence.calibration import PathCalibration, chances_within, start_log_odds
+from ..confidence.distribution import LADDER_M, RIGHT_RUNG, RUNGS
 from .descent import first_layers
 from .observing import Observed, Rows
 
@@ -31,14 +24,6 @@ RIDGE = 0.3
 RIGHT_RUNG_WEIGHT = 6.0
 # With few drives, the start's factors stay near these.
 FIRST_START_FACTORS = np.array([0.3, 1.0, 3.0])
-
-
-def uncalibrated() -> Calibration:
-    live, hindsight = (
-        ((np.zeros((RUNGS + terms, RUNGS), np.float32), np.zeros(RUNGS, np.float32)),)
-        for terms in (TERM_COUNT, HINDSIGHT_TERM_COUNT)
-    )
-    return Calibration(live, hindsight, FIRST_START_FACTORS)
 
 
 def _minimised(loss: Callable[[Any, Any], Any], first: Any, count: int, seed: int) -> Any:
@@ -96,7 +81,9 @@ def fit_start(observed: Sequence[Observed], seed: int) -> Floats:
     return np.asarray(FIRST_START_FACTORS * (1 + _minimised(loss, np.zeros(3, "f4"), len(share), seed)))
 
 
-def fit_calibration(observed: Sequence[Observed], seed: int) -> Calibration:
+def fit_paths(observed: Sequence[Observed], old: PathCalibration, seed: int) -> PathCalibration:
     true = [each for each in observed if each.is_true_start]
-    live = fit_layers([each.live for each in true], seed)
-    return Calibration(live, fit_layers([each.hindsight for each in true], seed), fit_start(observed, seed))
+    return old._replace(
+        live=fit_layers([each.live for each in true], seed),
+        hindsight=fit_layers([each.hindsight for each in true], seed),
+    )

@@ -14,7 +14,8 @@ import optax
 
 from ..base import Floats
 from ..base.errors import StartError
-from ..model.network import Layer, bounded, run_layers
+from ..base.layers import Layer, run_layers
+from ..model.network import bounded
 from ..model.table import BLIND_TABLE, TABLE_SIZE
 from ..sensors.speed_features import FEATURE_COUNT, describe_drive
 from .examples import BATCH_STEPS, Example

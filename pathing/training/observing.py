@@ -10,7 +10,7 @@ from ..base.errors import StartError
 from ..base.geo import travel
 from ..base.values import Start
 from ..estimate.hindsight import Hindsight
-from ..estimate.tracker import Tracker, reader_of
+from ..estimate.tracker import Tracker
 from ..roads.road_map import RoadMap
 from ..weights.file import Weights
 from .drives import Drive
@@ -66,10 +66,7 @@ def observe(drive: Drive, roads: RoadMap, weights: Weights, start: Start | None 
     """`start` is a false one."""
     log, fixes = drive.log(), drive.fixes
     tracker = Tracker(roads, start or log.start(), weights=weights)
-    reader, along_m = (
-        reader_of(tracker),
-        np.append(0, haversine_m(*fixes[:-1, 1:].T, *fixes[1:, 1:].T).cumsum()),
-    )
+    along_m = np.append(0, haversine_m(*fixes[:-1, 1:].T, *fixes[1:, 1:].T).cumsum())
     fixes = fixes[chosen := np.unique(along_m // FIX_EVERY_M, return_index=True)[1]]
     share = np.diff(along_m[chosen], prepend=-1).clip(max=4 * FIX_EVERY_M)
     due = np.bincount(
@@ -77,9 +74,9 @@ def observe(drive: Drive, roads: RoadMap, weights: Weights, start: Start | None 
     )
     estimates, readings, fits = [], [], []
     for sample, count in zip(log.samples, due.tolist(), strict=True):
-        estimate, now = tracker.update(sample), reader.belief.diagnostics
+        estimate, now = tracker.update(sample), tracker.belief.diagnostics
         estimates += [estimate] * count
-        readings += [(reader.reading.raw, reader.reading.terms)] * count
+        readings += [(tracker.readout.best.raw, tracker.readout.best.terms)] * count
         fits += [(now.total_fit, now.steps)] * count
 
     def rows(raw: Floats, terms: Floats, places: Floats | tuple[Floats, Floats]) -> Rows:
@@ -88,7 +85,7 @@ def observe(drive: Drive, roads: RoadMap, weights: Weights, start: Start | None 
         )
 
     raw, terms = map(np.array, zip(*readings, strict=True))
-    later = Hindsight(reader)
+    later = Hindsight(tracker.readout)
     steps = later.steps_of(estimates)
     nearest = steps.round().astype(int)
     return Observed(

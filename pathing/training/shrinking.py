@@ -6,7 +6,7 @@ cars go. The shares were chosen on the unseen halves of a town. In the known hal
 
 import numpy as np
 
-from ..model.network import Layer
+from ..base.layers import Layer
 from ..model.table import CELL_SLOTS, TABLE_SIZE
 from ..roads.layout import CELL_CONTEXT, CELL_SIZES, CELL_TRAITS
 

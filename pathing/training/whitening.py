@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..base import Floats
-from ..model.network import Layer
+from ..base.layers import Layer
 from ..sensors.speed_features import describe_drive
 from .drives import Drive
 

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 PROCESSES = 2
 # Fewer jobs than this are done sooner than processes start.
-LEAST_JOBS, JOBS_AT_A_TIME = 64, 8
+LEAST_JOBS, JOBS_AT_A_TIME = 64, 2
 
 Result = TypeVar("Result")
 _shared: list[Any] = []

@@ -1,1 +1,60 @@
-"""One car over many trips."""
+"""One car over many trips. Besides `Vehicle`, the daemon uses the names below."""
+
+from ..estimate.replay import replay
+from ..model.start import require_on_map, require_searchable
+from ..sensors.gyroscope import GYRO_FAULTS, MOST_BIAS_DPS
+from ..sensors.odometer import Odometer, progress_m
+from .corrections import StoredTrip
+from .journal import Revised
+from .observations import (
+    CorrectedEnd,
+    ErasedTrips,
+    Learn,
+    NamedPlaces,
+    NewHabits,
+    Restart,
+    RevisedPast,
+    TripEnd,
+    TripStart,
+    UnfollowedTrip,
+    Unwatched,
+)
+from .open_trip import OpenTrip
+from .remembering import began_s, remember_by_gps
+from .retrace import revised_estimates
+from .review import LEARNT_TRIPS, review_trips
+from .snapshot import Snapshot
+from .style import Style, StyleMeter, night_s
+
+__all__ = [
+    "GYRO_FAULTS",
+    "LEARNT_TRIPS",
+    "MOST_BIAS_DPS",
+    "CorrectedEnd",
+    "ErasedTrips",
+    "Learn",
+    "NamedPlaces",
+    "NewHabits",
+    "Odometer",
+    "OpenTrip",
+    "Restart",
+    "Revised",
+    "RevisedPast",
+    "Snapshot",
+    "StoredTrip",
+    "Style",
+    "StyleMeter",
+    "TripEnd",
+    "TripStart",
+    "UnfollowedTrip",
+    "Unwatched",
+    "began_s",
+    "night_s",
+    "progress_m",
+    "remember_by_gps",
+    "replay",
+    "require_on_map",
+    "require_searchable",
+    "review_trips",
+    "revised_estimates",
+]

@@ -4,7 +4,7 @@ import io
 import json
 import zipfile
 import zlib
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,23 +14,21 @@ from ..base import replacing
 from ..base.errors import VehicleError
 from ..base.values import Fix, Landmark, Route, Start
 from ..estimate.replay import replay
-from ..estimate.tracker import reader_of
 from ..habits.habits import Habits
 from ..habits.memory import Memory
 from ..logs import Log
 from ..model.mixture import Component, Mixture
-from ..roads.road_map import RoadMap
-from ..sensors.gyroscope import GyroErrors
 from ..sensors.sighting import LastSighting
-from ..weights.file import Weights
+from .observations import NamedPlaces, NewHabits, Restart
 from .open_trip import OpenTrip, samples_from
-from .snapshot import Snapshot, journal_from, stored_journal
-from .vehicle import Vehicle
+from .snapshot import Snapshot
+from .state import VehicleState
+from .status import Status
+from .updates import apply
 
 FORMAT, FORMAT_VERSION = "elastic-pathing vehicle", 1
 MAX_UNPACKED_BYTES = 200 << 20
-PLAIN_FIELDS = ("trips_begun", "is_watched", "is_confirmed")
-TRIP_FIELDS = ("earlier_m", "is_first_leg", "has_moved", "from_s")
+TRIP_FIELDS = ("name", "earlier_m", "is_first_leg", "has_moved", "from_s")
 
 
 def _log_arrays(key: str, log: Log) -> dict[str, Any]:
@@ -57,46 +55,45 @@ def _route(stored: dict[str, Any]) -> Route:
 
 
 def _trip_facts(trip: OpenTrip) -> dict[str, Any]:
-    departure = reader_of(trip.tracker).belief.departure
-    return {name: getattr(trip, name) for name in ("name", *TRIP_FIELDS)} | {
+    departure = trip.tracker.belief.departure
+    return {name: getattr(trip, name) for name in TRIP_FIELDS} | {
         "departure": [departure.belief.stored(), departure.age_s, departure.speed_kmh],
         "earlier_route": trip.earlier_route and asdict(trip.earlier_route),
     }
 
 
-def _resume(vehicle: Vehicle, facts: dict[str, Any], arrays: Any) -> None:
-    """The present leg is tracked again, which gives the very same paths."""
+def _trip(state: VehicleState, facts: dict[str, Any], arrays: Any) -> OpenTrip:
+    """Tracks the present leg again, which gives the very same paths."""
     belief, age_s, speed_kmh = facts["departure"]
-    departure = vehicle.departure()._replace(
-        belief=Mixture.from_stored(belief), age_s=age_s, speed_kmh=speed_kmh
+    trip = OpenTrip(
+        tracker=state.tracker(Mixture.from_stored(belief), None, age_s, speed_kmh),
+        earlier_route=facts["earlier_route"] and _route(facts["earlier_route"]),
+        **{name: facts[name] for name in TRIP_FIELDS},
     )
-    trip = vehicle.trip = OpenTrip(facts["name"], vehicle.tracker_from(departure))
-    trip.earlier_route = facts["earlier_route"] and _route(facts["earlier_route"])
-    for name in TRIP_FIELDS:
-        setattr(trip, name, facts[name])
     trip.take_earlier(arrays["open readings"], log := _log(arrays, "open"))
     fixes = [each for each in log.fixes if each.time_s >= trip.from_s]
     list(replay(trip, [each for each in log.samples if each.time_s >= trip.from_s], fixes))
+    return trip
 
 
-def write_vehicle(path: Path, vehicle: Vehicle) -> None:
-    learner, trip, seen = vehicle.learner, vehicle.trip, vehicle.last_sighting
-    memories = (
-        learner.all_memories()
-        if learner
-        else dict(enumerate(vehicle.habits.memories() if vehicle.habits else ()))
-    )
+def write_state(path: Path, state: VehicleState) -> None:
+    learner, trip, habits = state.learner, state.trip, state.habits
+    memories = learner.all_memories() if learner else dict(enumerate(habits.memories() if habits else ()))
+    snapshot, journal = replace(state, trip=None).snapshot().stored()
     logs = learner.logs if learner else {}
-    facts = {name: getattr(vehicle, name) for name in PLAIN_FIELDS} | {
+    facts = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
-        "start": vehicle.start and asdict(vehicle.start),
-        "places": list(map(asdict, vehicle.places)),
+        "start": state.start and asdict(state.start),
+        "places": list(map(asdict, state.places)),
         "learns": learner is not None,
-        "snapshot": (vehicle.interrupted or Snapshot(vehicle.now)).stored(),
-        "journal": stored_journal(vehicle.journal),
-        "last_sighting": seen,
-        "gyro": vehicle.gyro,
+        "trips_begun": state.trips_begun,
+        "is_watched": state.status in (Status.CONFIRMED, Status.WATCHED),
+        "is_confirmed": state.status is Status.CONFIRMED,
+        "snapshot": snapshot,
+        "journal": journal,
+        "last_sighting": state.last_sighting,
+        "gyro": state.gyro,
         "trip": trip and _trip_facts(trip),
         "logs": list(logs),
         "memories": {name: memory.facts() for name, memory in memories.items()},
@@ -104,7 +101,7 @@ def write_vehicle(path: Path, vehicle: Vehicle) -> None:
     arrays: dict[str, Any] = {
         f"memory {at}": memory.steps.astype("<f4") for at, memory in enumerate(memories.values())
     }
-    arrays["last readings"] = vehicle.last_readings
+    arrays["last readings"] = state.last_readings
     for at, log in enumerate(logs.values()):
         arrays |= _log_arrays(f"log {at}", log)
     if trip:
@@ -118,35 +115,38 @@ def write_vehicle(path: Path, vehicle: Vehicle) -> None:
         raise VehicleError(f"cannot write {path}: {error.strerror}; check the folder and the disk") from error
 
 
-def _vehicle(facts: dict[str, Any], arrays: Any, roads: RoadMap, weights: Weights | None) -> Vehicle:
+def _state(facts: dict[str, Any], arrays: Any, blank: VehicleState) -> VehicleState:
     memories = {
         name: Memory.from_facts(each, arrays[f"memory {at}"])
         for at, (name, each) in enumerate(facts["memories"].items())
     }
-    vehicle = Vehicle(
-        roads,
-        facts["start"] and Start(**facts["start"]),
-        places=[Start(**each) for each in facts["places"]],
-        weights=weights,
-        learns=facts["learns"],
+    if learner := blank.learner if facts["learns"] else None:
+        learner.memories = memories
+        learner.logs = {name: _log(arrays, f"log {at}") for at, name in enumerate(facts["logs"])}
+    state, seen = blank, facts["last_sighting"]
+    for observation in (
+        NamedPlaces(Start(**each) for each in facts["places"]),
+        NewHabits(Habits.from_memories(blank.roads, list(memories.values())) if memories else None),
+        Restart(Snapshot.from_stored(facts["snapshot"], facts["journal"]), facts["gyro"]),
+    ):
+        state = apply(observation, state)[0]
+    parked = (
+        Status.CONFIRMED if facts["is_confirmed"] else Status.WATCHED if facts["is_watched"] else state.status
     )
-    vehicle.habits = Habits.from_memories(roads, list(memories.values())) if memories else None
-    if vehicle.learner:
-        vehicle.learner.memories = memories
-        vehicle.learner.logs = {name: _log(arrays, f"log {at}") for at, name in enumerate(facts["logs"])}
-    vehicle.restore(Snapshot.from_stored(facts["snapshot"]), journal_from(facts["journal"]))
-    for name in PLAIN_FIELDS:
-        setattr(vehicle, name, facts[name])
-    vehicle.last_readings = arrays["last readings"].reshape(-1, 3)
-    vehicle.gyro = GyroErrors(*facts["gyro"])
-    if seen := facts["last_sighting"]:
-        vehicle.last_sighting = LastSighting(Component(*seen[0]), seen[1])
-    if facts["trip"]:
-        _resume(vehicle, facts["trip"], arrays)
-    return vehicle
+    state = replace(
+        state,
+        status=Status.DRIVING if facts["trip"] else parked,
+        start=facts["start"] and Start(**facts["start"]),
+        learner=learner,
+        trips_begun=facts["trips_begun"],
+        last_sighting=seen and LastSighting(Component(*seen[0]), seen[1]),
+        last_readings=arrays["last readings"].reshape(-1, 3),
+    )
+    return replace(state, trip=_trip(state, facts["trip"], arrays)) if facts["trip"] else state
 
 
-def read_vehicle(path: Path, roads: RoadMap, weights: Weights | None) -> Vehicle:
+def read_state(path: Path, blank: VehicleState) -> VehicleState:
+    """`blank` is the state of a new vehicle, which has the map and the weights."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -157,7 +157,7 @@ def read_vehicle(path: Path, roads: RoadMap, weights: Weights | None) -> Vehicle
                 raise ValueError("another format")
             if facts["version"] > FORMAT_VERSION:
                 raise VehicleError(f"{path} is from a newer version; upgrade elastic-pathing")
-            return _vehicle(facts, arrays, roads, weights)
+            return _state(facts, arrays, blank)
     except OSError as error:
         raise VehicleError(f"cannot read the vehicle {path}: {error.strerror}; check the path") from error
     except (

@@ -14,15 +14,13 @@ import numpy as np
 from ..base import RIGHT_M, Floats
 from ..base.kernel import lib
 from ..base.values import Endpoint
-from ..model.mixture import ELSEWHERE_IS_NEAR, LEAST_PROBABILITY, NO_ORIGIN, Component, Mixture
+from ..confidence.assumed import ELSEWHERE_IS_NEAR
+from ..confidence.calibration import ParkingCalibration
+from ..model.mixture import LEAST_PROBABILITY, NO_ORIGIN, Component, Mixture
 from ..model.states import FOUND
 
 # Evidence hardly reaches further back than a few trips.
 MOST_LEGS = 10
-# A car leaves by the roads that it came by, so a trip may fit a wrong start just as the one before fitted that
-# ending. This is the chance that it does. benchmarks/fit_chains.py gives from 0 to this, as the weights vary.
-# The highest is taken, since a daily commute retraces its way more than stitched drives do.
-SAME_MISTAKE = 0.075
 
 
 @dataclass(frozen=True, slots=True)
@@ -65,12 +63,12 @@ class Leg:
         revised = self.end.holding([*(each.scaled(max(moved, 0)) for each in self.end.components), *stayed])
         return replace(revised, radius_m=max(self.end.radius_m, later.radius_m))
 
-    def ending_at(self, known: Component) -> Self:
+    def ending_at(self, known: Component, fitted: ParkingCalibration) -> Self:
         """Nothing later can move this end. What it says of the start is taken into that."""
         end = Mixture((known,))
-        return replace(self, start=self.start_given(end), end=end, start_doubt=0)
+        return replace(self, start=self.start_given(end, fitted), end=end, start_doubt=0)
 
-    def start_given(self, end: Mixture) -> Mixture:
+    def start_given(self, end: Mixture, fitted: ParkingCalibration) -> Mixture:
         """An ending speaks for the origin that its paths came from. One that no path reached leaves the prior."""
         lat, lon, weights = end.columns
         paths = (self.end.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) * self.end.probabilities
@@ -84,16 +82,15 @@ class Leg:
         lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(self.end.elsewhere, 1e-9), 1))
         factors = posterior / (prior + 1e-12) + max(lost, 0) + posterior[0]
         factors = factors[[each.origin - NO_ORIGIN for each in self.start.components]]
-        return self.start.holding(
-            map(Component.scaled, self.start.components, _with_same_mistake(self.start, factors).tolist())
-        )
+        factors = _with_same_mistake(self.start, factors, fitted.same_mistake)
+        return self.start.holding(map(Component.scaled, self.start.components, factors.tolist()))
 
 
-def _with_same_mistake(start: Mixture, factors: Floats) -> Floats:
+def _with_same_mistake(start: Mixture, factors: Floats, chance: float) -> Floats:
     """Agreeing with the likeliest start is weak evidence. Disagreeing with it keeps its whole weight."""
     if not start.components:
         return factors
-    least = SAME_MISTAKE * factors[0]
+    least = chance * factors[0]
     elsewhere = max(1 - float(start.probabilities @ factors), least * start.elsewhere)
     factors = np.maximum(factors, least)
     return np.asarray(factors / (start.probabilities @ factors + elsewhere))
@@ -131,17 +128,17 @@ class Revised(NamedTuple):
         )
 
 
-def smoothed(legs: Sequence[Leg], now: Mixture) -> dict[str, list[Revised]]:
+def smoothed(legs: Sequence[Leg], now: Mixture, fitted: ParkingCalibration) -> dict[str, list[Revised]]:
     """The legs of each trip that is still here whole, in the order driven. `now` is the belief after the last."""
     revised = []
     for leg in reversed(legs):
         end = leg.end_given(now)
-        now = leg.start_given(end)
+        now = leg.start_given(end, fitted)
         revised.append(Revised(leg, now, end))
     trips = ((name, list(own)) for name, own in groupby(reversed(revised), lambda each: each.leg.trip))
     return {name: own for name, own in trips if own[0].leg.is_first}
 
 
-def unaided(end: Mixture) -> Mixture:
-    """As it would be if the car's places had not been learnt, so that a place is never its own proof."""
-    return end.updated(np.array([1 / each.aid for each in end.components]))
+def without_learnt_places(end: Mixture) -> Mixture:
+    """Returns the ending as if no place had been learnt, so that a place is never its own proof."""
+    return end.updated(np.array([1 / each.learnt_gain for each in end.components]))

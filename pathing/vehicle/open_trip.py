@@ -3,33 +3,41 @@
 import math
 from array import array
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..base import STANDING_KMH, Floats
-from ..base.values import Estimate, Fix, FixVerdict, Route, Sample
-from ..estimate.rivals import ending
+from ..base.values import GAP_S, Estimate, Fix, FixVerdict, GyroState, Route, Sample
+from ..estimate.outlook import Outlook, outlook_of
+from ..estimate.rivals import ending, rival_paths
 from ..estimate.route import Path, ending_at, joined
-from ..estimate.tracker import Tracker, reader_of
+from ..estimate.tracker import Tracker
 from ..logs import Log
 from ..model.mixture import Mixture
 from .journal import Leg, without_found
+
+# Until a leg is this long, word of where the car is tells where that leg began.
+LEAST_LEG_M = 100.0
 
 
 def samples_from(rows: Floats) -> tuple[Sample, ...]:
     return tuple(Sample(time_s, kmh, None if math.isnan(dps) else dps) for time_s, kmh, dps in rows.tolist())
 
 
+@dataclass(eq=False)
 class OpenTrip:
-    """`earlier_m` and `earlier_route` are of its legs before the present one."""
+    """`earlier_m` and `earlier_route` belong to its earlier legs. The present leg began at `from_s`."""
 
-    def __init__(
-        self, name: str, tracker: Tracker, earlier_m: float = 0.0, earlier_route: Route | None = None
-    ) -> None:
-        self.name, self.tracker = name, tracker
-        self.earlier_m, self.earlier_route = earlier_m, earlier_route
-        self.is_first_leg, self.has_moved, self.from_s = True, False, -math.inf
+    name: str
+    tracker: Tracker
+    earlier_m: float = 0.0
+    earlier_route: Route | None = None
+    is_first_leg: bool = True
+    has_moved: bool = False
+    from_s: float = -math.inf
+
+    def __post_init__(self) -> None:
         self.fixes: list[Fix] = []
         # Each reading's time, speed and distance, and the mean yaw rate since the one before, or NaN.
         self._readings, self._yaws_dps, self._turned_deg = array("d"), array("d"), 0.0
@@ -40,16 +48,21 @@ class OpenTrip:
         return self._read.speed_kmh or 0.0
 
     @property
-    def leg_m(self) -> float:
-        return reader_of(self.tracker).belief.odometer.distance_m
-
-    @property
     def distance_m(self) -> float:
-        return self.earlier_m + self.leg_m
+        return self.earlier_m + self.tracker.belief.odometer.distance_m
 
     @property
-    def unseen_s(self) -> float:
-        return reader_of(self.tracker).belief.unseen_s
+    def is_at_start(self) -> bool:
+        return self.is_first_leg and self.distance_m < LEAST_LEG_M
+
+    @property
+    def is_link_lost(self) -> bool:
+        return self.tracker.readout.link_lost_s > GAP_S
+
+    @property
+    def gyro_state(self) -> GyroState | None:
+        """It is None if the present leg has had no yaw rate."""
+        return self.tracker.belief.gyro.state if self.tracker.belief.gyro else None
 
     @property
     def readings(self) -> Floats:
@@ -66,8 +79,8 @@ class OpenTrip:
         self.fixes = [each for each in log.fixes if each.time_s < self.from_s]
 
     def update(self, sample: Sample, *, is_link_lost: bool = False) -> Estimate:
-        belief, elapsed_s = reader_of(self.tracker).belief, sample.time_s - self._latest.time_s
-        belief.unseen_s = belief.unseen_s + elapsed_s if is_link_lost and elapsed_s > 0 else 0.0
+        readout, elapsed_s = self.tracker.readout, sample.time_s - self._latest.time_s
+        readout.link_lost_s = readout.link_lost_s + elapsed_s if is_link_lost and elapsed_s > 0 else 0.0
         self._latest, estimate = sample, self.tracker.update(sample)
         yaw_dps = math.nan if sample.yaw_dps is None else sample.yaw_dps
         if elapsed_s > 0:
@@ -88,16 +101,22 @@ class OpenTrip:
 
     def estimate(self) -> Estimate:
         """At the latest reading."""
-        return reader_of(self.tracker).estimate(self._read)
+        return self.tracker.readout.estimate(self._read)
+
+    def outlook(self) -> Outlook | None:
+        return outlook_of(self.tracker.readout)
+
+    def rival_paths(self, most: int) -> list[tuple[float, Route]]:
+        return rival_paths(self.tracker.readout, most)
 
     def leg(self) -> Leg:
-        """The present leg, as if it ended at the latest reading."""
-        reader = reader_of(self.tracker)
-        end, doubt = ending(reader, self.estimate()), round(reader.reading.doubt, 6)
-        if reader.belief.elsewhere.since_step:
+        """Returns the present leg, as if it ended at the latest reading."""
+        readout = self.tracker.readout
+        end, doubt = ending(readout, self.estimate()), round(readout.best.doubt.chance, 6)
+        if readout.belief.elsewhere.since_step:
             end, doubt = without_found(end), 0
         from_s = self.from_s if self.from_s > -math.inf else (self._readings[:1] or [0.0])[0]
-        return Leg(self.name, self.is_first_leg, from_s, self._read.time_s, reader.belief.start, end, doubt)
+        return Leg(self.name, self.is_first_leg, from_s, self._read.time_s, readout.belief.start, end, doubt)
 
     def route(self, end: Mixture | None = None) -> Route:
         """With `end`, the route that best fits it."""
@@ -105,7 +124,7 @@ class OpenTrip:
             return joined(self.earlier_route, self.tracker.route())
         lat, lon = end.components[0][:2]
         return joined(
-            self.earlier_route, ending_at(Path.to(reader_of(self.tracker), lat, lon).route(), lat, lon)
+            self.earlier_route, ending_at(Path.to(self.tracker.readout, lat, lon).route(), lat, lon)
         )
 
     def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..base import RIGHT_M, Floats, ground_length_m, haversine_m
 from ..base.values import Endpoint
-from ..estimate.ending import endpoint_of
 from ..habits.memory import Memory
 from ..habits.places import WITNESSED, Ending, credibility_at
 from ..habits.true_path import MAX_FIX_GAP_STEPS, place_steps
@@ -16,7 +15,7 @@ from ..roads import RoadMap
 from ..roads.layout import CELL_M
 from ..sensors.odometer import steps_of
 from ..weights.file import Weights
-from .journal import Revised, unaided
+from .journal import Revised, without_learnt_places
 from .retrace import retrace
 
 # A route that is driven daily fails the same way daily, so a rare mistake would soon be learnt.
@@ -120,8 +119,12 @@ def remember(
         earlier = replace(earlier, began_s=began_s(log))
     if memory := remember_by_gps(log):
         return earlier or memory
-    end = endpoint_of(unaided(legs[-1].end))
-    start = endpoint_of(unaided(legs[0].start)) if legs[0].start.components else replace(end, confidence=0)
+    end = without_learnt_places(legs[-1].end).endpoint()
+    start = (
+        without_learnt_places(legs[0].start).endpoint()
+        if legs[0].start.components
+        else replace(end, confidence=0)
+    )
     memory = Memory((start.lat, start.lon), (end.lat, end.lon), end.confidence, NO_STEPS, None, began_s(log))
     others = [Ending(*each.end, each.confidence) for key, each in memories.items() if key != name]
     is_sure = (

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..base import RIGHT_M, haversine_m
-from ..base.values import Estimate, Route, Sample
-from ..estimate.ending import endpoint_of, is_revision
-from ..estimate.route import ending_at, joined
-from ..estimate.tracker import Tracker, reader_of
+from ..base.values import Endpoint, Estimate, Route, Sample
+from ..estimate.route import ending_at
+from ..estimate.tracker import Tracker
+from ..filter.departure import Departure
 from ..model.route_prior import goals_at
-from ..model.start import Departure
 from ..model.states import positions
 from ..roads.road_map import RoadMap
 from ..weights.file import Weights
@@ -24,6 +23,8 @@ GOAL_SHARE = 10.0
 ARRIVAL_M = 90.0
 # With the ending as their goal, this much of the paths must arrive there by themselves to be believed.
 LEAST_ARRIVING = 0.02
+# A smaller change of confidence is not worth a revision.
+LEAST_REVISION = 0.1
 
 
 class Retraced(NamedTuple):
@@ -34,6 +35,15 @@ class Retraced(NamedTuple):
     has_arrived: bool
 
 
+def are_apart(one: Endpoint, other: Endpoint) -> bool:
+    return bool(haversine_m(one.lat, one.lon, other.lat, other.lon) > RIGHT_M)
+
+
+def is_revision(before: Endpoint, now: Endpoint) -> bool:
+    """Returns whether so much has changed that what was published should be put right."""
+    return are_apart(before, now) or abs(now.confidence - before.confidence) >= LEAST_REVISION
+
+
 def _retrace_leg(
     roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], known: Revised
 ) -> Retraced:
@@ -42,16 +52,13 @@ def _retrace_leg(
     goals = goals_at(roads, [end[:2]], GOAL_SHARE * sure)
     start = replace(known.start, radius_m=known.leg.start.radius_m)
     tracker = Tracker(roads, Departure(start, goals=goals, may_search=not start.components), weights=weights)
-    live, reader = [tracker.update(sample) for sample in samples], reader_of(tracker)
-    belief = reader.belief
-    belief.catch_up()
+    live, belief = [tracker.update(sample) for sample in samples], tracker.belief
     away_m = haversine_m(end.lat, end.lon, *positions(roads, belief.frontier.states))
     if has_arrived := bool(belief.frontier.weights @ (away_m <= RIGHT_M) >= LEAST_ARRIVING):
         belief.weigh(sure / (1 + (away_m / ARRIVAL_M) ** 4) + (1 - sure) * LEAST_ARRIVING + 1e-9)
     else:  # the path went wrong somewhere
-        belief.elsewhere.note_unfollowed(sure, float(np.median(away_m)), 0)
-        belief.changes += 1
-    reader.refresh()
+        belief.doubt(sure, float(np.median(away_m)), 0)
+    tracker.readout.refresh()
     return Retraced(tracker.hindsight(live), ending_at(tracker.route(), end.lat, end.lon), has_arrived)
 
 
@@ -66,12 +73,6 @@ def retrace(
     return [_retrace_leg(roads, weights, own, known) for own, known in parts if own]
 
 
-def whole_route(legs: Sequence[Retraced], earlier: Route | None = None) -> Route | None:
-    for leg in legs:
-        earlier = joined(earlier, leg.route)
-    return earlier
-
-
 def revised_estimates(
     roads: RoadMap,
     weights: Weights | None,
@@ -80,8 +81,8 @@ def revised_estimates(
     own: list[Estimate],
 ) -> list[Estimate]:
     """`own` are the trip's estimates in its own hindsight. They stand unless other trips have changed its ends."""
-    end = endpoint_of(legs[-1].end)
-    if not (any(leg.has_moved for leg in legs) or is_revision(endpoint_of(legs[-1].leg.end), end)):
+    end = legs[-1].end.endpoint()
+    if not (any(leg.has_moved for leg in legs) or is_revision(legs[-1].leg.end.endpoint(), end)):
         return own
     by_time = {each.time_s: each for leg in retrace(roads, weights, samples, legs) for each in leg.estimates}
     return [

@@ -1,12 +1,13 @@
 """What must be stored of a car's belief to go on after a power cut. It needs no map."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
 from ..base.errors import VehicleError
+from ..confidence.assumed import RETURNS_UNSEEN
 from ..model.mixture import Component, Mixture
-from ..model.parking import PARKED_ERROR_M, RETURNS_UNSEEN, moved_unseen
+from ..model.parking import moved_unseen
+from ..weights.file import shipped_weights
 from .journal import Leg
 
 FORMAT_VERSION = 1
@@ -22,43 +23,43 @@ def _checked(stored: dict[str, Any]) -> dict[str, Any]:
 class Snapshot:
     """During a trip, `leg` is the present one as if it ended now, with the speed and the trip's distance so far."""
 
-    now: Mixture
+    belief: Mixture
     leg: Leg | None = None
     speed_kmh: float = 0.0
     distance_m: float = 0.0
+    journal: tuple[Leg, ...] = ()
 
     @classmethod
-    def from_stored(cls, stored: dict[str, Any]) -> Self:
+    def from_stored(cls, stored: dict[str, Any], journal: dict[str, Any] | None) -> Self:
+        legs = tuple(map(Leg.from_stored, _checked(journal)["legs"])) if journal else ()
         if leg := _checked(stored)["leg"] and Leg.from_stored(stored["leg"]):
-            return cls(leg.end, leg, stored["speed_kmh"], stored["distance_m"])
-        return cls(Mixture.from_stored(stored["now"]))
+            return cls(leg.end, leg, stored["speed_kmh"], stored["distance_m"], legs)
+        return cls(Mixture.from_stored(stored["now"]), journal=legs)
 
     @classmethod
     def from_whereabouts(
         cls, stored: dict[str, Any], trip: str | None, speed_kmh: float, distance_m: float
     ) -> Self:
         """From what the first release stored, and the trip that it had left open, if any."""
-        has_heading = trip or stored.get("is_given")
+        has_heading, error_m = trip or stored.get("is_given"), shipped_weights().calibration.parking.error_m
         components = (
-            Component(lat, lon, probability, heading_deg if has_heading else None, PARKED_ERROR_M)
+            Component(lat, lon, probability, heading_deg if has_heading else None, error_m)
             for lat, lon, heading_deg, probability in stored["starts"]
         )
         now = Mixture(tuple(components), stored["radius_m"])
         return cls(now, Leg(trip, False, 0, 0, Mixture(), now, 0) if trip else None, speed_kmh, distance_m)
 
-    def stored(self) -> dict[str, Any]:
+    def stored(self) -> tuple[dict[str, Any], dict[str, Any] | None]:
+        """Returns the two arguments of `from_stored`. The journal is apart, since it seldom changes."""
+        version: dict[str, Any] = {"version": FORMAT_VERSION}
+        journal = version | {"legs": [leg.stored() for leg in self.journal]} if self.journal else None
         if self.leg is None:
-            return {"version": FORMAT_VERSION, "leg": None, "now": self.now.stored()}
-        progress = {"speed_kmh": self.speed_kmh, "distance_m": self.distance_m}
-        return {"version": FORMAT_VERSION, "leg": self.leg.stored(), **progress}
+            return version | {"leg": None, "now": self.belief.stored()}, journal
+        return version | {
+            "leg": self.leg.stored(),
+            "speed_kmh": self.speed_kmh,
+            "distance_m": self.distance_m,
+        }, journal
 
     def after_unfollowed_trip(self) -> "Snapshot":
-        return Snapshot(moved_unseen(self.now, 1 - RETURNS_UNSEEN))
-
-
-def stored_journal(legs: Sequence[Leg]) -> dict[str, Any]:
-    return {"version": FORMAT_VERSION, "legs": [leg.stored() for leg in legs]}
-
-
-def journal_from(stored: dict[str, Any] | None) -> list[Leg]:
-    return list(map(Leg.from_stored, _checked(stored)["legs"])) if stored else []
+        return Snapshot(moved_unseen(self.belief, 1 - RETURNS_UNSEEN))

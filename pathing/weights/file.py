@@ -1,9 +1,10 @@
 """The fitted numbers, and the versioned JSON file that holds them."""
 
 import json
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, reduce
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -13,15 +14,16 @@ import numpy as np
 
 from ..base import Floats, decode_text, write_text
 from ..base.errors import WeightsError
-from ..confidence.calibration import HINDSIGHT_TERM_COUNT, RUNGS, TERM_COUNT, Calibration
-from ..model.network import Layer, bounded, run_layers
+from ..base.layers import Layer
+from ..confidence.calibration import Calibration, ParkingCalibration, PathCalibration
+from ..confidence.distribution import RUNGS
+from ..confidence.inputs import DOUBT_TERM_COUNT, HINDSIGHT_TERM_COUNT, LIVE_TERM_COUNT
 from ..model.table import TABLE_SIZE
-from ..sensors.odometer import Step
 from ..sensors.speed_features import FEATURE_COUNT
 from .format_1 import migrated
 
 FORMAT = "elastic-pathing weights"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_FILE_BYTES = 8 << 20
 DECIMALS = 5
 REFIT = "make it with `pathingd fit`"
@@ -31,23 +33,31 @@ def _listed(array: Floats) -> object:
     return array.astype(float).round(DECIMALS).tolist()
 
 
-def stored_layers(layers: Sequence[Layer]) -> object:
-    return [{"matrix": _listed(matrix), "bias": _listed(bias)} for matrix, bias in layers]
+def _stored_layers(layers: Sequence[Layer]) -> object:
+    return [{"matrix": matrix, "bias": bias} for matrix, bias in layers]
 
 
-def _numbers(listed: object) -> Floats:
-    array = np.array(listed, np.float32)
-    if not (np.abs(array) < 1e3).all():
-        raise ValueError("not finite")
+def _stored_paths(paths: PathCalibration) -> object:
+    return {
+        "live": _stored_layers(paths.live),
+        "hindsight": _stored_layers(paths.hindsight),
+        "doubt": paths.doubt,
+    }
+
+
+def _numbers(listed: object, shape: tuple[int, ...] | None = None, dtype: str = "f4") -> Floats:
+    array = np.array(listed, dtype)
+    if not (np.abs(array) < 1e4).all() or shape not in (None, array.shape):
+        raise ValueError("wrong numbers")
     return array
 
 
-def as_layer(entry: dict[str, Any]) -> Any:
-    """Done while parsing, since a whole file as lists would take ten times the memory."""
+def _as_layer(entry: dict[str, Any]) -> Any:
+    """Makes arrays while the file is parsed, since all of it as lists would take ten times the memory."""
     return (_numbers(entry["matrix"]), _numbers(entry["bias"])) if "matrix" in entry else entry
 
 
-def _checked(layers: Sequence[Layer], inputs: int, outputs: int) -> tuple[Layer, ...]:
+def _layers(layers: Sequence[Layer], inputs: int, outputs: int) -> tuple[Layer, ...]:
     sizes = [inputs, *(len(bias) for _, bias in layers)]
     shapes = [shape for size in pairwise(sizes) for shape in (size, size[1:])]
     if not layers or sizes[-1] != outputs or [array.shape for layer in layers for array in layer] != shapes:
@@ -55,17 +65,38 @@ def _checked(layers: Sequence[Layer], inputs: int, outputs: int) -> tuple[Layer,
     return tuple(layers)
 
 
-def _calibration(stored: dict[str, Any]) -> Calibration:
-    start = _numbers(stored["start"])
-    if start.shape != (3,) or not 0 < start[2] < 100:
+def _paths(stored: dict[str, Any]) -> PathCalibration:
+    return PathCalibration(
+        _layers(stored["live"], RUNGS + LIVE_TERM_COUNT, RUNGS),
+        _layers(stored["hindsight"], RUNGS + HINDSIGHT_TERM_COUNT, RUNGS),
+        _numbers(stored["doubt"], (2, DOUBT_TERM_COUNT), "f8"),
+    )
+
+
+def _calibration(stored: dict[str, Any], version: int) -> Calibration:
+    """Fills in from the shipped weights what an older format lacks. That of format 1 was for another filter."""
+    if version == 1:
+        return shipped_weights().calibration
+    if not 0 < (start := _numbers(stored["start"], (3,)))[2] < 100:
         raise ValueError("wrong factors")
-    live = _checked(stored["live"], RUNGS + TERM_COUNT, RUNGS)
-    return Calibration(live, _checked(stored["hindsight"], RUNGS + HINDSIGHT_TERM_COUNT, RUNGS), start)
+    if version == 2:
+        shipped = shipped_weights().calibration
+        return shipped._replace(speed=_paths(stored | {"doubt": shipped.speed.doubt}), start=start)
+    return Calibration(
+        _paths(stored["speed"]), _paths(stored["gyro"]), start, ParkingCalibration(**stored["parking"])
+    )
+
+
+def _checksum(numbers: Any, crc: int = 0) -> int:
+    """Returns a CRC-32 of nested tuples of numbers. It is not of the text, so that an editor may lay that out anew."""
+    if isinstance(numbers, tuple):
+        return reduce(lambda so_far, each: _checksum(each, so_far), numbers, crc)
+    return zlib.crc32(np.rint(np.asarray(numbers, float) * 10**DECIMALS).astype("<i8").tobytes(), crc)
 
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """A small network from a step's speeds to its table, and the calibration.
+    """Every fitted number: the network from a step's speeds to its table, and the calibrations.
 
     Its promised interface is `load` and `save`.
     """
@@ -74,41 +105,39 @@ class Weights:
     calibration: Calibration
     fitted_on: str
 
-    def table(self, features: Floats, step: Step) -> Floats:
-        return np.asarray(
-            bounded(run_layers(self.layers, features), step.lowest_kmh, step.waited_s), np.float32
-        )
-
     def save(self, path: str | PathLike[str]) -> None:
-        calibration = self.calibration
+        speed, gyro, start, parking = self.calibration
         content = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
             "fitted_on": self.fitted_on,
+            "checksum": _checksum((self.layers, self.calibration)),
             "calibration": {
-                "live": stored_layers(calibration.live),
-                "hindsight": stored_layers(calibration.hindsight),
-                "start": _listed(calibration.start),
+                "speed": _stored_paths(speed),
+                "gyro": _stored_paths(gyro),
+                "start": start,
+                "parking": {name: np.array(value, float) for name, value in parking._asdict().items()},
             },
-            "layers": stored_layers(self.layers),
+            "layers": _stored_layers(self.layers),
         }
-        write_text(Path(path), json.dumps(content, separators=(",", ":")) + "\n")
+        write_text(Path(path), json.dumps(content, separators=(",", ":"), default=_listed) + "\n")
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
         try:
             with Path(path).open("rb") as file:
-                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)), object_hook=as_layer)
+                content = json.loads(decode_text(file.read(MAX_FILE_BYTES)), object_hook=_as_layer)
             if content["format"] != FORMAT:
                 raise ValueError("another format")
-            if content["version"] > FORMAT_VERSION:
+            if (version := content["version"]) > FORMAT_VERSION:
                 raise WeightsError(f"{path} has a newer weights format; upgrade elastic-pathing or {REFIT}")
-            if content["version"] == 1:
-                # Its calibration was for another filter.
-                layers, calibration = migrated(content["layers"]), shipped_weights().calibration
-            else:
-                layers, calibration = content["layers"], _calibration(content["calibration"])
-            return cls(_checked(layers, FEATURE_COUNT, TABLE_SIZE), calibration, str(content["fitted_on"]))
+            layers = _layers(
+                migrated(content["layers"]) if version == 1 else content["layers"], FEATURE_COUNT, TABLE_SIZE
+            )
+            calibration = _calibration(content["calibration"], version)
+            if version > 2 and content["checksum"] != _checksum((layers, calibration)):
+                raise WeightsError(f"{path} is damaged: its checksum is wrong; copy it again, or {REFIT}")
+            return cls(layers, calibration, str(content["fitted_on"]))
         except OSError as error:
             raise WeightsError(f"cannot read the weights {path}: {error.strerror}; check the path") from error
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..base.kernel import lib
-from ..model.network import Layer
+from ..base.layers import Layer
 from ..model.table import BLIND_TABLE, CELL_SLOTS, LEAVE_ROAD, TABLE_SIZE, TURN_SLOTS
 from ..roads.layout import CELL_TRAITS, TURN_TRAITS
 from ..sensors.speed_features import FEATURE_COUNT

@@ -6,7 +6,7 @@ import zipfile
 
 import pytest
 
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
 from pathingd.config import load_config
 from pathingd.logbook.edits import SetPlace
 from pathingd.store.folder import owning

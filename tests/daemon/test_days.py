@@ -8,8 +8,8 @@ from itertools import islice
 import pytest
 
 from chained_trips import daily_drives
-from pathing import Sighting, Start
-from pathing.habits.store import HabitStore
+from pathing import RoadMap, Sighting, Start
+from pathing.habits import HabitStore
 from pathingd.base.errors import CommandError
 from pathingd.demo.driver import simulate_trip
 from pathingd.service.commands import parse_fix
@@ -25,6 +25,10 @@ def stored(config):
     with closing(Database.for_reading(config.state_dir)) as database:
         summaries = database.summaries()
         return summaries, [database.route(each["trip"]) for each in summaries], database.facts()
+
+
+def learnt_trips(config):
+    return HabitStore(config.state_dir).cached_habits(RoadMap.open(config.map_file)).trips
 
 
 def route_end(route, index=-1):
@@ -43,7 +47,7 @@ def mirrored(position):
 
 def test_every_phase_can_be_left_and_reached_and_every_action_has_its_place():
     assert {phase for phase, _ in TRANSITIONS} == {phase for _, phase in TRANSITIONS.values()} == set(Phase)
-    assert sorted(action.name for action, _ in TRANSITIONS.values()) == sorted(Action.__members__)
+    assert {action for action, _ in TRANSITIONS.values()} == set(Action)
 
 
 @pytest.mark.parametrize("power", ["stays on", "is cut at each stop"])
@@ -97,7 +101,7 @@ def test_the_owners_word_revises_the_stored_trip_which_is_published_and_learnt(f
             await car.drive(speeds)
             await car.switch_off()
             await car.reviewer.review()
-            assert (car.sent["revision"], car.reviewer.habits.trips) == ([], 0)
+            assert (car.sent["revision"], learnt_trips(config)) == ([], 0)
             car.journey.set_start(truth := mirrored(car.position), car.now_s)
             for _ in range(2):
                 await car.reviewer.review()
@@ -108,7 +112,7 @@ def test_the_owners_word_revises_the_stored_trip_which_is_published_and_learnt(f
     assert (revision, summary["revision"]) == (summary | {"route": route}, 1)
     assert max(error_m(summary["end"], truth), error_m(route_end(route), truth)) < 60
     assert (summary["end"]["confidence"] > 0.95, route["features"][0]["properties"]["off_map"]) == (True, [])
-    assert car.reviewer.habits.trips == 1
+    assert learnt_trips(config) == 1
 
 
 def test_a_start_that_is_set_in_mid_trip_revises_the_route_so_far(fork):

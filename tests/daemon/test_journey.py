@@ -12,13 +12,14 @@ from pathing.base import ground_length_m, haversine_m, signed_angle_deg
 from pathing.base.geo import bearing_deg
 from pathing.estimate.route import joined
 from pathing.model.mixture import Mixture
-from pathing.vehicle.snapshot import Snapshot
+from pathing.vehicle import Snapshot
 from pathingd.base.messages import route_from, route_message
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.service.commands import parse_start
 from pathingd.store.database import Database
 from pathingd.trips.stored import save_snapshot
 from pathingd.trips.totals import TotalsJourney
+from pathingd.trips.worker import Worker
 from rigs import config_for, powered
 from support import at, error_m, gpx_track
 from virtual_time import run_virtually
@@ -178,7 +179,7 @@ def test_with_no_start_it_is_lost_and_says_so_until_it_is_given_one(tmp_path, to
 
     async def scenario():
         async with powered(config) as car:
-            assert "set/start" in car.journey.problems[0]
+            assert "set/start" in car.journey.report().problem
             await car.drive([0] * 5)
             await car.switch_off()
             assert (
@@ -188,7 +189,7 @@ def test_with_no_start_it_is_lost_and_says_so_until_it_is_given_one(tmp_path, to
             with pytest.raises(StartError, match="from any road"):
                 car.journey.set_start(Start(10, 10), car.now_s)
             car.journey.set_start(trip.start(), car.now_s)
-            assert (car.journey.problems, error_m(car.position, trip.start()) < 20) == ([], True)
+            assert (car.journey.report().problem, error_m(car.position, trip.start()) < 20) == (None, True)
         async with powered(config) as car:
             await car.drive([30] * 60)
             car.journey.set_start(trip.start(), car.now_s)
@@ -297,7 +298,7 @@ def test_a_car_that_was_parked_off_the_map_stays_there_until_gps_shows_more(tmp_
     assert (
         max(error_m(each, beyond) for each in (car.sent["position"][0], car.sent["trip"][-1]["start"])) < 50
     )
-    assert (error_m(car.position, beyond) < 400, car.journey.problems) == (True, [])
+    assert (error_m(car.position, beyond) < 400, car.journey.report().problem) == (True, None)
 
 
 def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_guess(config, pathingd):
@@ -310,7 +311,7 @@ def test_after_the_parked_position_is_erased_the_configured_start_is_only_a_gues
 def test_a_position_from_before_trips_in_the_totals_mode_is_not_trusted(config):
     async def drive_for_totals():
         async with powered(config) as car:
-            car.journey = TotalsJourney(60, car.publish, car.store, car.wall_time)
+            car.worker = Worker(TotalsJourney(60, car.transaction, car.wall_time), car.transaction)
             await car.drive([20] * 5 + [0])
 
     assert one_run(config, [20] * 5, [0], OFF).position["confidence"] > 0.7

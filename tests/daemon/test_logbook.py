@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from brokers import next_on, retained, run, serving, subscriber, until
 from pathing import PathingError, Start
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
+from pathing.vehicle import Unwatched
 from pathingd.base.errors import CommandError
 from pathingd.config import Place, load_config
 from pathingd.logbook.edits import CorrectEnd, Forget, RemovePlace, SetPlace, parse_edit
@@ -57,7 +58,7 @@ def name_the_start(path, name="home", more=""):
 
 
 async def drive(car, *trips):
-    if not car.journey.vehicle.now.components and not car.journey.trip:
+    if not car.journey.vehicle.state.belief.components and not car.journey.trip:
         car.journey.set_start(FORK_START, car.now_s)
     for speeds in trips:
         await car.drive(speeds)
@@ -125,7 +126,7 @@ def test_a_corrected_end_revises_the_route_the_later_trips_the_car_and_the_habit
 
 
 def test_a_trip_from_long_ago_is_corrected_as_far_as_it_matters(path, logbook, monkeypatch):
-    monkeypatch.setattr("pathing.vehicle.vehicle.MOST_LEGS", 1)
+    monkeypatch.setattr("pathing.vehicle.updates.MOST_LEGS", 1)
 
     async def scenario():
         async with powered(load_config(path)) as car:
@@ -187,7 +188,7 @@ def test_a_position_that_the_owner_set_afterwards_outlasts_a_correction(path, lo
     async def scenario():
         async with powered(load_config(path)) as car:
             await drive(car, FORK_SPEEDS, ONWARD)
-            car.journey.vehicle.lose_sight()
+            car.journey.vehicle.take(Unwatched())
             car.journey.set_start(FORK_START, car.now_s)
             await car.reviewer.review()
             truth = mirror((first := logbook()[0])["end"])
@@ -284,7 +285,10 @@ def test_places_are_named_moved_and_removed_until_the_config_says_otherwise(path
                     await car.editor.apply(edit)
             await car.editor.apply(SetPlace(name=" our\nhouse ", lat=lat, lon=lon, was="home"))
             await car.editor.apply(SetPlace(name="shop", lat=lat + 0.005, lon=lon))
-            assert (len(car.journey.vehicle.places), car.sent["routine"][-1]["place"]) == (2, "our house")
+            assert (len(car.journey.vehicle.state.places), car.sent["routine"][-1]["place"]) == (
+                2,
+                "our house",
+            )
             await car.editor.apply(RemovePlace(name="shop"))
         async with powered(load_config(path)) as car:
             return dict(car.places), car.store.facts

@@ -9,15 +9,15 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from brokers import everything, retained, run
-from pathing.habits.store import HabitStore
-from pathing.reports.driving import Style, StyleMeter, night_s
+from pathing.habits import HabitStore
+from pathing.vehicle import Style, StyleMeter, night_s
 from pathingd.base.clock import Clock
 from pathingd.base.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.service.service import serve
 from pathingd.store.database import Database
 from pathingd.store.folder import owning
-from pathingd.trips.review_job import review_stored
+from pathingd.trips.review_job import Brief, review_stored
 from support import all_bytes, config_file
 
 BOTH = {"home_assistant": True, "owntracks": True}
@@ -91,7 +91,7 @@ def three_trips(replay, port, roads):
     run(everything(port, config := replay(port, mqtt=BOTH)))
     for _ in range(2):
         offline(replay(free_port()))
-    review_stored(config.state_dir, roads, None)
+    review_stored(config.state_dir, roads, None, Brief())
     return config, stored(config)[0]
 
 

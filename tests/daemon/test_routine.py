@@ -6,12 +6,12 @@ import pytest
 
 from brokers import run, serving, until
 from chained_trips import chained_trips
-from pathing.habits.store import HabitStore
+from pathing.habits import HabitStore
 from pathingd.base.clock import Clock
 from pathingd.demo.driver import choose_route, drive
 from pathingd.mqtt.embedded import free_port
 from pathingd.service.service import serve
-from pathingd.trips.review_job import review_stored
+from pathingd.trips.review_job import Brief, review_stored
 from rigs import config_for, powered
 from virtual_time import run_virtually
 
@@ -39,7 +39,7 @@ def test_departure_destination_and_arrival(town, town_file, roads, tmp_path):
                 car.journey.take_fix(type(fix)(car.now_s + 1, fix.lat, fix.lon))
                 await car.drive([sample])
             await car.switch_off()
-        review_stored(config.state_dir, roads, None)
+        review_stored(config.state_dir, roads, None, Brief())
         return car.sent
 
     first, *_, last = (run_virtually(commute()) for _ in range(6))

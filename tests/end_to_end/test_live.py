@@ -38,8 +38,11 @@ def test_pty_to_mosquitto_ends_where_track_ends(
 ):
     log_file, map_file = trip_file, town_file
     if drive == "real":
-        log_file, map_file = min(real_data("drives/county-check").iterdir()), tmp_path / "real.map"
-        build_map(real_data("maps/ann-arbor-county.osm.pbf"), map_file)
+        log_file, map_file = (
+            min(real_data("drives/new-jersey").iterdir(), key=lambda path: abs(path.stat().st_size - 5000)),
+            tmp_path / "real.map",
+        )
+        build_map(real_data("maps/new-jersey.osm.pbf"), map_file)
     log, port = read_log(log_file), free_port()
     mosquitto(port)
     simulator = spawn("pathingd", "simulate", log_file, "--pty", tmp_path / "elm", "--rate", RATE)

@@ -11,6 +11,7 @@ from playwright.async_api import async_playwright, expect
 
 from brokers import everything, run, serving, until
 from pathing import Start, build_map
+from pathing.vehicle import UnfollowedTrip
 from pathingd.base.errors import UsageError
 from pathingd.mqtt.embedded import free_port
 from pathingd.web.hub import Hub
@@ -222,7 +223,7 @@ def test_the_logbook_and_the_places_in_chromium(tmp_path):
     async def three_days():
         async with powered(config) as car:
             for _ in range(3):
-                car.journey.vehicle.note_trip_to(FORK_START)
+                car.journey.vehicle.take(UnfollowedTrip(FORK_START))
                 await car.drive([0, 20, 40, *[50] * 40, 30, 10, 0])
                 await car.switch_off()
                 car.journey.set_start(Start(*at(0, 600)), car.now_s)

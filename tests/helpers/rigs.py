@@ -6,6 +6,7 @@ from collections import defaultdict
 from contextlib import aclosing, asynccontextmanager
 from datetime import timedelta
 from functools import partial
+from operator import methodcaller
 
 from pathing import RoadMap, Sample
 from pathing.logs import Log
@@ -19,12 +20,13 @@ from pathingd.obd.simulator.car import SimulatedCar
 from pathingd.obd.simulator.elm327 import SimulatedAdapter
 from pathingd.obd.simulator.faults import parse_fault
 from pathingd.store.places import Places
+from pathingd.store.transaction import Transaction
 from pathingd.store.writer import StoreWriter
 from pathingd.trips.journey import Silence
-from pathingd.trips.review import Review
-from pathingd.trips.review_job import review_stored
+from pathingd.trips.review_job import Review, review_stored
 from pathingd.trips.reviewer import Reviewer
 from pathingd.trips.tracked import TrackedJourney
+from pathingd.trips.worker import Worker
 from virtual_time import EPOCH
 
 
@@ -68,6 +70,22 @@ async def review_here(reviewer, brief):
     return Review(*json.loads(json.dumps(review)))
 
 
+class ByHand:
+    """Shows a journey's fields, and runs its methods at once, as its worker would."""
+
+    def __init__(self, journey, worker, transaction):
+        self._journey, self._worker, self._transaction = journey, worker, transaction
+
+    def __getattr__(self, name):
+        def run(*arguments, **named):
+            result = member(*arguments, **named)
+            if self._transaction.commit().facts.get("unlearnt"):
+                self._worker.has_news.set()
+            return result
+
+        return run if callable(member := getattr(self._journey, name)) else member
+
+
 class Car:
     """A journey with its store, fed by hand, that keeps what it publishes. It is its own clock."""
 
@@ -78,16 +96,17 @@ class Car:
         self.wall_time = WallTime(self, self)
         self.store = StoreWriter(config.state_dir, config.store.max_mb)
         roads = RoadMap.open(config.map.file)
-        self.reviewer = Reviewer(config, roads, self.store, self.publish)
+        self.transaction = Transaction(self.store, self.publish)
+        journey = TrackedJourney(config, roads, None, self.transaction, self.wall_time)
+        self.worker = Worker(journey, self.transaction)
+        self.journey = ByHand(journey, self.worker, self.transaction)
+        self.reviewer = Reviewer(config, roads, self.store, self.worker, self.publish)
         self.reviewer._run_job = partial(review_here, self.reviewer)
-        self.journey = TrackedJourney(
-            config, roads, None, self.reviewer, self.publish, self.store, self.wall_time
-        )
         self.outbox = Outbox(self.store)
         self.dating = Dating(self.wall_time, self.store, self.outbox, self.publish)
         self.places = Places(config.places, self.store.facts)
         self.editor = Editor(
-            roads, self.store, self.outbox, self.journey, self.reviewer, self.places, lambda _: None
+            roads, self.store, self.outbox, self.worker, self.reviewer, self.places, lambda _: None
         )
         self.journey.wake_up(now_s, boot)
 
@@ -101,6 +120,11 @@ class Car:
 
     def since_boot_s(self):
         return self.now_s
+
+    monotonic = since_boot_s
+
+    def real_s(self, seconds):
+        return seconds
 
     def is_set(self):
         return self.has_set_clock
@@ -116,7 +140,9 @@ class Car:
         """One reading a second, from a list or from samples."""
         for speed in speeds_kmh:
             self.now_s += 1
-            self.journey.take(Sample(self.now_s, getattr(speed, "speed_kmh", speed)), silence)
+            await self.worker.call(
+                methodcaller("take", Sample(self.now_s, getattr(speed, "speed_kmh", speed)), silence)
+            )
             await asyncio.sleep(0)
 
     async def switch_off(self):

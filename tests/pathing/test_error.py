@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pathing.confidence.calibration import RUNGS, TERM_COUNT, chances_within
-from pathing.confidence.distribution import LADDER_M, ErrorDistribution
-from pathing.estimate.ending import error_of
+from pathing.confidence.calibration import chances_within
+from pathing.confidence.distribution import LADDER_M, RUNGS, ErrorDistribution
+from pathing.confidence.inputs import LIVE_TERM_COUNT
 from pathing.model.mixture import Component, Mixture
 from support import at
 
@@ -19,9 +19,9 @@ def test_confidence_and_radius_never_contradict_each_other(
     seed, away_m, chance, moved_m, spread_m, has_moved
 ):
     random = np.random.default_rng(seed)
-    layers = ((random.normal(0, 1, (RUNGS + TERM_COUNT, RUNGS)), random.normal(0, 1, RUNGS)),)
+    layers = ((random.normal(0, 1, (RUNGS + LIVE_TERM_COUNT, RUNGS)), random.normal(0, 1, RUNGS)),)
     raw = random.dirichlet(np.full(RUNGS, 0.2)).cumsum().clip(max=1)
-    error = ErrorDistribution(chances_within(layers, raw, random.normal(size=TERM_COUNT)), 1000)
+    error = ErrorDistribution(chances_within(layers, raw, random.normal(size=LIVE_TERM_COUNT)), 1000)
     error = error.mixed(ErrorDistribution.elsewhere(away_m), chance)
     error = error.moved(moved_m, spread_m) if has_moved else error
     assert (np.diff(error.within) >= -1e-12).all()
@@ -36,7 +36,7 @@ def test_a_distribution_has_the_radius_that_it_was_made_with(radius_m):
 
 
 def test_a_parked_cars_error_follows_from_its_rivals_and_from_elsewhere():
-    error = error_of(Mixture((Component(*at(0, 0), 0.7), Component(*at(2000, 0), 0.25)), 9000))
+    error = Mixture((Component(*at(0, 0), 0.7), Component(*at(2000, 0), 0.25)), 9000).error()
     assert error.confidence == pytest.approx(0.7)
     assert (1600 < error.radius_m < 2500, error.path_radius_m < 63) == (True, True)
 

@@ -1,5 +1,6 @@
 """All drives here are simulated. One file, so that JAX compiles as seldom as possible."""
 
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -7,23 +8,24 @@ import pytest
 
 from pathing import Start, Tracker, Weights
 from pathing.base.kernel import lib
-from pathing.confidence.calibration import RUNGS, TERM_COUNT, chances_within
-from pathing.confidence.distribution import LADDER_M, ErrorDistribution
-from pathing.estimate.tracker import reader_of
-from pathing.model.network import bounded, run_layers
+from pathing.base.layers import run_layers
+from pathing.confidence.calibration import chances_within
+from pathing.confidence.distribution import LADDER_M, RUNGS, ErrorDistribution
+from pathing.confidence.inputs import LIVE_TERM_COUNT
+from pathing.model.network import bounded
 from pathing.model.table import BLIND_TABLE, CELL_SLOTS, PRIOR_POWERS, TABLE_SIZE, TURN_SLOTS
 from pathing.reports.scoring import score_drive, summarise
 from pathing.sensors.odometer import steps_of
 from pathing.sensors.speed_features import FEATURE_COUNT, LAG_STEPS, describe_drive
-from pathing.training.calibrating import fit_layers, uncalibrated
-from pathing.training.drives import Drive
+from pathing.training import Drive, Settings
+from pathing.training.calibrating import fit_layers
 from pathing.training.examples import Example
-from pathing.training.fit import Settings, fit_network
 from pathing.training.gradient import Tape
 from pathing.training.map_forms import MapForms
+from pathing.training.network_fitting import fit_network
 from pathing.training.observing import Rows
 from pathing.weights.file import shipped_weights
-from pathingd.demo.driver import simulate_trip, write_log
+from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
 
 
 def example_and_tables(roads, trip, steps, truth):
@@ -63,7 +65,7 @@ def test_training_and_tracking_come_to_the_same_frontier(roads, trip):
     tracker, samples = Tracker(roads, trip.start()), trip.samples[:150]
     for sample in samples:
         tracker.update(sample)
-    live, steps = reader_of(tracker).belief.frontier, steps_of(samples)
+    live, steps = tracker.belief.frontier, steps_of(samples)
     tape = Tape(live.most_heads, live.c.least_share)
     tape.forward(*example_and_tables(roads, trip, steps, np.full((len(steps), 3), np.nan)))
     fitted = dict(zip(tape.frontier.states.tolist(), tape.frontier.weights.tolist(), strict=True))
@@ -72,7 +74,7 @@ def test_training_and_tracking_come_to_the_same_frontier(roads, trip):
 
 
 def test_calibration_corrects_an_overconfident_frontier():
-    raw, terms = np.ones((1, RUNGS)), np.zeros((1, TERM_COUNT))
+    raw, terms = np.ones((1, RUNGS)), np.zeros((1, LIVE_TERM_COUNT))
     drives = [
         Rows(raw, terms, np.array([10.0 if index < 700 else 3000.0]), np.ones(1)) for index in range(1000)
     ]
@@ -122,8 +124,44 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
             scores.append(score_drive([tracker.update(sample) for sample in log.samples], log.fixes))
         return summarise(scores)["live_100"]
 
-    priors_only = Weights(((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), uncalibrated(), "")
+    priors_only = Weights(
+        ((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), shipped_weights().calibration, ""
+    )
     assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.08
+
+
+def test_each_calibration_can_be_fitted_alone_and_changes_nothing_else(town, town_file, tmp_path, pathingd):
+    route, paths = choose_route(town), {name: tmp_path / name for name in ("logs", "car", "gyro")}
+    for path in paths.values():
+        path.mkdir()
+    for seed in range(8):
+        write_log(drive(town, route[seed : seed + 4], seed), paths["logs"] / f"car{seed}-1.csv")
+    for number in range(4):
+        write_log(drive(town, route[3 * number : 3 * number + 4]), paths["car"] / f"{number}.csv")
+    write_log(drive(town, route + route[-2::-1], with_gyro=True), paths["gyro"] / "simulated.csv")
+    words = "fit", "--drives", town_file, paths["logs"], "-o", (out := tmp_path / "mine.json")
+    code, _, errors = pathingd(*words, "--stages", "chains")
+    assert (code, "give --chains" in errors) == (2, True)
+
+    def parts():
+        content = json.loads(out.read_text())
+        own = content["calibration"]
+        paths = {
+            f"{sensor} {name}": each for sensor in ("speed", "gyro") for name, each in own[sensor].items()
+        }
+        return paths | {"layers": content["layers"], "start": own["start"], "parking": own["parking"]}
+
+    shipped_weights().save(out)
+    words += "--chains", town_file, paths["car"], "--gyroscopes", paths["gyro"], "--weights", out
+    for stage, changed in {
+        "speed": {"speed live", "speed hindsight", "start"},
+        "gyro": {"gyro live", "gyro hindsight"},
+        "chains": {"speed doubt", "parking"},
+        "gyro-chains": {"gyro doubt"},
+    }.items():
+        before = parts()
+        code, _, errors = pathingd(*words, "--stages", stage)
+        assert (code, {name for name, now in parts().items() if now != before[name]}) == (0, changed), errors
 
 
 def test_fit_refuses_too_few_drives(town_file, trip_file, tmp_path, pathingd):

@@ -11,9 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pathing import Fix, RoadMap, Sample, Start, Tracker, Vehicle, build_map
-from pathing.estimate.insight import gyro_state
 from pathing.estimate.replay import replay
-from pathing.estimate.tracker import reader_of
 from pathing.reports.scoring import score_drive, summarise
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.demo.town import write_osm
@@ -166,9 +164,9 @@ def test_a_fault_is_reported_and_tracking_falls_back_to_speed(roads, trips, righ
         tracker = Tracker(roads, log.start())
         estimates = list(replay(tracker, with_rates(log.samples, FAULTS[fault])))
         assert ends_right(estimates, log) or estimates[-1].confidence < 0.9
-        states.append(gyro_state(tracker))
+        states.append(tracker.belief.gyro.state)
         if fault in ("gone", "stuck"):  # or the confidence would be that of a working gyroscope
-            assert reader_of(tracker).belief.yaw.share == 0
+            assert tracker.belief.gyro.share == 0
         right += ends_right(estimates, log)
     assert states.count("stuck" if fault == "dead" else fault) >= 6
     assert right >= right_by_speed - 1
@@ -178,7 +176,7 @@ def test_it_is_used_again_after_an_outage(roads, trips):
     for log in trips[:4]:
         tracker = Tracker(roads, log.start())
         samples = with_rates(log.samples, lambda each: None if 60 < each.time_s < 90 else each.yaw_dps)
-        assert (ends_right(list(replay(tracker, samples)), log), gyro_state(tracker)) == (True, "ok")
+        assert (ends_right(list(replay(tracker, samples)), log), tracker.belief.gyro.state) == (True, "ok")
 
 
 def test_fixes_that_keep_pace_but_turn_the_other_way_are_refused_only_with_it(crossroads):

@@ -8,13 +8,11 @@ import numpy as np
 import pytest
 
 from pathing import Area, Habits, RoadMap, Sample, Tracker, Vehicle, build_map, load_habits
-from pathing.estimate.insight import outlook_of
+from pathing.estimate.outlook import outlook_of
 from pathing.estimate.replay import replay
-from pathing.habits.memory import Memory
-from pathing.habits.places import Ending, find_places
-from pathing.habits.store import HabitStore
+from pathing.habits import Ending, HabitStore, Memory, find_places
 from pathing.reports.scoring import score_drive, summarise
-from pathing.vehicle.remembering import remember_by_gps
+from pathing.vehicle import Learn, remember_by_gps
 from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
 from pathingd.trips.routine import USUAL_SHARE
 from support import at, error_m
@@ -104,8 +102,8 @@ def test_without_gps_only_a_sure_trip_teaches(roads, town):
         vehicle = Vehicle(roads, log.start())
         list(replay(vehicle, log.samples))
         vehicle.park()
-        vehicle.learn()
-        [memory] = vehicle.learner.memories.values()
+        vehicle.take(Learn())
+        [memory] = vehicle.state.learner.memories.values()
         assert bool(len(memory.steps)) == (memory.confidence >= 0.95)
         if len(memory.steps):
             taught.append(
@@ -122,7 +120,7 @@ def test_the_destination_and_whether_the_trip_is_usual(roads, town, history, mem
     def outlook(log):
         tracker = Tracker(roads, log.start(), habits=Habits.from_memories(roads, memories))
         list(replay(tracker, log.samples[:150]))
-        return outlook_of(tracker)
+        return outlook_of(tracker.readout)
 
     usual, strange = outlook(history[0]), outlook(simulate_trip(town, 1))
     lat, lon, probability = usual.destination

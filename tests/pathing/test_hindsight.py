@@ -7,9 +7,8 @@ import pytest
 
 from pathing import Sample, Start, Tracker
 from pathing.base import ground_length_m, haversine_m
-from pathing.estimate.insight import rival_paths
+from pathing.estimate.rivals import rival_paths
 from pathing.estimate.route import Path
-from pathing.estimate.tracker import reader_of
 from pathing.filter import history
 from pathing.reports.scoring import score_drive, summarise
 from pathing.roads.layout import CELL_M
@@ -58,7 +57,7 @@ def test_hindsight_changes_no_later_estimate(roads, trip):
 
 def test_routes_and_rivals_follow_the_roads_even_through_a_gap(roads, trip):
     tracker, _ = followed(roads, trip.start(), trip.samples[:100] + trip.samples[140:200])
-    routes = [tracker.route(), *(route for _, route in rival_paths(tracker, 5))]
+    routes = [tracker.route(), *(route for _, route in rival_paths(tracker.readout, 5))]
     assert len(routes) > 2
     for route in routes:
         points, is_off = np.array(route.points), np.zeros(len(route.points) - 1, bool)
@@ -77,7 +76,7 @@ def test_a_stretch_off_the_map_is_marked(tmp_path):
     route = tracker.route()
     ((first, last),) = route.off_map
     assert (haversine_m(*route.points[first], *at(0, 500)) < 40, last) == (True, len(route.points) - 1)
-    assert Path.best(reader_of(tracker)).cells[-1] < 0
+    assert Path.best(tracker.readout).cells[-1] < 0
     assert tracker.hindsight(live)[-1].road is None
 
 
@@ -100,7 +99,7 @@ def test_thinning_keeps_the_route_and_the_probabilities_and_bounds_the_memory(th
     one, other = thinned.route(), whole.route()
     assert haversine_m(*np.transpose(one.points), *np.transpose(other.points)).max() < 1.5 * CELL_M
     assert (one.landmarks, one.off_map) == (other.landmarks, other.off_map)
-    small, large = (reader_of(each).belief.history for each in (thinned, whole))
+    small, large = (each.belief.history for each in (thinned, whole))
     assert small.nodes < large.nodes / 3
     for past in (small, large):
         assert [weights.sum() for _, weights in past.smoothed()] == pytest.approx(

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from pathing.logs.plain import plain_lines
+from pathing.logs import plain_lines
 from pathingd.demo.driver import simulate_trip
 
 

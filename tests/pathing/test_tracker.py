@@ -23,7 +23,6 @@ from pathing import (
     load_habits,
 )
 from pathing.base import haversine_m
-from pathing.estimate.tracker import reader_of
 from pathing.logs import read_log
 from pathing.model.frontier import MAX_HEADS
 from pathing.reports.scoring import score_drive, summarise
@@ -137,7 +136,7 @@ def test_the_frontier_stays_bounded_and_whole_on_any_input(roads, trip, readings
     for interval_s, speed_kmh in readings:
         time_s += interval_s
         estimate = tracker.update(Sample(time_s, speed_kmh))
-        frontier = reader_of(tracker).belief.frontier
+        frontier = tracker.belief.frontier
         assert 0 < tracker.frontier_size <= MAX_HEADS
         assert len(set(frontier.states)) == tracker.frontier_size
         assert frontier.weights.sum() == pytest.approx(1, abs=1e-4)
@@ -184,10 +183,10 @@ def test_the_route_prior_is_planned_again_when_the_car_outruns_it(roads, trip, m
     tracker = Tracker(roads, trip.start())
     for second in (-2, -1):  # the first plan is made at the second sample
         tracker.update(Sample(second, 0))
-    first = reader_of(tracker).belief.planner.routes[0]
+    first = tracker.belief.planner.routes[0]
     estimate = [tracker.update(sample) for sample in trip.samples][-1]
     assert (first.edge_first_row >= 0).sum() == 200
-    assert reader_of(tracker).belief.planner.routes[0] is not first
+    assert tracker.belief.planner.routes[0] is not first
     assert metres_between(estimate, trip.fixes[-1]) < 250
 
 
@@ -199,7 +198,7 @@ def test_a_start_off_the_map_is_refused(roads, start):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [({"version": 3}, "newer"), ({"layers": []}, "not a whole"), ({"calibration": [1]}, "not a whole")],
+    [({"version": 4}, "newer"), ({"layers": []}, "not a whole"), ({"calibration": [1]}, "not a whole")],
 )
 def test_spoilt_weights_are_refused(tmp_path, change, cause):
     path = tmp_path / "weights.json"
@@ -207,6 +206,19 @@ def test_spoilt_weights_are_refused(tmp_path, change, cause):
     path.write_text(json.dumps(json.loads(path.read_text()) | change))
     with pytest.raises(WeightsError, match=cause):
         Weights.load(path)
+
+
+def test_any_changed_number_in_the_weights_is_noticed_but_their_layout_is_free(tmp_path):
+    shipped_weights().save(path := tmp_path / "weights.json")
+    text = path.read_text()
+    path.write_text(json.dumps(json.loads(text), indent=1, sort_keys=True), "utf-16")
+    assert Weights.load(path).calibration.parking == shipped_weights().calibration.parking
+    for key in ("matrix", "bias", "doubt", "start", "place_pull", "same_mistake"):
+        for begins in (text.index(f'"{key}"'), text.rindex(f'"{key}"')):
+            digit = text.index(".", begins) + 1
+            path.write_text(text[:digit] + "12"[text[digit] == "1"] + text[digit + 1 :])
+            with pytest.raises(WeightsError, match="checksum"):
+                Weights.load(path)
 
 
 def test_a_fork_that_speed_cannot_tell_gives_two_peaks_each_with_a_small_radius(tmp_path):
@@ -221,20 +233,13 @@ def test_a_fork_that_speed_cannot_tell_gives_two_peaks_each_with_a_small_radius(
     assert (metres_between(own, rival) > 1000, rival.probability > 0.2) == (True, True)
 
 
-def test_no_sample_does_more_than_its_share_of_work_and_a_long_gap_is_caught_up(roads, trip):
+def test_the_first_estimate_after_a_long_gap_has_caught_up(roads, trip):
     tracker = Tracker(roads, trip.start())
-    belief, later = (
-        reader_of(tracker).belief,
-        [Sample(s.time_s + 200, s.speed_kmh) for s in trip.samples[60:120]],
-    )
     for sample in trip.samples[:60]:
         tracker.update(sample)
-    steps, first = belief.history.steps, tracker.update(later[0])
-    assert belief.history.steps - steps < 50 < belief.steps_overdue
-    assert first.state != "tracking"
-    for sample in later[1:]:
-        tracker.update(sample)
-    assert belief.steps_overdue == 0
+    history, steps = tracker.belief.history, tracker.belief.history.steps
+    assert tracker.update(Sample(260, 40)).state != "tracking"
+    assert history.steps == len(history.time_s) - 1 > steps + 200
 
 
 @pytest.mark.parametrize("scale", [0, -1, 103, math.nan])

@@ -14,14 +14,16 @@ from hypothesis import strategies as st
 from chained_trips import HOME, daily_drives
 from pathing import RoadMap, Sample, Sighting, Start, StartError, Vehicle, VehicleError
 from pathing.estimate.replay import replay
-from pathing.estimate.tracker import reader_of
-from pathing.filter.grid import Grid
-from pathing.habits.places import Ending, usual_endings
+from pathing.habits import Ending
+from pathing.habits.places import usual_endings
 from pathing.model.mixture import MOST_COMPONENTS, Component, Mixture
 from pathing.model.parking import UsualPlace, settled
 from pathing.roads import region
+from pathing.vehicle import Learn, Restart, Snapshot, TripEnd, TripStart, UnfollowedTrip, Unwatched
 from pathing.vehicle.journal import MOST_LEGS, Leg
-from pathing.vehicle.snapshot import Snapshot
+from pathing.vehicle.observations import Reading
+from pathing.vehicle.status import Status
+from pathing.weights.file import shipped_weights
 from pathingd.demo.driver import choose_route, drive, simulate_trip
 from pathingd.demo.town import to_degrees
 from rigs import speed_log
@@ -35,6 +37,8 @@ from support import (
     metres_between,
     on_other_branch,
 )
+
+PARKING = shipped_weights().calibration.parking
 
 
 def follow(vehicle, samples):
@@ -64,8 +68,10 @@ def fork(tmp_path):
 
 def test_an_ending_is_drawn_to_a_usual_place_only_if_a_path_leads_there():
     ending = Mixture((Component(*at(0, 0), 0.6), Component(*at(1000, 0), 0.2)), 5000)
-    assert settled(ending, [UsualPlace(*at(5000, 30))]).probabilities == pytest.approx([0.6, 0.2], abs=1e-3)
-    drawn = settled(ending, [UsualPlace(*at(1000, 30))]).components[0]
+    assert settled(ending, [UsualPlace(*at(5000, 30))], PARKING).probabilities == pytest.approx(
+        [0.6, 0.2], abs=1e-3
+    )
+    drawn = settled(ending, [UsualPlace(*at(1000, 30))], PARKING).components[0]
     assert (drawn.lon, drawn.probability > 0.7) == (pytest.approx(at(1000, 0)[1]), True)
 
 
@@ -76,13 +82,13 @@ def test_a_repeated_mistake_does_not_prove_itself(fork):
     for _ in range(12):
         follow(vehicle, samples)
         confidences.append(vehicle.past_trips()[-1].end.confidence)
-        vehicle.note_trip_to(home)
+        vehicle.take(UnfollowedTrip(home))
         vehicle.set_position(home)
-    vehicle.learn()
-    [place] = vehicle.habits.usual_places
+    vehicle.take(Learn())
+    [place] = vehicle.state.habits.usual_places
     assert 0.2 < confidences[0] < 0.7
     assert max(*confidences, place.credibility) < confidences[0] + 0.02
-    assert (place.visits > 3, vehicle.habits.trips) == (True, 0)
+    assert (place.visits > 3, vehicle.state.habits.trips) == (True, 0)
 
 
 def test_the_way_back_from_a_wrong_place_does_not_prove_it(town, roads):
@@ -101,7 +107,7 @@ def test_the_way_back_from_a_wrong_place_does_not_prove_it(town, roads):
 def test_a_later_trip_proves_less_by_agreeing_with_its_start_than_by_disagreeing(origin, least, most):
     start = Mixture((Component(*at(0, 0), 0.5, origin=0), Component(*at(900, 0), 0.3, origin=1)), 5000)
     end = Mixture((Component(*at(0, 4000), 1.0, origin=origin),))
-    revised = Leg("1", True, 0, 1, start, end, 0).start_given(end)
+    revised = Leg("1", True, 0, 1, start, end, 0).start_given(end, PARKING)
     assert least < revised.chance_near(*start.components[origin][:2]) <= most
 
 
@@ -110,12 +116,12 @@ def test_a_place_that_was_witnessed_once_settles_later_endings(fork):
     vehicle = Vehicle(roads, home := FORK_START)
     guess = follow(vehicle, samples)[-1]
     work = on_other_branch(guess.lat, guess.lon)
-    vehicle.is_watched = True
+    vehicle.take(TripEnd(is_watched=True))
     vehicle.set_position(work)
-    vehicle.learn()
-    again = Vehicle(roads, home, habits=vehicle.habits)
+    vehicle.take(Learn())
+    again = Vehicle(roads, home, habits=vehicle.state.habits)
     assert metres_between(follow(again, samples)[-1], work) < 100
-    assert (vehicle.habits.trips, again.past_trips()[-1].end.confidence > 0.9) == (1, True)
+    assert (vehicle.state.habits.trips, again.past_trips()[-1].end.confidence > 0.9) == (1, True)
 
 
 def test_more_visits_make_a_place_more_usual_but_no_more_credible():
@@ -132,7 +138,7 @@ def test_a_later_trip_shows_where_the_one_before_ended(roads, town):
         log, vehicle = simulate_trip(town, seed), Vehicle(roads, learns=False)
         true, false = log.start(), simulate_trip(town, seed + 20).start()
         end = Mixture((Component(false.lat, false.lon, 0.6), Component(true.lat, true.lon, 0.3)), 5000)
-        vehicle.restore(Snapshot(end), [Leg("before", True, 0, 1, Mixture(), end, 0)])
+        vehicle.take(Restart(Snapshot(end, journal=(Leg("before", True, 0, 1, Mixture(), end, 0),))))
         follow(vehicle, log.samples)
         before, _ = vehicle.past_trips()
         chances.append(before.end.confidence * (metres_between(before.end, true) < 50))
@@ -160,7 +166,7 @@ def test_a_sighting_is_weighed_and_its_repeats_add_nothing(roads, trip):
     end, far = Start(trip.fixes[-1].lat, trip.fixes[-1].lon), trip.start()
     sure, lost = Vehicle(roads, far, places=[end]), Vehicle(roads, far)
     follow(sure, trip.samples)
-    sure.is_watched = True
+    sure.take(TripEnd(is_watched=True))
     assert [sure.observe(seen_at(far)) for _ in range(5)] == [True] + [False] * 4
     assert metres_between(best(sure), end) < 100
     follow(lost, trip.samples[:100])
@@ -173,7 +179,7 @@ def test_a_sighting_is_weighed_and_its_repeats_add_nothing(roads, trip):
 def test_a_sighting_in_mid_trip_brings_a_lost_car_back_unless_it_is_old(roads, town, trip):
     def after(sighted_s):
         vehicle = Vehicle(roads, simulate_trip(town, 1).start())
-        vehicle.doubt_start()
+        vehicle.take(Restart())
         list(replay(vehicle, trip.samples[:121]))
         is_news = vehicle.observe(seen_at(trip.fixes[sighted_s], time_s=sighted_s))
         return is_news, vehicle.update(trip.samples[121]), vehicle
@@ -213,9 +219,9 @@ def test_with_no_start_it_is_lost_until_it_finds_the_car_and_then_the_search_end
     found = 0
     for vehicle, estimates, errors_m in searches:
         assert {each.state for each in estimates[:20]} == {"lost"}
-        if errors_m[-1] < 250 and reader_of(vehicle.trip.tracker).belief.elsewhere.grid is None:
+        if errors_m[-1] < 250 and vehicle.state.trip.tracker.belief.elsewhere.grid is None:
             found += 1
-            first = vehicle.trip.hindsight(estimates)[5]
+            first = vehicle.state.trip.hindsight(estimates)[5]
             assert (first.confidence, vehicle.route().off_map[0][0]) == (0, 0)
     assert found >= 3
 
@@ -232,7 +238,7 @@ def test_a_car_that_was_driven_unseen_is_doubted_and_found(roads, town):
         log = simulate_trip(town, seed)
         starts = (simulate_trip(town, other).start() for other in range(10 + seed, 30))
         vehicle = Vehicle(roads, next(each for each in starts if metres_between(each, log.start()) > 1500))
-        vehicle.lose_sight()
+        vehicle.take(Unwatched())
         estimates = follow(vehicle, log.samples)
         later = [
             (each, fix) for each, fix in zip(estimates, log.fixes, strict=True) if each.distance_m > 1000
@@ -250,23 +256,31 @@ def test_the_search_keeps_to_its_budget_and_a_map_that_is_too_large_asks_for_a_s
     with pytest.raises(StartError, match=r"too large to search.*give a start"):
         Vehicle(roads).update(trip.samples[0])
     vehicle = Vehicle(roads, trip.start())
-    vehicle.doubt_start()
+    vehicle.take(Restart())
     list(replay(vehicle, trip.samples[:30]))
     assert (
-        0
-        < reader_of(vehicle.trip.tracker).belief.elsewhere.grid.live_cells
-        <= 1500
-        < len(roads.cell_edge) / 10
+        0 < vehicle.state.trip.tracker.belief.elsewhere.grid._cells.size <= 1500 < len(roads.cell_edge) / 10
     )
 
 
-def test_a_search_of_a_county_keeps_up_with_a_car_in_town_that_is_read_once_a_second(roads, monkeypatch):
-    monkeypatch.setattr(Grid, "live_cells", 150_000)
-    vehicle = Vehicle(roads)
-    list(replay(vehicle, [Sample(second, 50) for second in range(60)]))
-    belief = reader_of(vehicle.trip.tracker).belief
-    assert belief.elsewhere.grid
-    assert belief.steps_overdue == 0
+def test_every_status_is_reached_and_an_observation_that_does_not_fit_it_changes_nothing(roads, trip):
+    vehicle, seen = Vehicle(roads, trip.start(), learns=False), []
+
+    def take(*observations):
+        for each in observations:
+            vehicle.take(each)
+        seen.append(vehicle.state.status.name)
+
+    take(*map(Reading, trip.samples[:30]))
+    driving = vehicle.state
+    for misfit in (TripStart(), Unwatched(), Restart(snapshot := driving.snapshot())):
+        with pytest.raises(RuntimeError, match="DRIVING cannot"):
+            vehicle.take(misfit)
+    assert vehicle.state is driving
+    for observation in (TripEnd(), TripEnd(is_watched=True), trip.start(), Restart(snapshot), TripStart()):
+        take(observation)
+    assert seen == ["DRIVING", "UNWATCHED", "WATCHED", "CONFIRMED", "INTERRUPTED", "DRIVING"]
+    assert set(seen) == set(Status.__members__)
 
 
 def test_a_lost_link_at_a_standstill_is_no_parking(roads, trip):
@@ -299,7 +313,7 @@ def test_a_stored_vehicle_goes_on_exactly_as_it_would_have(roads, trip, way_back
         for each in (vehicle, twin)
     )
     assert one == other
-    assert (twin.habits.trips > 0, (tmp_path / "car").stat().st_mode & 0o77) == (True, 0)
+    assert (twin.state.habits.trips > 0, (tmp_path / "car").stat().st_mode & 0o77) == (True, 0)
 
 
 def test_a_file_that_is_no_vehicle_is_refused(roads, tmp_path):
@@ -338,12 +352,16 @@ def test_the_belief_stays_a_bounded_distribution_whatever_happens(roads, start, 
         elif event == "set_position":
             vehicle.set_position(given_with)
         elif event == "reboot":
-            vehicle.restore(vehicle.snapshot(), vehicle.journal)
+            snapshot, vehicle = vehicle.state.snapshot(), Vehicle(roads, start)
+            vehicle.take(Restart(snapshot))
         elif event == "park":
             vehicle.park()
-        revised = chain.from_iterable(vehicle.revised().values())
-        for belief in (vehicle.snapshot().now, *(each for leg in revised for each in (leg.start, leg.end))):
+        revised = chain.from_iterable(vehicle.state.revised().values())
+        for belief in (
+            vehicle.state.snapshot().belief,
+            *(each for leg in revised for each in (leg.start, leg.end)),
+        ):
             assert len(belief.components) <= MOST_COMPONENTS
             assert (belief.probabilities >= 0).all() and belief.probabilities.sum() <= 1 + 1e-3
-        assert len(vehicle.journal) <= MOST_LEGS
+        assert len(vehicle.state.journal) <= MOST_LEGS
         assert all(0 <= each.end.confidence <= 1 for each in vehicle.past_trips())

@@ -9,8 +9,7 @@ from bisect import bisect_right
 from operator import attrgetter
 from typing import NamedTuple
 
-from pathing.logs import Log
-from pathing.logs.log import TRIP_GAP_S
+from pathing.logs import TRIP_GAP_S, Log
 
 from ...base.clock import Clock
 from ..replies import MOST_KMH, j1850_crc

@@ -1,17 +1,19 @@
-"""Follows one car through recorded drives as if they came one after another, for chains.py and fit_chains.py."""
+"""Follows one car through recorded drives as if they came one after another."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-from gyro_errors import with_yaw
 
-from pathing import Fix, RoadMap, Sample, Start, Vehicle
-from pathing.base import haversine_m
-from pathing.logs import Log, read_log
+from ..base import haversine_m
+from ..base.values import Fix, Sample, Start
+from ..logs import Log
+from ..roads.road_map import RoadMap
+from ..vehicle.observations import Unwatched
+from ..vehicle.vehicle import Vehicle
+from ..weights.file import Weights
 
 # The drives begin and end in motion, so each gets a start and a stop at this rate, in km/h a second.
 RAMP_KMH = 14
@@ -26,7 +28,6 @@ class Setting(NamedTuple):
     places: int = 0
     has_wifi: bool = False
     unseen_every: int = 0
-    has_gyro: bool = False
 
 
 def rest_to_rest(log: Log) -> Log:
@@ -44,7 +45,11 @@ def rest_to_rest(log: Log) -> Log:
 
 def commonest(ends: Sequence[Fix], count: int) -> list[Start]:
     lat, lon = np.array([(end.lat, end.lon) for end in ends]).T
-    apart_m, is_free, found = haversine_m(lat[:, None], lon[:, None], lat, lon), np.ones(len(ends), bool), []
+    apart_m, is_free, found = (
+        haversine_m(lat[:, None], lon[:, None], lat, lon),
+        np.ones(len(ends), bool),
+        list[Start](),
+    )
     while len(found) < count and is_free.any():
         best = (((apart_m < SAME_END_M) & is_free).sum(axis=1) * is_free).argmax()
         found.append(Start(float(lat[best]), float(lon[best])))
@@ -52,26 +57,23 @@ def commonest(ends: Sequence[Fix], count: int) -> list[Start]:
     return found
 
 
-def moved_from(roads: RoadMap, log: Log, other: Log) -> Vehicle | None:
-    """A car that was surely parked where the other drive ended. None if this one begins near there."""
+def moved_from(roads: RoadMap, log: Log, other: Log, weights: Weights | None = None) -> Vehicle | None:
+    """Returns a car that was surely parked where the other drive ended, or None if this one begins near there."""
     parked = other.fixes[-1]
     if haversine_m(parked.lat, parked.lon, log.fixes[0].lat, log.fixes[0].lon) < LEAST_MOVE_M:
         return None
-    vehicle = Vehicle(roads, Start(parked.lat, parked.lon))
-    vehicle.lose_sight()
+    vehicle = Vehicle(roads, Start(parked.lat, parked.lon), weights=weights)
+    vehicle.take(Unwatched())
     return vehicle
 
 
-def chain(car: Path, roads: RoadMap, setting: Setting) -> Iterator[tuple[Vehicle, Log]]:
-    """Each trip with the vehicle, which is parked again when the next is asked for. It knows only the first fix."""
-    drives = [rest_to_rest(read_log(path)) for path in sorted(car.iterdir())]
-    if setting.has_gyro:  # one car has one sensor
-        drives = [with_yaw(drive, car.name) for drive in drives]
+def chain(
+    drives: Sequence[Log], roads: RoadMap, setting: Setting, weights: Weights | None = None
+) -> Iterator[tuple[Vehicle, Log]]:
+    """Yields each trip with the vehicle, which knows only the first fix and is parked when the next is asked for."""
     ends = [drive.fixes[-1] for drive in drives]
-    vehicle, home = (
-        Vehicle(roads, drives[0].start(), places=commonest(ends, setting.places)),
-        commonest(ends, 1)[0],
-    )
+    vehicle = Vehicle(roads, drives[0].start(), places=commonest(ends, setting.places), weights=weights)
+    [home] = commonest(ends, 1)
     for number, drive in enumerate(drives, 1):
         if setting.unseen_every and number % setting.unseen_every == 0:
             continue

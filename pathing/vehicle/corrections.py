@@ -1,0 +1,125 @@
+"""Follows the trips around a corrected ending again, from their stored speeds."""
+
+from collections import deque
+from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import suppress
+from datetime import datetime
+from typing import NamedTuple
+
+from ..base.errors import StartError
+from ..base.values import Endpoint, Start
+from ..confidence.assumed import DRIVEN_ON_M
+from ..estimate.replay import replay
+from ..habits.habits import Habits
+from ..habits.memory import Memory
+from ..logs.log import Log
+from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
+from .journal import Revised
+from .observations import Restart, RevisedPast, TripEnd, TripStart, UnfollowedTrip, Unwatched
+from .retrace import are_apart
+from .snapshot import Snapshot
+from .state import VehicleState
+from .vehicle import Vehicle
+
+# A stored start or end that is this sure stands. Wi-Fi or the owner may have shown it, which the speeds cannot repeat.
+KEPT_CONFIDENCE = 0.99
+# So does a start that is this sure and away from the end before it, since the car was moved in between.
+MOVED_CONFIDENCE = 0.9
+# A wrong ending hardly spoils more trips than this.
+MOST_LATER_TRIPS = 30
+
+
+class StoredTrip(NamedTuple):
+    """A finished trip as it was last published. `corrected_end` is where its owner says that it ended."""
+
+    name: str
+    start: Endpoint
+    end: Endpoint
+    began: datetime
+    was_revised: bool
+    corrected_end: Start | None
+    read_log: Callable[[], Log]
+
+
+def _sure(point: Endpoint, least: float = KEPT_CONFIDENCE) -> Start | None:
+    return Start(point.lat, point.lon, probability=point.confidence) if point.confidence >= least else None
+
+
+def _belief_at(point: Endpoint) -> Mixture:
+    """Drops the little doubt with which even a start that the owner gave is stored."""
+    probability = 1.0 if _sure(point) else max(point.confidence, LEAST_PROBABILITY)
+    return Mixture((Component(point.lat, point.lon, probability),), max(point.radius_m, DRIVEN_ON_M))
+
+
+def _keep_if_sure(vehicle: Vehicle, then: Endpoint, before: StoredTrip) -> None:
+    """`then` is where the car was stored to be after the trip `before`. It gives way only to that trip's correction."""
+    known = (
+        _sure(then, MOVED_CONFIDENCE)
+        if are_apart(before.end, then)
+        else None
+        if before.corrected_end
+        else _sure(then)
+    )
+    if known and vehicle.state.belief.chance_near(known.lat, known.lon) < known.probability:
+        with suppress(StartError):  # it lies beyond today's map
+            vehicle.take(Unwatched())
+            vehicle.take(known)
+
+
+def trips_to_follow(trips: Sequence[StoredTrip], at: int, recent: Container[str]) -> Sequence[StoredTrip]:
+    """Returns the trip at this index, the one before unless that has a sure end, and those it may have spoilt.
+
+    `recent` are the trips that the vehicle still revises. They are followed all together or not at all.
+    """
+    first = at - bool(at and not _sure(trips[at - 1].end))
+    chosen = trips[first : at + 1 + MOST_LATER_TRIPS]
+    return trips[first:] if chosen[-1].name in recent else chosen
+
+
+def _follow(vehicle: Vehicle, trip: StoredTrip, uses_gps: bool) -> None:
+    log = trip.read_log()
+    if not log.samples:  # they were lost while the disk was full
+        vehicle.take(UnfollowedTrip(trip.corrected_end or _sure(trip.end, 0)))
+        return
+    vehicle.take(TripStart(trip.name))
+    deque(replay(vehicle, log.samples, log.fixes if uses_gps else ()), 0)
+    vehicle.take(TripEnd(at=trip.corrected_end or _sure(trip.end)))
+
+
+def refollow(
+    state: VehicleState,
+    trips: Sequence[StoredTrip],
+    at: int,
+    memories: Mapping[str, Memory],
+    *,
+    uses_gps: bool,
+) -> tuple[dict[str, list[Revised]], Snapshot | None]:
+    """Takes in the correction of the trip at this index, and returns the legs of the trips that it reached.
+
+    If it reached the latest trip, there is also a new snapshot of the parked car.
+    """
+    recent, revised, is_past = state.revised(), dict[str, list[Revised]](), False
+    followed = trips_to_follow(trips, at, recent)
+    # What was learnt from these trips may be the very mistake.
+    names = {each.name for each in followed}
+    habits = Habits.from_memories(state.roads, [each for name, each in memories.items() if name not in names])
+    vehicle = Vehicle(state.roads, places=state.places, weights=state.weights, habits=habits, learns=False)
+    vehicle.take(Restart(None, state.gyro))
+    vehicle.take(RevisedPast(Snapshot(_belief_at(followed[0].start))))
+    for before, trip in zip([None, *followed], followed, strict=False):
+        if before:
+            _keep_if_sure(vehicle, trip.start, before)
+        _follow(vehicle, trip, uses_gps)
+        revised |= vehicle.state.revised()
+        if trip is trips[-1]:
+            if state.belief.components:
+                _keep_if_sure(vehicle, state.belief.endpoint(), trip)
+            return revised | vehicle.state.revised(), vehicle.state.snapshot()
+        if (
+            is_past
+            and trip.name not in recent
+            and vehicle.state.belief.chance_near(trip.end.lat, trip.end.lon) > 0.5
+        ):
+            break
+        is_past |= trip is trips[at]
+    return recent | revised, None
