@@ -33,7 +33,7 @@ typedef struct {
     const int32_t *cell_edge, *edge_first_cell, *edge_first_turn, *edge_opposite, *turn_target;
     const uint8_t *cell_exit, *cell_heading, *cell_traits, *cell_context, *edge_class;
     const uint8_t *turn_traits, *turn_context;
-    const float *cell_lat, *cell_lon, *edge_length_m, *turn_angle_deg, *turn_habit;
+    const float *cell_lat, *cell_lon, *edge_length_m, *turn_angle_deg, *turn_prior;
     const int64_t *square_key;
     const int32_t *square_first, *square_cells;
     int32_t squares, has_context;

@@ -39,7 +39,7 @@ class Grid:
         )
         self._cells += np.arange(len(self._cells), dtype="i4")
         for rows, names in (
-            (turns, ("turn_angle_deg", "turn_habit", "turn_traits", "turn_context")),
+            (turns, ("turn_angle_deg", "turn_prior", "turn_traits", "turn_context")),
             (self._cells, ("cell_traits", "cell_context", "cell_heading")),
         ):
             part.set(**{name: roads.copied(name, rows) for name in names if name in roads.arrays})

@@ -46,7 +46,7 @@ class RoutePrior:
         search = Search(
             roads, edges[shares > LEAST_ORIGIN], -np.log(shares[shares > LEAST_ORIGIN]) / FAR.haste
         )
-        source, target, turn_prior = search.source, search.target, roads.turn_habit[search.turns]
+        source, target, turn_prior = search.source, search.target, roads.turn_prior[search.turns]
         terms = np.empty((len(source), lib.ROUTE_TERMS), np.float32).T
         for kind, share_column, pull_column in COLUMNS:
             appeal = search.appeal(kind)

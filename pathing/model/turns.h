@@ -48,7 +48,7 @@ static inline void choose_turn(const Roads *roads, const Priors *priors, const f
     for (int32_t index = 0; index < choice->count; index++) {
         int32_t turn = choice->first + index;
         const float *terms = route_terms_of(roads, priors, edge, turn);
-        float anyone = table[PRIOR_POWERS] * logf(roads->turn_habit[turn]), on_way = anyone;
+        float anyone = table[PRIOR_POWERS] * logf(roads->turn_prior[turn]), on_way = anyone;
         for (int term = 0; terms && term < ROUTE_TERMS; term++) on_way += table[PRIOR_POWERS + 1 + term] * terms[term];
         totals[0] += choice->chance[index][0] = bounded_exp(on_way);
         totals[1] += choice->chance[index][1] = bounded_exp(anyone);

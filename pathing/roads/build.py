@@ -102,7 +102,7 @@ def compile_map(
         "edge_first_turn": turns.edge_first,
         "turn_target": turns.target.astype("<i4"),
         "turn_angle_deg": turns.angle_deg.astype("<f4"),
-        "turn_habit": traits.habit_shares().astype("<f4"),
+        "turn_prior": traits.turn_prior().astype("<f4"),
         "turn_traits": traits.of_turns(),
     }
     controls = [sign.control for sign in extract.signs.values()]

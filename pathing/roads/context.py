@@ -210,7 +210,7 @@ class _Context:
     def of_turns(self) -> NDArray[np.uint8]:
         source, target, side = self._source, self._target, self._side
         # Where next to no trip passes, the turn prior decides.
-        taken = self._turn_traffic + 0.1 * self._roads.turn_habit
+        taken = self._turn_traffic + 0.1 * self._roads.turn_prior
         traffic = _binned(self._traffic, TRAFFIC)
         traits = {
             "share": _binned(taken / np.bincount(source, taken)[source], TURN_SHARES) * 2 + (side > 0),

@@ -24,6 +24,8 @@ CHECK_BLOCK_BYTES = 1 << 20
 PIECE_BYTES = 1 << 16
 REBUILD = "make it with `pathingd map build`"
 OUTDATED = "this map has an older format. It works, but one made again with `pathingd map` tracks better"
+# The formats keep this array under an older name.
+STORED_NAMES = {"turn_prior": "turn_habit"}
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -36,7 +38,7 @@ def write_map(path: Path, facts: dict[str, Any], arrays: Arrays) -> None:
     blocks, index, offset = [], {}, 0
     for name, array in arrays.items():
         blocks.append(_padded(array.tobytes(), b"\0"))
-        index[name] = (array.dtype.str, array.shape, offset)
+        index[STORED_NAMES.get(name, name)] = (array.dtype.str, array.shape, offset)
         offset += len(blocks[-1])
     header = _padded(json.dumps({"facts": facts, "arrays": index}).encode(), b" ")
     checksum = 0
@@ -79,6 +81,7 @@ def read_map(path: Path) -> tuple[dict[str, Any], Arrays]:
             name: np.frombuffer(memory, dtype, int(np.prod(shape)), body + offset).reshape(shape)
             for name, (dtype, shape, offset) in header["arrays"].items()
         }
+        arrays |= {name: arrays.pop(stored) for name, stored in STORED_NAMES.items() if stored in arrays}
         return header["facts"], arrays
     except OSError as error:
         raise MapError(

@@ -67,7 +67,7 @@ class RoadMap:
         self.edge_limit_kmh: Ints = arrays["edge_limit_kmh"]
         self.edge_opposite: Ints = arrays["edge_opposite"]
         self.turn_angle_deg: Floats = arrays["turn_angle_deg"]
-        self.turn_habit: Floats = arrays["turn_habit"]
+        self.turn_prior: Floats = arrays["turn_prior"]
         self.turn_target: Ints = arrays["turn_target"]
         self.turn_traits: Ints = arrays["turn_traits"]
 

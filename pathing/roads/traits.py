@@ -219,7 +219,7 @@ class Traits:
         before, after = names[self._turns.source], names[self._turns.target]
         return np.asarray((before == after) & (before != ""))
 
-    def habit_shares(self) -> Floats:
+    def turn_prior(self) -> Floats:
         """The turn prior: drivers go straight on, keep to their road and prefer bigger ones."""
         source, target = self._turns.source, self._turns.target
         size = np.array([3.0, 2.2, 2.5, 1.7, 0.0, -2.0])[self._group]

@@ -88,7 +88,7 @@ static void add_to_turns(const Roads *roads, const Priors *priors, const float *
         for (int32_t turn = choice.first; turn < choice.first + choice.count; turn++) {
             float part = amount * ((turn == taken) - choice.chance[turn - choice.first][detour]);
             const float *terms = detour ? NULL : route_terms_of(roads, priors, edge, turn);
-            gradient[PRIOR_POWERS] += part * logf(roads->turn_habit[turn]);
+            gradient[PRIOR_POWERS] += part * logf(roads->turn_prior[turn]);
             for (int term = 0; terms && term < ROUTE_TERMS; term++)
                 gradient[PRIOR_POWERS + 1 + term] += part * terms[term];
         }

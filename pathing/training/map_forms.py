@@ -166,7 +166,7 @@ def _traits(roads: RoadMap) -> dict[str, Floats | Ints]:
     return {
         "cell_traits": traits.of_cells(),
         "turn_traits": traits.of_turns(),
-        "turn_habit": traits.habit_shares().astype("f4"),
+        "turn_prior": traits.turn_prior().astype("f4"),
     }
 
 
