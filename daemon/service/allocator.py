@@ -7,6 +7,6 @@ M_MMAP_THRESHOLD, LARGE_BYTES = -3, 128 << 10
 
 
 def return_large_blocks() -> None:
-    """Else the arrays that a search passes through would stay in the heap. Other C libraries need no telling."""
+    """Keeps the search's passing arrays from staying in glibc's heap. Other C libraries need no telling."""
     if mallopt := getattr(ctypes.CDLL(None), "mallopt", None):
         mallopt(M_MMAP_THRESHOLD, LARGE_BYTES)

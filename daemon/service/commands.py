@@ -1,19 +1,20 @@
 """Reads the commands that arrive on `set/...`. They come from the network, so nothing in them is trusted."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any
 
 from pydantic import AwareDatetime, Field, ValidationError
 
-from pathing import Sighting, Start, StartError
+from pathing import PathingError, Sighting, Start, StartError
 
 from ..base.errors import CommandError
 from ..config import Place, Point
 from ..config.fields import Latitude, Longitude, Number
 from ..config.sections import Section
 from ..store.places import place_called
+from ..trips.journey import Journey
 
 MAX_COMMAND_BYTES = 1024
 START_USAGE = 'send {"lat": 48.1, "lon": 11.2}, with an optional "heading", or {"place": "home"}'
@@ -61,3 +62,34 @@ def parse_fix(payload: bytes, now_s: float, utc: datetime) -> Sighting:
             "its time is in the future; check the Pi's clock, or leave the time out if it is now"
         )
     return Sighting(now_s - max(age_s, 0), fix.lat, fix.lon, fix.accuracy_m)
+
+
+def obey(
+    name: str,
+    payload: bytes,
+    is_retained: bool,
+    places: Mapping[str, Place],
+    now_s: float,
+    utc: datetime,
+    journey: Journey,
+) -> None:
+    """Carries out the journey's part of a command. `set/wake` has none."""
+    if is_retained:
+        raise CommandError(
+            "the command is retained, so it would come again at every start; clear it, and send it unretained"
+        )
+    if name == "start":
+        journey.set_start(parse_start(payload, places), now_s)
+    elif name == "fix":
+        journey.take_sighting(parse_fix(payload, now_s, utc), now_s)
+    elif name != "wake":
+        raise CommandError("there is no such command; use set/start, set/fix or set/wake")
+
+
+def refusal_of(job: Callable[[Journey], None], journey: Journey) -> str | None:
+    """Does the job, and returns why it was refused if it was."""
+    try:
+        job(journey)
+    except PathingError as error:
+        return str(error)
+    return None

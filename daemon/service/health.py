@@ -55,7 +55,7 @@ class Health:
         self._recent.append((time_s, took_s))
 
     def states(self) -> Message:
-        """A change in these is published at once."""
+        """Returns the fields whose change is published at once."""
         gps_state, report = self.gps.state if self.gps else "off", self.worker.report
         objection = FIX_PROBLEMS.get(report.fix_verdict or "") if gps_state == "fix" else None
         gyro, gyro_problem = self._gyro_state()
@@ -102,7 +102,7 @@ class Health:
         }
 
     def news(self) -> Message | None:
-        """The message, if a state has changed or the figures are due."""
+        """Returns the message if a state has changed or the figures are due."""
         states, now_s = self.states(), self.adapter.clock.monotonic()
         if states == self._published and now_s < self._due_s:
             return None

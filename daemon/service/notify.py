@@ -13,6 +13,6 @@ def notify(message: str) -> None:
 
 
 def watchdog_period_s() -> float | None:
-    """How often to send WATCHDOG=1, if systemd wants it."""
+    """Returns how often to send WATCHDOG=1, if systemd wants it."""
     microseconds = os.environ.get("WATCHDOG_USEC", "")
     return int(microseconds) / 3e6 if microseconds.isdecimal() and int(microseconds) else None

@@ -4,7 +4,6 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable
 from contextlib import AsyncExitStack, aclosing, closing
 from dataclasses import replace
 from datetime import datetime
@@ -16,7 +15,6 @@ from pathing.base import DAY_S, HOUR_S
 from pathing.roads import OUTDATED
 
 from ..base.clock import Clock
-from ..base.errors import CommandError
 from ..base.messages import Message
 from ..base.wall_time import WallTime
 from ..config import Config
@@ -43,7 +41,7 @@ from ..trips.totals import TotalsJourney
 from ..trips.tracked import TrackedJourney
 from ..trips.worker import Worker
 from ..web.hub import Hub
-from .commands import parse_fix, parse_start
+from .commands import obey, parse_start, refusal_of
 from .health import Health
 from .notify import notify, watchdog_period_s
 
@@ -61,7 +59,7 @@ logger = logging.getLogger(__name__)
 
 
 async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
-    """Run until `stop` is set or a replay ends; then send and store what is left."""
+    """Runs until `stop` is set or a replay ends, and then sends and stores what is left."""
     access = access_to(config.mqtt)
     roads = None if config.is_totals_only else RoadMap.open(config.map_file)
     adapter = Adapter.configured(config.adapter, clock)
@@ -88,7 +86,7 @@ async def serve(config: Config, clock: Clock, stop: asyncio.Event) -> None:
 
 
 async def edit_without_daemon(config: Config, edit: Edit) -> Message:
-    """What it would have published waits in the outbox."""
+    """Makes one edit while no daemon runs. What that would have published waits in the outbox."""
     roads, clock = None if config.is_totals_only else RoadMap.open(config.map_file), Clock()
     with owning(config.state_dir):
         adapter, access = Adapter.configured(config.adapter, clock), access_to(config.mqtt)
@@ -102,17 +100,8 @@ def _timed_take(sample: Sample, silence: Silence, journey: Journey) -> float:
     return time.perf_counter() - before_s
 
 
-def _refusal(job: Callable[[Journey], None], journey: Journey) -> str | None:
-    """Does the job, and returns why it was refused if it was."""
-    try:
-        job(journey)
-    except PathingError as error:
-        return str(error)
-    return None
-
-
 class Service:
-    """With no map, it runs in the totals mode."""
+    """Owns the daemon's parts, and runs their tasks. With no map, it runs in the totals mode."""
 
     def __init__(
         self, config: Config, roads: RoadMap | None, adapter: Adapter, access: Access, clock: Clock
@@ -211,7 +200,7 @@ class Service:
         return reply
 
     async def edit_and_finish(self, edit: Edit) -> Message:
-        """In place of `run`. A trip that a power cut left open is closed only if it is the one to edit."""
+        """Makes one edit in place of `run`. A trip that a power cut left open is closed only if it is edited."""
         try:
             reply = await self.edit(edit)
             while self._reviewer.is_due:
@@ -285,7 +274,7 @@ class Service:
                 now_s = self._adapter.clock.monotonic()
                 # If it is refused, there will be another in a moment.
                 self._worker.submit(
-                    partial(_refusal, methodcaller("take_sighting", report.sighting(now_s), now_s))
+                    partial(refusal_of, methodcaller("take_sighting", report.sighting(now_s), now_s))
                 )
 
     async def _follow_gps(self) -> None:
@@ -303,7 +292,7 @@ class Service:
             self._wall_time.set_by_gps(fix.time_s, utc)
 
     async def _fill_pauses(self) -> None:
-        """Behind a slow adapter, repeat the latest position under its old `seq`."""
+        """Behind a slow adapter, repeats the latest position under its old `seq`."""
         while True:
             sampled_s = self._sampled_s
             quiet_s = (self._clock.monotonic() - sampled_s) % POSITION_PERIOD_S
@@ -319,7 +308,7 @@ class Service:
             await self._clock.sleep(period_s)
 
     async def _keep_time(self) -> None:
-        """Trips are dated right before any is expired."""
+        """Corrects the trips' dates, and only then erases the old ones."""
         expired_s = -math.inf
         while True:
             await self._correct_dates()
@@ -336,7 +325,7 @@ class Service:
                 await self._dating.correct()
 
     async def _expire(self, days: float) -> None:
-        """By the system's clock alone: a false GPS date must not erase anything. One that is behind erases less."""
+        """Erases old trips by the system's clock alone, since a false GPS date must not erase anything."""
         before_s = self._clock.utc_now().timestamp() - days * DAY_S
         # The clock may have been set since the trips were last dated.
         if not self._dating.is_due:
@@ -351,18 +340,6 @@ class Service:
     def _obey(self, name: str, payload: bytes, is_retained: bool) -> None:
         now_s, utc, places = self._adapter.clock.monotonic(), self._wall_time.utc_now(), dict(self.places)
 
-        def command(journey: Journey) -> None:
-            if is_retained:
-                raise CommandError(
-                    "the command is retained, so it would come again at every start; clear it, and send it unretained"
-                )
-            if name == "start":
-                journey.set_start(parse_start(payload, places), now_s)
-            elif name == "fix":
-                journey.take_sighting(parse_fix(payload, now_s, utc), now_s)
-            elif name != "wake":
-                raise CommandError("there is no such command; use set/start, set/fix or set/wake")
-
         def reply(refusal: str | None) -> None:
             if refusal:
                 logger.warning("refused set/%.40s: %s", ascii(name)[1:-1], refusal)
@@ -370,4 +347,6 @@ class Service:
                 self._adapter.wake()
             self._publish("reply", {"command": f"set/{name}", "ok": not refusal, "error": refusal})
 
-        self._worker.submit(partial(_refusal, command), reply)
+        self._worker.submit(
+            partial(refusal_of, partial(obey, name, payload, is_retained, places, now_s, utc)), reply
+        )

@@ -44,7 +44,7 @@ class Journey(ABC):
 
     @abstractmethod
     def wake_up(self, now_s: float, clock_origin: str | None) -> None:
-        """Pick up what the last run left."""
+        """Picks up what the last run left."""
 
     @abstractmethod
     def take(self, sample: Sample, silence: Silence = Silence.UNEXPLAINED) -> None: ...
@@ -76,14 +76,14 @@ class Journey(ABC):
         return
 
     def forget(self, trips: set[str], *, with_position: bool) -> None:
-        """They have been erased from the store."""
+        """Forgets trips that have been erased from the store."""
         return
 
     @abstractmethod
     def end_trip(self) -> None: ...
 
     def close_trip(self) -> None:
-        """Also one that a power cut broke off."""
+        """Ends the trip, even one that a power cut broke off."""
         self.end_trip()
 
     def shut_down(self) -> None:

@@ -11,7 +11,7 @@ def count_trip(store: Transaction, distance_m: float) -> None:
 
 
 def odometer_m(store: StoreWriter) -> float:
-    """With the open trip as far as it is saved, so that a power cut never turns it back by much.
+    """Counts the open trip as far as it is saved, so that a power cut never turns it back by much.
 
     In the totals mode a trip counts only at its end, since a running total would be a speed trace.
     """

@@ -54,7 +54,7 @@ class Reviewer:
 
     @asynccontextmanager
     async def stopped(self) -> AsyncIterator[None]:
-        """Nothing is learnt or revised meanwhile. A job that was broken off is done again afterwards."""
+        """Holds back all learning and revising. A job that this breaks off is done again afterwards."""
         if self._job:
             self._job.cancel()
         async with self._turn:

@@ -18,7 +18,7 @@ Facts = Mapping[str, Any]
 
 @dataclass(frozen=True, slots=True)
 class Progress:
-    """Of the open trip at its latest reading: `t` is the trip's time, and `read_at_s` the samples' clock."""
+    """How far the open trip had come at its latest reading. `t` is its own time, and `read_at_s` the samples'."""
 
     summary: Summary
     t: float
@@ -62,7 +62,7 @@ def restore(vehicle: Vehicle, facts: Facts) -> Vehicle:
 
 
 def on_map(roads: RoadMap, places: Places) -> list[Start]:
-    """A place that was named on the page may lie beyond a later map."""
+    """Returns the places that are on the map. One that was named on the page may lie beyond a later map."""
     starts = []
     for place in places.values():
         with suppress(StartError):
@@ -72,7 +72,7 @@ def on_map(roads: RoadMap, places: Places) -> list[Start]:
 
 
 def configured_vehicle(config: Config, roads: RoadMap, weights: Weights | None, facts: Facts) -> Vehicle:
-    """With the stored belief. A point of the config that is off the map is an error, which names its key."""
+    """Returns a vehicle with the stored belief. A point of the config that is off the map is an error."""
     for key, point in {
         "start": config.start,
         **{f"places.{name}": at for name, at in config.places.items()},

@@ -59,7 +59,7 @@ class TotalsJourney(Journey):
                 self.end_trip()
 
     def end_trip(self) -> None:
-        """Also that which a power cut left."""
+        """Publishes the totals of the open trip, or of one that a power cut left."""
         trip, self.trip = self.trip, None
         totals = trip.totals.message() if trip and trip.motion.has_moved else self._store.facts.get("totals")
         if totals:
@@ -69,7 +69,7 @@ class TotalsJourney(Journey):
             self._store.save_soon()
 
     def _leave_stored_position(self) -> None:
-        """One that the other mode left must not be trusted when that mode is turned on again."""
+        """Casts doubt on a position that the other mode stored, in case that mode is turned on again."""
         store = self._store
         if store.facts.get("position") and (snapshot := snapshot_among(store.facts)):
             save_snapshot(store, snapshot.after_unfollowed_trip())

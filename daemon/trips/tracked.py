@@ -187,7 +187,7 @@ class TrackedJourney(Journey):
         self._note_change(None, now_s)
 
     def note_corrected_end(self, trip: str, end: Start) -> None:
-        """The next trip must not wait for the review to learn where it starts."""
+        """Moves the car at once, so that the next trip need not wait for the review to learn where it starts."""
         if self._stands and self.vehicle.take(CorrectedEnd(trip, end)):
             self._note_change(self._store.facts.get("position"), self._seen_s)
 
@@ -227,7 +227,7 @@ class TrackedJourney(Journey):
             self._fire(Event.END)
 
     def shut_down(self) -> None:
-        """A trip at speed stays open, for the next run to resume."""
+        """Ends the trip, but leaves one at speed open for the next run to resume."""
         if self.trip:
             self._fire(Event.BREAK if self.trip.motion.is_moving else Event.END)
 
@@ -244,7 +244,7 @@ class TrackedJourney(Journey):
 
     @property
     def _stands(self) -> bool:
-        """Where its last trip ended."""
+        """The car is still where its last trip ended."""
         return self.phase in (Phase.PARKED, Phase.READY)
 
     @property
@@ -252,7 +252,7 @@ class TrackedJourney(Journey):
         return bool(self.vehicle.state.belief.components)
 
     def _parked_position(self) -> Message | None:
-        """Before the first drive this is the configured start. It is not stored, so that the config can change it."""
+        """Returns the stored position, or else the configured start, which is not stored so that it can be changed."""
         stored, state = self._store.facts.get("position"), self.vehicle.state
         if not stored and self._has_position and not state.belief.elsewhere:
             return parked_message(state.parked_estimate(), None, self._wall_time.utc_now())
@@ -328,7 +328,7 @@ class TrackedJourney(Journey):
         self._store.remember("unlearnt", True)
 
     def _note_change(self, position: Message | None, seen_s: float) -> None:
-        """Word from outside has changed the belief. `position` is the parked one that it carries on, if any."""
+        """Publishes a belief that word from outside has changed. `position` is the parked one that it follows."""
         self._show_change(position)
         if not self.trip:
             self._seen_s, self._was_lost = max(self._seen_s, seen_s), False

@@ -31,7 +31,7 @@ UNSAVED_SEQS = 1000
 
 
 class Trip:
-    """It begins at a speed reading, at `began_s` on the samples' clock. The vehicle is given the trip's own time."""
+    """A trip that began at `began_s` on the samples' clock. The vehicle is given the time since then."""
 
     def __init__(self, vehicle: Vehicle, began_s: float, wall_time: WallTime, store: Transaction) -> None:
         self.summary, self.motion, self.began_s = Summary(), Motion(began_s), began_s
@@ -42,7 +42,7 @@ class Trip:
         self._truth: Fix | None = None
 
     def resume(self, progress: Progress, unseen_s: float) -> None:
-        """Go on with a trip that a power cut broke off."""
+        """Goes on with a trip that a power cut broke off."""
         self.summary, self.motion.has_moved = progress.summary, True
         self.began_s -= progress.t + unseen_s
         self._seq = progress.seq + UNSAVED_SEQS
@@ -75,7 +75,7 @@ class Trip:
         self._store.publish("trip", {"event": "start"} | self.summary.message())
 
     def save(self, *, with_route: bool) -> Message | None:
-        """Store all that a later run needs to resume or to close the trip. Returns the route, if it ends here."""
+        """Stores all that a later run needs to resume or close the trip. Returns the route that it stored."""
         store, state, motion, name = self._store, self._vehicle.state, self.motion, self.summary.trip
         save_snapshot(store, snapshot := state.snapshot())
         store.remember("speed_scale", self._followed.tracker.speed_scale)
@@ -123,7 +123,7 @@ class Trip:
         return self._vehicle.state.trip
 
     def _trip_time_s(self, time_s: float) -> float:
-        """Rounded before tracking, so that the published samples reproduce the estimates exactly."""
+        """Rounds the time before tracking, so that the published samples reproduce the estimates exactly."""
         return round(time_s - self.began_s, 3)
 
     def _publish_position(self, estimate: Estimate, utc: datetime) -> None:

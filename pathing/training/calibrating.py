@@ -27,7 +27,7 @@ FIRST_START_FACTORS = np.array([0.3, 1.0, 3.0])
 
 
 def _minimised(loss: Callable[[Any, Any], Any], first: Any, count: int, seed: int) -> Any:
-    """The loss is given the parameters, and a random choice of `count` rows."""
+    """Minimises a loss by Adam. It is given the parameters, and a random choice among `count` rows."""
     optimiser = optax.adam(optax.cosine_decay_schedule(ADAM_RATE, ADAM_STEPS))
 
     def step(state: Any, key: Any) -> tuple[Any, None]:
@@ -67,7 +67,7 @@ def fit_layers(drives: Sequence[Rows], seed: int) -> tuple[Layer, ...]:
 
 
 def fit_start(observed: Sequence[Observed], seed: int) -> Floats:
-    """A logistic model that tells true starts from false ones, with as much weight on each kind."""
+    """Fits a logistic model that tells true starts from false ones, with as much weight on each kind."""
     is_true = np.concatenate([np.full(len(each.fits), each.is_true_start) for each in observed])
     total_fit, steps = jnp.asarray(np.concatenate([each.fits for each in observed]).T, "f4")
     of_drive = np.concatenate([each.live.share for each in observed])

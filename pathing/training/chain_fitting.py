@@ -38,7 +38,7 @@ MEDIAN_PER_ERROR = 1.18
 
 class ChainJob(NamedTuple):
     """With a setting, the logs are one car's chain. Otherwise the first is driven with no start, or else from where
-    the second ended. `form` is a place in `MapForms.every`.
+    the second ended. `form` is an index into `MapForms.every`.
     """
 
     logs: Sequence[Log]

@@ -26,7 +26,7 @@ class Checkpoint:
             file.write(data.getvalue())
 
     def load(self, first: Progress) -> tuple[int, Progress]:
-        """The passes done, and the progress after them."""
+        """Returns the number of passes done, and the progress after them."""
         leaves, structure = jax.tree.flatten(first)
         try:
             with np.load(self._path) as stored:

@@ -56,7 +56,7 @@ def _optimiser() -> optax.GradientTransformation:
 
 
 def first_layers(sizes: Sequence[int], random: np.random.Generator) -> list[Layer]:
-    """Random hidden layers, and a last one that gives zero."""
+    """Returns random hidden layers, and a last one that gives zero."""
     layers: list[Layer] = [
         (random.normal(0, np.sqrt(2 / inputs), (inputs, outputs)).astype("f4"), np.zeros(outputs, "f4"))
         for inputs, outputs in pairwise(sizes)
@@ -108,7 +108,7 @@ def _descend(progress: Progress, inputs: Any, table_gradients: Any, rate: Any) -
 
 
 class Descent:
-    """Its result does not depend on how the threads take turns."""
+    """Takes steps of descent in threads. The result does not depend on how the threads take turns."""
 
     def __init__(self, pool: ThreadPoolExecutor) -> None:
         self._pool, self._own = pool, local()
@@ -117,7 +117,7 @@ class Descent:
     def step(
         self, progress: Progress, batch: Sequence[Example], done: float, random: np.random.Generator
     ) -> Progress:
-        """`done` is the share of all the fitting that is over."""
+        """Descends on one batch. `done` is the share of all the fitting that is over."""
         ends = list(accumulate((len(example.truth) for example in batch), initial=0))
         rows = [slice(*pair) for pair in pairwise(ends)]
         features, steps = (np.zeros((BATCH_STEPS, width), np.float32) for width in (FEATURE_COUNT, 4))

@@ -67,7 +67,7 @@ class Drive:
 
     @classmethod
     def from_log(cls, log: Log, car: str, group: int) -> Self:
-        """It has no traces if too little of it has GPS."""
+        """Makes a drive of a log. It gets no traces if too little of the log has GPS."""
         readings = np.array(
             [(each.time_s, each.speed_kmh) for each in log.samples if each.speed_kmh is not None]
         )

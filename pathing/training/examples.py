@@ -27,7 +27,7 @@ LEAST_GROUP_SHARE, MAX_REPEATS = 0.08, 4
 
 
 class Example(NamedTuple):
-    """`steps` runs LAG_STEPS past `truth`."""
+    """One stretch of a drive on one form of its map. `steps` runs LAG_STEPS past `truth`."""
 
     roads: RoadMap
     start: Start
@@ -57,7 +57,7 @@ def _slowings_per_km(drive: Drive) -> float:
 def batches(
     drives: Sequence[Drive], forms: Sequence[MapForms], random: np.random.Generator
 ) -> Iterator[list[Example]]:
-    """One pass over the drives. The last example of a batch is cut to fit."""
+    """Yields one pass over the drives. The last example of a batch is cut to fit."""
     repeats = {
         group: min(MAX_REPEATS, max(1, round(LEAST_GROUP_SHARE * len(drives) / count)))
         for group, count in Counter(drive.group for drive in drives).items()

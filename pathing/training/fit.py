@@ -103,7 +103,7 @@ class Fit:
         )
 
     def _gyro(self, weights: Weights) -> Weights:
-        """Most drives are on a map with flaws, since the network has seen these cars."""
+        """Calibrates mostly on maps with flaws, since the network has seen these cars."""
         jobs, random = [], self._random()
         for number, drive in enumerate(_spread(self.drives, GYRO_DRIVES)):
             samples = with_yaw(drive.log(), str(number), self._recordings).samples
@@ -131,7 +131,7 @@ class Fit:
     def _observed_trips(
         self, weights: Weights, every: int, fitted_with: Callable[[Log, str], Log]
     ) -> list[ObservedTrip]:
-        """Half of the cars and a third of the single drives are on a flawed map that lacks no roads."""
+        """Follows chains, searches and wrong starts. Many are on a flawed map, though not one that lacks roads."""
         jobs = [
             ChainJob(
                 [fitted_with(rest_to_rest(each.log()), each.car) for each in drives],

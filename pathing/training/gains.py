@@ -22,7 +22,7 @@ USUAL_RUN = 20
 
 
 def _runs(roads: RoadMap) -> Floats:
-    """For each value of each cell trait: for how many cells on end it usually holds."""
+    """Returns for how many cells on end each value of each cell trait usually holds."""
     runs = []
     for values, size in zip(
         np.hstack([roads.cell_traits, roads.arrays["cell_context"]]).T, CELL_SIZES, strict=True

@@ -22,7 +22,7 @@ class Tape:
         self._struct: Struct | None = None
 
     def forward(self, example: Example, tables: Floats) -> float:
-        """The loss, summed over the steps."""
+        """Returns the loss, summed over the steps."""
         roads, opening = example.roads, open_at(example.roads, example.start)
         self.frontier = Frontier(roads, opening, *self._limits)
         self._struct = self._struct or self._allocate()

@@ -116,7 +116,7 @@ class _Mapper:
         return roads.with_arrays(arrays)
 
     def _with_roads_missing(self, share: float, traffic: Traffic) -> tuple[RoadMap, Traffic]:
-        """Their cells keep their numbers, but no turn leads to them and no look-up finds them."""
+        """Takes roads out. Their cells keep their numbers, but no turn leads to them and no look-up finds them."""
         roads, arrays = self._roads, dict(self._roads.arrays)
         is_missing = self._chosen(np.maximum(np.arange(len(roads.edge_class)), roads.edge_opposite), share)
         is_missing &= roads.edge_class > RoadClass.TRUNK
@@ -135,7 +135,7 @@ class _Mapper:
 
 
 def _edges(roads: RoadMap) -> list[Edge]:
-    """As much of the edges that the map was compiled from as their traits depend on."""
+    """Rebuilds the edges that the map was compiled from, as far as their traits depend on them."""
     names = ("class", "flags", "limit_kmh", "lanes", "nodes", "length_m", "opposite")
     edges, targets, first_turn = [], roads.turn_target.tolist(), roads.edge_first_turn.tolist()
     columns = zip(*(roads.arrays[f"edge_{name}"].tolist() for name in names), strict=True)
@@ -174,7 +174,7 @@ class MapForms:
     """A map as it is, as format 1 would hold it, and with flaws."""
 
     def __init__(self, roads: RoadMap, random: np.random.Generator, count: int) -> None:
-        """It makes about `count` flawed forms, with each kind of flaws at least once."""
+        """Makes about `count` flawed forms, with each kind of flaws at least once."""
         traffic = estimate_traffic(roads)
         self.whole = roads.with_arrays(roads.arrays | context_arrays(roads, traffic))
         self.format_1 = roads.with_arrays(

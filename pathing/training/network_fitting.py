@@ -36,7 +36,7 @@ class Settings:
 
 
 def held_back(drives: Sequence[Drive]) -> set[str]:
-    """Cars for the calibration, chosen group by group so that it meets every kind of driving."""
+    """Chooses the cars for the calibration, group by group so that it meets every kind of driving."""
     held, in_all = set[str](), Counter(drive.car for drive in drives)
     for group in dict.fromkeys(drive.group for drive in drives):
         counts = Counter(drive.car for drive in drives if drive.group == group)
@@ -48,7 +48,7 @@ def held_back(drives: Sequence[Drive]) -> set[str]:
 
 
 def halves_of_town(drives: Sequence[Drive]) -> tuple[list[Drive], list[Drive]]:
-    """Of the largest group: the drives that keep to its east, and to its west."""
+    """Returns the drives of the largest group that keep to its east, and those that keep to its west."""
     ((group, _),) = Counter(drive.group for drive in drives).most_common(1)
     drives = [drive for drive in drives if drive.group == group]
     middle = np.median([drive.fixes[:, 2].mean() for drive in drives])
@@ -73,7 +73,7 @@ def _key(drives: Sequence[Drive], forms: Sequence[MapForms], settings: Settings)
 def fit_network(
     drives: Sequence[Drive], forms: Sequence[MapForms], settings: Settings, show: Show
 ) -> tuple[Layer, ...]:
-    """Each pass has random numbers of its own, so a fit that was resumed ends just as one that was not."""
+    """Fits the layers. Each pass has random numbers of its own, so a resumed fit ends as an unbroken one does."""
     checkpoint = Checkpoint(settings.checkpoint, _key(drives, forms, settings))
     gains, random = gains_for([form.whole for form in forms]), np.random.default_rng(settings.seed)
     first, progress = checkpoint.load(begin(Whitening.of(drives), gains, random))

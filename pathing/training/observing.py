@@ -26,7 +26,7 @@ FORMAT_1_EVERY, FALSE_START_EVERY = 12, 6
 
 
 class Rows(NamedTuple):
-    """One to a fix. `share` is the part of the drive's length that it stands for."""
+    """A calibration's inputs and the true error at each fix, with its share of the drive's length."""
 
     raw: Floats
     terms: Floats
@@ -35,7 +35,7 @@ class Rows(NamedTuple):
 
 
 class Observed(NamedTuple):
-    """`fits` has rows of the total fit so far and its number of steps."""
+    """What one drive showed. `fits` has rows of the total fit so far and its number of steps."""
 
     live: Rows
     hindsight: Rows
@@ -44,7 +44,7 @@ class Observed(NamedTuple):
 
 
 class Job(NamedTuple):
-    """`form` is a place in `MapForms.every`."""
+    """A drive to follow. `form` is an index into `MapForms.every`."""
 
     drive: Drive
     form: int
@@ -52,7 +52,7 @@ class Job(NamedTuple):
 
 
 def _false_start(drive: Drive, roads: RoadMap, random: np.random.Generator) -> Start | None:
-    """On a road near the true one, drawn by its traffic as a wrong ending would be. None if there is no road."""
+    """Draws a start on a road near the true one, favouring main roads as a wrong ending would."""
     away_m = np.exp(random.uniform(*np.log(FALSE_START_M)))
     lat, lon = travel(drive.fixes[0, 1], drive.fixes[0, 2], random.uniform(0, 360), away_m)
     cells = roads.cells_near(float(lat), float(lon), FALSE_START_M[0] / 2)[0]
@@ -63,7 +63,7 @@ def _false_start(drive: Drive, roads: RoadMap, random: np.random.Generator) -> S
 
 
 def observe(drive: Drive, roads: RoadMap, weights: Weights, start: Start | None = None) -> Observed:
-    """`start` is a false one."""
+    """Follows the drive from its true start, or from the false one that is given."""
     log, fixes = drive.log(), drive.fixes
     tracker = Tracker(roads, start or log.start(), weights=weights)
     along_m = np.append(0, haversine_m(*fixes[:-1, 1:].T, *fixes[1:, 1:].T).cumsum())

@@ -23,7 +23,7 @@ BARE_BIAS_DPS, BIAS_CHANGE_DPS, NOISE_DPS = 0.5, 0.2, 0.15
 
 
 class Recording(NamedTuple):
-    """`stray_dps` is what it read each second in motion, beyond its bias and the turning of the GPS track."""
+    """A real gyroscope's errors. `stray_dps` is what it read each second beyond its bias and the GPS track's turn."""
 
     scale: float
     bias_dps: float
@@ -32,7 +32,7 @@ class Recording(NamedTuple):
 
 
 def courses(at: Floats, lat: Floats, lon: Floats) -> tuple[Floats, Floats]:
-    """The middle of each leg between two fixes, in the unit of `at`, and its bearing, which counts whole turns."""
+    """Returns the middle of each leg between two fixes, in the unit of `at`, and its unwrapped bearing."""
     is_leg = ground_length_m(lat, lon) > LEAST_LEG_M
     bearings_deg = bearing_deg(lat[:-1], lon[:-1], lat[1:], lon[1:])[is_leg]
     return ((at[1:] + at[:-1]) / 2)[is_leg], np.unwrap(bearings_deg, period=360)
@@ -64,7 +64,7 @@ def measured(log: Log) -> Recording | None:
 
 
 def with_yaw(log: Log, name: str, recordings: Sequence[Recording]) -> Log:
-    """The name picks the sensor, so that all drives of one car can have the same."""
+    """Adds yaw rates to a log. The name picks the sensor, so that all drives of one car can have the same."""
     sensor, random = (
         np.random.default_rng([zlib.crc32(name.encode()), each]) for each in (0, len(log.samples))
     )

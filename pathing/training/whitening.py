@@ -31,6 +31,6 @@ class Whitening(NamedTuple):
         return cls(features.mean(axis=0), ((axes * gains) @ axes.T).astype(np.float32))
 
     def folded_into(self, layer: Layer) -> Layer:
-        """A layer that reads whitened features, as one that reads the plain ones."""
+        """Turns a layer that reads whitened features into one that reads the plain ones."""
         matrix = self.matrix @ layer[0]
         return matrix, layer[1] - self.mean @ matrix

@@ -25,7 +25,7 @@ def _work(job: Any) -> Any:
 
 
 def each_result(function: Callable[[Any, Any], Result], shared: Any, jobs: Sequence[Any]) -> Iterator[Result]:
-    """`function(shared, job)` for each job, in order."""
+    """Yields `function(shared, job)` for each job, in order."""
     if len(jobs) < LEAST_JOBS:
         yield from (function(shared, job) for job in jobs)
         return
