@@ -1,1 +1,1 @@
-"""Errors, clocks and messages, which every other folder may use."""
+"""Errors, clocks, messages and secrets, which every other folder may use."""

@@ -1,4 +1,4 @@
-"""Time, as something that is passed in."""
+"""Clocks that are passed in, so that simulations and replays can control time."""
 
 import asyncio
 import ctypes
@@ -35,15 +35,15 @@ class Clock:
         return time.monotonic() * self._rate
 
     def origin(self) -> str | None:
-        """Monotonic times can be compared, also between processes, if they have the same origin."""
+        """Returns an id of the boot and the rate. Monotonic times with the same id compare, even between processes."""
         return f"{BOOT_ID.read_text().strip()} x{self._rate}" if BOOT_ID.exists() else None
 
     def since_boot_s(self) -> float:
-        """Real seconds, which keep pace with the time of day unless that is set."""
+        """Returns the real seconds since boot, which keep pace with the time of day unless that is set."""
         return time.clock_gettime(time.CLOCK_BOOTTIME)
 
     def is_set(self) -> bool:
-        """Whether the time of day can be believed. A board with no hardware clock wakes up at its last shutdown."""
+        """Returns whether the time of day is trusted. A board with no hardware clock boots at its last shutdown."""
         return not BOARD.exists() or _is_synchronised() or _has_hardware_clock()
 
     def utc_now(self) -> datetime:
@@ -57,7 +57,7 @@ class Clock:
 
 
 class SteppedClock(Clock):
-    """Moves only when slept on, so a replay is the same on any machine. Its rate may be infinite."""
+    """A clock that moves only when slept on, so a replay is the same on any machine. Its rate may be infinite."""
 
     def __init__(self, rate: float) -> None:
         super().__init__(rate)

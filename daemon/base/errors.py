@@ -19,17 +19,16 @@ class StoreInUseError(StoreError):
 
 
 class DamagedStoreError(StoreError):
-    """Unlike a full or failing disk, this does not pass."""
+    """The store's file is corrupt. Unlike a full or failing disk, this is permanent."""
 
 
 class NewerStoreError(StoreError):
-    """It is left as it is."""
+    """The store was written by a newer version, and is left untouched."""
 
 
 def missing_extra(extra: str, package: str) -> str:
-    return (
-        f"this needs {package}; run: {shlex.quote(sys.executable)} -m pip install 'elastic-pathing[{extra}]'"
-    )
+    python = shlex.quote(sys.executable)
+    return f"this needs {package}; run: {python} -m pip install 'elastic-pathing[{extra}]'"
 
 
 class CommandError(PathingError):

@@ -50,12 +50,12 @@ def position_message(estimate: Estimate, trip: str | None, seq: int, utc: dateti
 
 
 def present_speed_kmh(position: Message) -> Any:
-    """A parked car may give no reading, but its speed is known."""
+    """Returns the position's speed, which is 0 for a parked car even if it gives no reading."""
     return 0 if position["state"] == "parked" else position["speed_kmh"]
 
 
 def parked_message(estimate: Estimate, earlier: Message | None, utc: datetime | None = None) -> Message:
-    """`earlier` is the position that it carries on, whose time it keeps unless `utc` is given."""
+    """Returns a parked position that continues `earlier`, and keeps its time unless `utc` is given."""
     message = position_message(estimate, None, 0, utc)
     if earlier is None:
         return message
@@ -76,11 +76,8 @@ def _coordinates(lat: float, lon: float) -> list[float]:
 
 
 def feature(shape: str, coordinates: object, **properties: object) -> Message:
-    return {
-        "type": "Feature",
-        "geometry": {"type": shape, "coordinates": coordinates},
-        "properties": properties,
-    }
+    geometry = {"type": shape, "coordinates": coordinates}
+    return {"type": "Feature", "geometry": geometry, "properties": properties}
 
 
 def candidates_message(candidates: Sequence[Candidate]) -> Message:
@@ -107,14 +104,13 @@ def route_message(route: Route) -> Message:
     off_map = list(map(list, route.off_map))
     features = [feature("LineString", _line(route) * repeats, kind="route", off_map=off_map, **times)]
     for mark in route.landmarks:
-        features.append(
-            feature("Point", _coordinates(mark.lat, mark.lon), kind=mark.kind, t=round(mark.time_s, 1))
-        )
+        point = _coordinates(mark.lat, mark.lon)
+        features.append(feature("Point", point, kind=mark.kind, t=round(mark.time_s, 1)))
     return {"type": "FeatureCollection", "features": features}
 
 
 def route_from(message: Message) -> Route:
-    """The first release stored neither times nor stretches off the map."""
+    """Parses a route message. Those of the first release have neither times nor stretches off the map."""
     (line, facts), *marks = (
         (each["geometry"]["coordinates"], each["properties"]) for each in message["features"]
     )
@@ -129,7 +125,7 @@ def route_from(message: Message) -> Route:
 
 
 def rivals_message(paths: Sequence[tuple[float, Route]]) -> list[Message]:
-    """For the map page."""
+    """Returns the competing routes with their weights, for the map page."""
     return [
         {"weight": round(weight, 3), "points": _line(route), "off_map": route.off_map}
         for weight, route in paths

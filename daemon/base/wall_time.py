@@ -11,7 +11,7 @@ MOST_BEHIND = timedelta(days=1)
 
 
 class WallTime:
-    """`clock` is the samples', and `system` the one that knows when it has been set."""
+    """The time of day, from the system or GPS. `clock` stamps the samples; `system` knows when it has been set."""
 
     def __init__(self, clock: Clock, system: Clock) -> None:
         self.is_set = system.is_set()
@@ -39,7 +39,7 @@ class WallTime:
         return self._clock.utc_now() - timedelta(seconds=self._clock.real_s(self._clock.monotonic() - time_s))
 
     def booted_s(self) -> float:
-        """When the computer started, in seconds since 1970. It changes only when the time of day is set."""
+        """Returns the boot time in seconds since 1970. It changes only when the time of day is set."""
         boot_s = self._system.utc_now().timestamp() - self._system.since_boot_s()
         step_s, self._system_boot_s = boot_s - self._system_boot_s, boot_s
         if self._by_gps:

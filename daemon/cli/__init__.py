@@ -45,24 +45,8 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("elastic-pathing"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for module in (
-        demo,
-        setup,
-        run,
-        doctor,
-        trips,
-        maps,
-        track,
-        convert,
-        simulate,
-        learn,
-        places,
-        audit,
-        forget,
-        backup,
-        evaluate,
-        fit,
-    ):
+    everyday = demo, setup, run, doctor, trips, maps
+    for module in (*everyday, track, convert, simulate, learn, places, audit, forget, backup, evaluate, fit):
         module.register(commands)
     return parser
 

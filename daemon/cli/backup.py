@@ -25,9 +25,8 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "backup", backup, summary, "backup -o car.zip")
     add_config(parser)
     add_out(parser, "FILE", "the backup, which is a zip file")
-    parser = add_command(
-        commands, "restore", restore, "put the config and the trips of a backup in place", "restore car.zip"
-    )
+    summary = "put the config and the trips of a backup in place"
+    parser = add_command(commands, "restore", restore, summary, "restore car.zip")
     parser.add_argument("backup", type=Path, metavar="FILE", help="made by `pathingd backup`")
     add_config_to_write(parser)
     add_yes(parser)

@@ -79,7 +79,7 @@ def add_state_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def config_and_state(args: argparse.Namespace) -> "tuple[Config | None, Path]":
-    """There is no config if --state names the directory."""
+    """Returns the config and the state directory. The config is None if --state names the directory."""
     return (None, args.state) if args.state else (config := read_config(args), config.state_dir)
 
 
@@ -101,7 +101,7 @@ def is_confirmed(args: argparse.Namespace, question: str) -> bool:
 
 
 def find_trip(names: Sequence[str], given: str) -> str:
-    """`given` is the beginning of an id, or `last`."""
+    """Returns the one trip whose id begins with `given`, or the latest for `last`."""
     found = names[-1:] if given == "last" else [name for name in names if name.startswith(given)]
     if len(found) != 1:
         raise UsageError(f"{len(found)} trips match {given!r}; `pathingd trips` lists their ids")
@@ -114,7 +114,7 @@ def require_extra(extra: str, package: str) -> None:
 
 
 def require_folder_of(path: Path) -> None:
-    """For commands that would otherwise find out after minutes of work."""
+    """Fails early if the file's folder is missing, which would otherwise show only after minutes of work."""
     if not path.parent.is_dir():
         raise UsageError(f"the folder {path.parent} does not exist; create it first")
 
@@ -124,9 +124,8 @@ def start_argument(text: str) -> Start:
         numbers = [float(part) for part in text.split(",")]
     except ValueError:
         numbers = []
-    if len(numbers) not in (2, 3) or not all(
-        abs(n) <= top for n, top in zip(numbers, (90, 180, 360), strict=False)
-    ):
+    is_in_range = all(abs(n) <= top for n, top in zip(numbers, (90, 180, 360), strict=False))
+    if len(numbers) not in (2, 3) or not is_in_range:
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not LAT,LON or LAT,LON,HEADING in degrees")
     return Start(*numbers)
 

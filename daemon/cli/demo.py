@@ -20,18 +20,13 @@ PACED_RATE = 5.0
 def register(commands: Commands) -> None:
     summary = "watch the whole program follow a simulated car; it needs no hardware"
     parser = add_command(commands, "demo", demo, summary, "demo --fast")
-    parser.add_argument(
-        "--fast", action="store_true", help=f"run as fast as possible, not at {PACED_RATE:g} times real time"
-    )
-    parser.add_argument(
-        "--log", type=Path, metavar="FILE", help="replay this recorded drive instead; needs --map"
-    )
-    parser.add_argument(
+    add = parser.add_argument
+    add("--fast", action="store_true", help=f"run as fast as possible, not at {PACED_RATE:g} times real time")
+    add("--log", type=Path, metavar="FILE", help="replay this recorded drive instead; needs --map")
+    add(
         "--map", type=Path, metavar="FILE", help="the map for --log: a compiled one, or an OpenStreetMap file"
     )
-    parser.add_argument(
-        "--gyro", action="store_true", help="use a gyroscope too: a simulated one, or that of --log"
-    )
+    add("--gyro", action="store_true", help="use a gyroscope too: a simulated one, or that of --log")
     add_start(parser, may_search=False)
     add_log_options(parser)
 

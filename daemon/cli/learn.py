@@ -34,7 +34,7 @@ def register(commands: Commands) -> None:
 
 
 def _name(log: Log) -> str:
-    """By its content, so that learning it again changes nothing."""
+    """Names a log by a hash of its speeds, so that learning it again changes nothing."""
     speeds = repr([each.speed_kmh and round(each.speed_kmh) for each in log.samples])
     return hashlib.sha256(speeds.encode()).hexdigest()[:12]
 

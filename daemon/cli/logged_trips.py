@@ -22,7 +22,7 @@ class LoggedTrip(NamedTuple):
 
 
 class Trips:
-    """Each log is one car's, with a vehicle of its own."""
+    """The trips in the given logs. Each log is taken to be one car's, and gets its own vehicle."""
 
     def __init__(self, args: argparse.Namespace) -> None:
         self.left_out: list[str] = []
@@ -59,7 +59,7 @@ class Trips:
                 self._vehicle.take(UnfollowedTrip())
 
     def vehicle_for(self, trip: LoggedTrip, new_vehicle: Callable[[Start | None], Vehicle]) -> Vehicle:
-        """Ready for the trip, which begins at its own first fix or else where the last one ended."""
+        """Returns the vehicle for the trip, which begins at its own first fix or else where the last one ended."""
         if self._given and not trip.number:
             self._vehicle = new_vehicle(self._given if isinstance(self._given, Start) else None)
         elif self._vehicle is None:

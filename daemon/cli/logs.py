@@ -33,11 +33,7 @@ def add_log_options(parser: argparse.ArgumentParser) -> None:
 
 def add_logs_and_map(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
     parser.add_argument(
-        "logs",
-        type=Path,
-        nargs="+" if required else "*",
-        metavar="LOG",
-        help="a log, or a folder of them",
+        "logs", type=Path, nargs="+" if required else "*", metavar="LOG", help="a log, or a folder of them"
     )
     parser.add_argument(
         "--map", type=Path, required=required, metavar="FILE", help="a map made by `pathingd map`"
@@ -70,14 +66,11 @@ def open_log(path: Path, args: argparse.Namespace) -> Log:
 
 
 def log_files(paths: Iterable[Path]) -> list[Path]:
-    """The paths, with each folder replaced by the files in it."""
-    return [
-        file
-        for path in paths
-        for file in (
-            sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else [path]
-        )
-    ]
+    """Returns the paths, with each folder replaced by the files in it."""
+    files = []
+    for path in paths:
+        files += sorted(each for each in path.glob("[!.]*") if each.is_file()) if path.is_dir() else [path]
+    return files
 
 
 def require_yaw(log: Log) -> None:

@@ -100,26 +100,19 @@ def register(commands: Commands) -> None:
     group = commands.add_parser("map", help=summary, **described(summary, "map info town.map"))
     actions = group.add_subparsers(required=True, metavar="ACTION")
     example = 'map fetch "Freising, Germany" -o town.map'
-    parser = add_command(
-        actions, "fetch", fetch, "download a map from OpenStreetMap, whose servers learn the area", example
-    )
+    summary = "download a map from OpenStreetMap, whose servers learn the area"
+    parser = add_command(actions, "fetch", fetch, summary, example)
     parser.add_argument(
         "place", nargs="?", metavar="PLACE", help="a town or an address; or give --point or --box instead"
     )
     _add_area_and_output(parser)
     add_servers(parser)
-    parser = add_command(
-        actions, "update", update, "download a fetched map again, with the same area", "map update"
-    )
+    summary = "download a fetched map again, with the same area"
+    parser = add_command(actions, "update", update, summary, "map update")
     _add_map_or_config(parser)
     add_servers(parser, finds_places=False)
-    parser = add_command(
-        actions,
-        "build",
-        build,
-        "compile an OpenStreetMap file that you have downloaded",
-        "map build town.osm.pbf -o town.map",
-    )
+    summary = "compile an OpenStreetMap file that you have downloaded"
+    parser = add_command(actions, "build", build, summary, "map build town.osm.pbf -o town.map")
     parser.add_argument(
         "source",
         type=Path,
@@ -127,9 +120,8 @@ def register(commands: Commands) -> None:
         help=".osm, .osm.gz, .osm.bz2, .osm.pbf, Overpass JSON or GraphML",
     )
     _add_area_and_output(parser)
-    parser = add_command(
-        actions, "info", info, "print a map's age, area and size, as JSON", "map info town.map"
-    )
+    summary = "print a map's age, area and size, as JSON"
+    parser = add_command(actions, "info", info, summary, "map info town.map")
     _add_map_or_config(parser)
 
 
@@ -160,9 +152,8 @@ def fetch(args: argparse.Namespace) -> int:
     from ..setup.fetch import fetch_map, find_place
 
     if not (area := None if args.place else _area(args)):
-        name, area = find_place(
-            args.place, args.radius_km and 1000 * args.radius_km, args.nominatim_url, args.timeout
-        )
+        radius_m = args.radius_km and 1000 * args.radius_km
+        name, area = find_place(args.place, radius_m, args.nominatim_url, args.timeout)
         complain(f"found {name}")
     fetch_map(MapSource(area, _left_hand(args), args.overpass_url), args.out, args.timeout, complain)
     return _report(args.out)

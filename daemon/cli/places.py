@@ -51,13 +51,12 @@ def register(commands: Commands) -> None:
 def _tracked_endings(
     trips: Trips, roads: RoadMap, weights: Weights | None, state_dir: Path | None
 ) -> list[Ending]:
-    """From speed alone, as in the paper."""
+    """Returns where each trip ended, tracked from speed alone as in the paper."""
     habits, endings = load_habits(state_dir, roads) if state_dir else None, []
     for trip in trips:
         with trips.attempting(trip):
-            vehicle = trips.vehicle_for(
-                trip, partial(Vehicle, roads, weights=weights, habits=habits, learns=False)
-            )
+            new_vehicle = partial(Vehicle, roads, weights=weights, habits=habits, learns=False)
+            vehicle = trips.vehicle_for(trip, new_vehicle)
             *_, last = replay(vehicle, trip.log.samples)
             endings.append(Ending(last.lat, last.lon, last.confidence))
     return endings

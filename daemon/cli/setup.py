@@ -23,35 +23,22 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "setup", setup, summary, example)
     add_config_to_write(parser)
     answers = parser.add_argument_group("answers; it asks for those that are left out")
-    answers.add_argument(
-        "--adapter", metavar="URL", help="a serial port, rfcomm://MAC, ble://MAC or tcp://HOST:PORT"
-    )
-    answers.add_argument("--home", metavar="WHERE", help="an address, a link from a map app, or LAT,LON")
-    answers.add_argument(
-        "--car-at", metavar="WHERE", help="where the car is before its first drive; default: home"
-    )
-    answers.add_argument(
-        "--wifi", metavar="NAME", help=f"the network that shows the car to be home, `{CURRENT}` or `{NONE}`"
-    )
-    answers.add_argument(
-        "--map", type=Path, metavar="FILE", help="a compiled map or an OpenStreetMap file to use"
-    )
-    answers.add_argument(
-        "--radius-km", type=positive_number, metavar="KM", help="get a map that reaches this far from home"
-    )
-    answers.add_argument(
+    add = answers.add_argument
+    add("--adapter", metavar="URL", help="a serial port, rfcomm://MAC, ble://MAC or tcp://HOST:PORT")
+    add("--home", metavar="WHERE", help="an address, a link from a map app, or LAT,LON")
+    add("--car-at", metavar="WHERE", help="where the car is before its first drive; default: home")
+    add("--wifi", metavar="NAME", help=f"the network that shows the car to be home, `{CURRENT}` or `{NONE}`")
+    add("--map", type=Path, metavar="FILE", help="a compiled map or an OpenStreetMap file to use")
+    add("--radius-km", type=positive_number, metavar="KM", help="get a map that reaches this far from home")
+    add(
         "--home-assistant",
         action=argparse.BooleanOptionalAction,
         help="whether the car appears in Home Assistant",
     )
-    answers.add_argument(
-        "--broker", metavar="URL", help=f"the MQTT broker, as HOST or mqtt://HOST:PORT; or `{NONE}`"
-    )
-    answers.add_argument("--username", metavar="NAME", help=f"the user name at the broker, or `{NONE}`")
-    answers.add_argument(
-        "--password-file", type=Path, metavar="FILE", help="a file that holds the broker's password"
-    )
-    answers.add_argument(
+    add("--broker", metavar="URL", help=f"the MQTT broker, as HOST or mqtt://HOST:PORT; or `{NONE}`")
+    add("--username", metavar="NAME", help=f"the user name at the broker, or `{NONE}`")
+    add("--password-file", type=Path, metavar="FILE", help="a file that holds the broker's password")
+    add(
         "--page",
         choices=PAGE_CHOICES,
         help="who can open the map page: nobody, this computer, or your network",
@@ -66,11 +53,8 @@ def register(commands: Commands) -> None:
 def _what_next(path: Path, config: "Config", token: str | None) -> list[str]:
     from ..config import is_loopback
 
-    lines = [
-        "The service is running."
-        if controls_service(path)
-        else f"Start it with: pathingd run --config {path}"
-    ]
+    is_service = controls_service(path)
+    lines = ["The service is running." if is_service else f"Start it with: pathingd run --config {path}"]
     if config.mqtt.home_assistant and config.mqtt.url:
         lines.append(
             f"In Home Assistant, the device {config.vehicle!r} appears under Settings, Devices, MQTT."
@@ -82,9 +66,8 @@ def _what_next(path: Path, config: "Config", token: str | None) -> list[str]:
     if (web := config.web).enabled:
         host = web.host if is_loopback(web.host) else f"{socket.gethostname().partition('.')[0]}.local"
         secret = f"?token={token}" if token else f"?token=TOKEN, with the token in {web.token_file}"
-        lines.append(
-            f"The map and the logbook are at http://{host}:{web.port}/" + secret * bool(web.token_file)
-        )
+        url = f"http://{host}:{web.port}/" + secret * bool(web.token_file)
+        lines.append(f"The map and the logbook are at {url}")
     return lines
 
 

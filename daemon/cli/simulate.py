@@ -17,32 +17,27 @@ from .logs import add_log_options, open_log, require_yaw
 def register(commands: Commands) -> None:
     summary = "pretend to be an ELM327 adapter in a car that drives a recorded log"
     parser = add_command(commands, "simulate", simulate, summary, "simulate drive.csv --pty elm")
-    parser.add_argument("log", type=Path, metavar="LOG", help="the drive to act out")
+    add = parser.add_argument
+    add("log", type=Path, metavar="LOG", help="the drive to act out")
     where = parser.add_mutually_exclusive_group(required=True)
     where.add_argument("--pty", type=Path, metavar="LINK", help="offer it as a serial port with this path")
     where.add_argument("--tcp", metavar="HOST:PORT", help="offer it on this address; port 0 picks a free one")
-    parser.add_argument(
-        "--rate", type=positive_number, default=1.0, metavar="N", help="drive N times as fast as recorded"
-    )
-    parser.add_argument(
+    add("--rate", type=positive_number, default=1.0, metavar="N", help="drive N times as fast as recorded")
+    add(
         "--protocol",
         choices=PROTOCOLS,
         default="can11",
         help="the protocol that the car speaks; default: %(default)s",
     )
-    parser.add_argument(
-        "--baud", type=int, choices=BAUD_RATES, help="with --pty: answer with noise at any other rate"
-    )
-    parser.add_argument(
+    add("--baud", type=int, choices=BAUD_RATES, help="with --pty: answer with noise at any other rate")
+    add(
         "--fault",
         action="append",
         default=[],
         metavar="NAME[@FROM[-UNTIL]]",
         help=f"misbehave, between these seconds of the drive; may be repeated. Names: {', '.join(FAULT_NAMES)}",
     )
-    parser.add_argument(
-        "--gyro", type=Path, metavar="DIR", help="offer the log's turn rates as a gyroscope in this folder"
-    )
+    add("--gyro", type=Path, metavar="DIR", help="offer the log's turn rates as a gyroscope in this folder")
     add_log_options(parser)
 
 

@@ -27,7 +27,8 @@ def register(commands: Commands) -> None:
     parser = add_command(commands, "track", track, summary, "track drive.csv --map town.map --out tracks")
     add_logs_and_map(parser)
     add_start(parser)
-    parser.add_argument(
+    add = parser.add_argument
+    add(
         "--place",
         type=place_argument,
         action="append",
@@ -36,45 +37,38 @@ def register(commands: Commands) -> None:
         help="a place where the car is often parked; may be repeated",
     )
     add_out(parser, "DIR", "the folder that gets a .jsonl file for each log")
-    parser.add_argument(
+    add(
         "--gps",
         choices=["off", "truth", "assist"],
         default="off",
         help="use the log's GPS: truth only measures the error, and assist follows it",
     )
-    parser.add_argument(
+    add(
         "--engine",
         choices=ENGINES,
         default=ENGINES[0],
         help="paper is the published method that this one builds on",
     )
-    parser.add_argument(
-        "--hindsight", action="store_true", help="improve each position with what the log shows later"
-    )
-    parser.add_argument(
-        "--state", type=Path, metavar="DIR", help="use the routes that were learnt in this state directory"
-    )
+    add("--hindsight", action="store_true", help="improve each position with what the log shows later")
+    add("--state", type=Path, metavar="DIR", help="use the routes that were learnt in this state directory")
 
 
 def _lines(trip: LoggedTrip, estimates: list[Estimate], with_errors: bool) -> Iterator[bytes]:
     errors_m, began = {}, trip.log.began
     if with_errors and trip.log.fixes:
-        errors_m = dict(
-            zip(*(each.tolist() for each in error_at_fixes(estimates, trip.log.fixes)), strict=True)
-        )
+        seqs, distances_m = error_at_fixes(estimates, trip.log.fixes)
+        errors_m = dict(zip(seqs.tolist(), distances_m.tolist(), strict=True))
     for seq, estimate in enumerate(estimates):
-        message = position_message(
-            estimate, trip.name, seq, began and began + timedelta(seconds=estimate.time_s)
-        )
+        utc = began and began + timedelta(seconds=estimate.time_s)
+        message = position_message(estimate, trip.name, seq, utc)
         if seq in errors_m:
             message["error_m"] = round(errors_m[seq], 1)
         yield json.dumps(message).encode() + b"\n"
 
 
 def _check(args: argparse.Namespace) -> None:
-    if args.engine == "paper" and (
-        args.gps == "assist" or args.state or args.place or args.start == ANYWHERE
-    ):
+    needs_own_engine = args.gps == "assist" or args.state or args.place or args.start == ANYWHERE
+    if args.engine == "paper" and needs_own_engine:
         raise UsageError(
             "the paper's search needs a start, and takes no GPS, habits or places; leave out --engine paper"
         )
@@ -107,7 +101,7 @@ def track(args: argparse.Namespace) -> int:
         return followed.hindsight(estimates) if args.hindsight else estimates
 
     def tracked(of_one_log: Iterable[LoggedTrip]) -> Iterator[tuple[LoggedTrip, list[Estimate]]]:
-        """In hindsight, the trips are held back, since later ones may revise them."""
+        """Yields each trip with its estimates. With --hindsight it holds them back, as later trips may revise them."""
         held: dict[str, tuple[LoggedTrip, list[Estimate]]] = {}
         legs: dict[str, list[Revised]] = {}
         for trip in of_one_log:
@@ -120,13 +114,9 @@ def track(args: argparse.Namespace) -> int:
                 else:
                     yield held.pop(trip.name)
         for name, (trip, estimates) in held.items():
-            is_alone = len(held) == 1 or name not in legs
-            yield (
-                trip,
-                estimates
-                if is_alone
-                else revised_estimates(roads, weights, trip.log.samples, legs[name], estimates),
-            )
+            if len(held) > 1 and name in legs:
+                estimates = revised_estimates(roads, weights, trip.log.samples, legs[name], estimates)
+            yield trip, estimates
 
     for path, of_one_log in groupby(trips, lambda trip: trip.path):
         lines = chain.from_iterable(_lines(*each, args.gps == "truth") for each in tracked(of_one_log))

@@ -37,9 +37,8 @@ MONTHS_HEADER = "month    trips    hours        km  business   private  untagged
 
 def register(commands: Commands) -> None:
     summary = "show the logbook; or tag, correct, export or delete a trip"
-    parser = add_command(
-        commands, "trips", trips, summary, "trips --trip last --tag business --ended-at work"
-    )
+    example = "trips --trip last --tag business --ended-at work"
+    parser = add_command(commands, "trips", trips, summary, example)
     add_state_arguments(parser)
     showing = parser.add_argument_group("what to show")
     what = showing.add_mutually_exclusive_group()
@@ -77,10 +76,8 @@ def _row(entry: Message) -> str:
 def _month_row(totals: Message) -> str:
     from ..logbook.entries import KINDS
 
-    distances = (totals[f"{kind}_m"] / 1000 for kind in ("distance", *KINDS))
-    return f"{totals['month']} {totals['trips']:6} {totals['duration_s'] / 3600:8.1f}" + "".join(
-        f"{km:10.1f}" for km in distances
-    )
+    distances = "".join(f"{totals[f'{kind}_m'] / 1000:10.1f}" for kind in ("distance", *KINDS))
+    return f"{totals['month']} {totals['trips']:6} {totals['duration_s'] / 3600:8.1f}{distances}"
 
 
 def _correct(trip: str, where: str, config: "Config | None", folder: Path) -> None:
@@ -128,9 +125,8 @@ def _check_flags(args: argparse.Namespace) -> None:
 def _export(args: argparse.Namespace, database: Database) -> str:
     by_name = {each["trip"]: each for each in database.summaries()}
     trip, ending = find_trip(list(by_name), args.export), args.out.suffix[1:].lower() if args.out else ""
-    return FORMATS.get(args.format or ending, FORMATS["csv"])(
-        by_name[trip], database.trace(trip), database.route(trip)
-    )
+    export = FORMATS.get(args.format or ending, FORMATS["csv"])
+    return export(by_name[trip], database.trace(trip), database.route(trip))
 
 
 def _listing(args: argparse.Namespace, entries: list[Message]) -> str:
@@ -139,12 +135,10 @@ def _listing(args: argparse.Namespace, entries: list[Message]) -> str:
 
     if args.csv:
         return BYTE_ORDER_MARK * bool(args.out) + as_spreadsheet(entries)
-    rows, header, row = (
-        (monthly_totals(entries), MONTHS_HEADER, _month_row) if args.months else (entries, HEADER, _row)
-    )
-    return "".join(
-        f"{line}\n" for line in (map(json.dumps, rows) if args.json else [header, *map(row, rows)])
-    )
+    rows = monthly_totals(entries) if args.months else entries
+    header, row = (MONTHS_HEADER, _month_row) if args.months else (HEADER, _row)
+    lines = map(json.dumps, rows) if args.json else [header, *map(row, rows)]
+    return "".join(f"{line}\n" for line in lines)
 
 
 def trips(args: argparse.Namespace) -> int:

@@ -53,7 +53,7 @@ def parse_tcp(host_and_port: str) -> TcpPort:
 
 
 def parse_address(url: str, folder: Path) -> Address:
-    """Relative paths start at `folder`."""
+    """Parses an adapter's URL. Relative paths start at `folder`."""
     if url.startswith("tcp://"):
         return parse_tcp(url.removeprefix("tcp://"))
     if url.startswith("replay:"):

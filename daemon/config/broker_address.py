@@ -17,7 +17,7 @@ class BrokerAddress:
 
 
 def parse_broker(url: str) -> BrokerAddress:
-    """The error never repeats the URL, which may hold a password."""
+    """Parses a broker's URL. The error never repeats it, since it may hold a password."""
     try:
         parts = urlsplit(url)
         is_bare = parts.path in ("", "/") and not parts.query and not parts.fragment

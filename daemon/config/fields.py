@@ -28,7 +28,7 @@ def plain_text(value: object) -> str:
     return text
 
 
-def _not_a_switch(value: object) -> object:
+def _not_a_bool(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number, not true or false")
     return value
@@ -79,22 +79,21 @@ def _protocol(value: object) -> str | None:
 
 
 def _ssid(value: object) -> str:
-    """Spaces at its ends are part of it."""
+    """Checks a network's name without stripping it, since spaces at its ends are part of it."""
     if not (isinstance(value, str) and 0 < len(value.encode()) <= MAX_SSID_BYTES):
         raise ValueError(f"must be the network's name in quotation marks, of up to {MAX_SSID_BYTES} bytes")
     return value
 
 
 def _uuid(value: object) -> str:
-    if not re.fullmatch(
-        r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid := plain_text(value).lower()
-    ):
+    uuid = plain_text(value).lower()
+    if not re.fullmatch(r"[0-9a-f]{4}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", uuid):
         raise ValueError('must be a UUID, whole or short such as "fff1"')
     return uuid
 
 
 def _web_address(value: object) -> str:
-    """The error never repeats it, since it may hold a key."""
+    """Checks an HTTP or HTTPS URL. The error never repeats it, since it may hold a key."""
     with suppress(ValueError):
         parts = urlsplit(url := plain_text(value))
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and " " not in url:
@@ -116,8 +115,8 @@ Name = Annotated[str, BeforeValidator(_topic_level)]
 Host = Annotated[str, BeforeValidator(_host)]
 Uuid = Annotated[str, BeforeValidator(_uuid)]
 FilePath = Annotated[Path, BeforeValidator(_path)]
-Number = Annotated[float, BeforeValidator(_not_a_switch)]
-WholeNumber = Annotated[int, BeforeValidator(_not_a_switch)]
+Number = Annotated[float, BeforeValidator(_not_a_bool)]
+WholeNumber = Annotated[int, BeforeValidator(_not_a_bool)]
 Latitude = Annotated[Number, Field(ge=-90, le=90)]
 Longitude = Annotated[Number, Field(ge=-180, le=180)]
 ObdProtocol = Annotated[str | None, BeforeValidator(_protocol)]

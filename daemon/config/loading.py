@@ -53,7 +53,7 @@ def _explain(error: ValidationError) -> str:
 
 
 def config_from(values: dict[str, Any], path: Path) -> Config:
-    """Relative paths start at the folder of `path`."""
+    """Validates parsed TOML as a config. Relative paths start at the folder of `path`."""
     try:
         return Config.model_validate(values, context=path.absolute().parent)
     except ValidationError as error:
@@ -65,11 +65,8 @@ def read_config_text(path: Path) -> str:
         with path.open("rb") as file:
             data = file.read(MAX_CONFIG_BYTES + 1)
     except OSError as error:
-        fix = (
-            "run this with sudo"
-            if isinstance(error, PermissionError)
-            else "check the path, or run `pathingd setup`"
-        )
+        is_denied = isinstance(error, PermissionError)
+        fix = "run this with sudo" if is_denied else "check the path, or run `pathingd setup`"
         raise UsageError(f"cannot read the config {path}: {error.strerror}; {fix}") from error
     if len(data) > MAX_CONFIG_BYTES:
         raise UsageError(f"{path} is over 1 MB, which no config is; check the path")

@@ -68,6 +68,7 @@ async def show(
     log_path.write_text("".join(plain_lines(log)))
     broker = Access(LOOPBACK, free_port())
     async with embedded_broker(broker), aiomqtt.Client(broker.host, broker.port) as client:
+        heading = start.heading_deg and start.heading_deg % 360
         settings = {
             "vehicle": "demo",
             "state_dir": str(scratch / "state"),
@@ -75,20 +76,14 @@ async def show(
             "habits": {"learn": False},
             "web": {"enabled": True, "port": (page_port := free_port())},
             "map": {"file": str(map_path)},
-            "start": {
-                "lat": start.lat,
-                "lon": start.lon,
-                "heading": start.heading_deg and start.heading_deg % 360,
-            },
+            "start": {"lat": start.lat, "lon": start.lon, "heading": heading},
             "adapter": {"url": f"replay:{log_path}", "replay_rate": rate},
             "gyro": {"device": "replay"} if with_gyro else {},
             "mqtt": {"url": f"mqtt://{broker.host}:{broker.port}"},
         }
         print(f"The live map: http://{LOOPBACK}:{page_port}/")
-        print(
-            f"Watch it yourself: mosquitto_sub -h {broker.host} -p {broker.port} -t '{TOPICS}/#' -v\n",
-            flush=True,
-        )
+        command = f"mosquitto_sub -h {broker.host} -p {broker.port} -t '{TOPICS}/#' -v"
+        print(f"Watch it yourself: {command}\n", flush=True)
         await client.subscribe([(f"{TOPICS}/position", 0), (f"{TOPICS}/status", 0)])
         try:
             async with asyncio.TaskGroup() as tasks:

@@ -32,68 +32,57 @@ def to_degrees(point: Point) -> tuple[float, float]:
     return ORIGIN_LAT + point[1] / METRES_PER_DEGREE, ORIGIN_LON + east_deg
 
 
-def _add_street(
-    town: Town, ends: tuple[Corner, Corner], highway: str, name: str, chance: random.Random
-) -> None:
+def _add_street(town: Town, ends: tuple[Corner, Corner], highway: str, name: str, rng: random.Random) -> None:
     (x0, y0), (x1, y1) = (town.nodes[end]["point"] for end in ends)
     is_minor = highway == "residential"
-    bow = chance.gauss(0, 0.07 if is_minor else 0.015)
+    bow = rng.gauss(0, 0.07 if is_minor else 0.015)
     points = []
     for index in range(SHAPE_POINTS):
         part = index / (SHAPE_POINTS - 1)
         aside = bow * math.sin(math.pi * part) ** 2
         points.append((x0 + part * (x1 - x0) - aside * (y1 - y0), y0 + part * (y1 - y0) + aside * (x1 - x0)))
     length_m = sum(math.dist(*pair) for pair in pairwise(points))
-    facts: dict[str, Any] = {
-        "highway": highway,
-        "limit_kmh": LIMITS_KMH[highway],
-        "name": name,
-        "length_m": length_m,
-    }
+    limit_kmh = LIMITS_KMH[highway]
+    facts: dict[str, Any] = {"highway": highway, "limit_kmh": limit_kmh, "name": name, "length_m": length_m}
     town.add_edge(*ends, points=points, **facts)
-    if not (is_minor and chance.random() < 0.08):
+    if not (is_minor and rng.random() < 0.08):
         town.add_edge(*ends[::-1], points=points[::-1], **facts)
 
 
-def _add_controls(town: Town, chance: random.Random) -> None:
+def _add_controls(town: Town, rng: random.Random) -> None:
     for corner in town:
         arriving = [street for *_, street in town.in_edges(corner, data=True)]
         main_roads = sum(street["highway"] != "residential" for street in arriving)
         is_crossing = len(arriving) > 2
-        signal = main_roads > 2 or (main_roads > 0 and is_crossing and chance.random() < 0.12)
-        has_signs = is_crossing and not signal and (main_roads > 0 or chance.random() < 0.4)
+        signal = main_roads > 2 or (main_roads > 0 and is_crossing and rng.random() < 0.12)
+        has_signs = is_crossing and not signal and (main_roads > 0 or rng.random() < 0.4)
         town.nodes[corner]["signal"] = signal
         for street in arriving:
             street["stop"] = has_signs and street["highway"] == "residential"
 
 
 def generate_town(seed: int = 0, size: int = 18) -> Town:
-    chance = random.Random(seed)
+    rng = random.Random(seed)
     town: Town = nx.DiGraph()
     xs, ys = ([0.0], [0.0])
     for _ in range(size):
-        xs.append(xs[-1] + chance.uniform(90, 300))
-        ys.append(ys[-1] + chance.uniform(90, 300))
+        xs.append(xs[-1] + rng.uniform(90, 300))
+        ys.append(ys[-1] + rng.uniform(90, 300))
     for i, j in product(range(size), repeat=2):
-        east = xs[i] + 150 * math.sin(ys[j] / 600) + chance.gauss(0, 12)
-        town.add_node((i, j), point=(east, ys[j] + 130 * math.sin(xs[i] / 750 + 1) + chance.gauss(0, 12)))
+        east = xs[i] + 150 * math.sin(ys[j] / 600) + rng.gauss(0, 12)
+        town.add_node((i, j), point=(east, ys[j] + 130 * math.sin(xs[i] / 750 + 1) + rng.gauss(0, 12)))
     for line, along, runs_north in product(range(size), range(size - 1), (True, False)):
         ends = ((line, along), (line, along + 1)) if runs_north else ((along, line), (along + 1, line))
         highway = {2: "secondary", 6: "tertiary"}.get(line % 7, "residential")
-        if highway != "residential" or chance.random() > 0.25:
-            _add_street(
-                town,
-                ends,
-                highway,
-                f"{TREES[line % len(TREES)]} {'Street' if runs_north else 'Road'}",
-                chance,
-            )
+        if highway != "residential" or rng.random() > 0.25:
+            name = f"{TREES[line % len(TREES)]} {'Street' if runs_north else 'Road'}"
+            _add_street(town, ends, highway, name, rng)
     for i in range(2, size // 2):
-        _add_street(town, ((i, i), (i + 1, i + 1)), "tertiary", "Diagonal Avenue", chance)
+        _add_street(town, ((i, i), (i + 1, i + 1)), "tertiary", "Diagonal Avenue", rng)
     reached: set[Corner] = nx.descendants(town, MAIN_CROSSING)
     reaching: set[Corner] = nx.ancestors(town, MAIN_CROSSING)
     town.remove_nodes_from(set(town) - (reached & reaching) - {MAIN_CROSSING})
-    _add_controls(town, chance)
+    _add_controls(town, rng)
     return town
 
 

@@ -42,7 +42,7 @@ def _number(message: dict[str, Any], key: str, limit: float) -> float | None:
 
 
 def read_report(message: dict[str, Any], time_s: float) -> Report | None:
-    """The fix in a TPV message. A missing value is unknown, never zero."""
+    """Returns the fix in a TPV message, if it is usable. A missing value is unknown, never zero."""
     lat, lon = _number(message, "lat", 90), _number(message, "lon", 180)
     if message.get("mode") not in (2, 3) or lat is None or lon is None or (lat, lon) == (0, 0):
         return None
@@ -55,12 +55,12 @@ def read_report(message: dict[str, Any], time_s: float) -> Report | None:
 
 
 class GpsReader:
-    """`own_port` is where the daemon serves NMEA. If gpsd reads that too, it is no receiver."""
+    """A gpsd client. It ignores the daemon's own NMEA output on `own_port`, which gpsd may list as a receiver."""
 
-    def __init__(self, wanted: GpsConfig, clock: Clock, own_port: int | None = None) -> None:
+    def __init__(self, config: GpsConfig, clock: Clock, own_port: int | None = None) -> None:
         self._own_port = own_port
         self.state: GpsState = "connecting"
-        self._wanted, self._clock = wanted, clock
+        self._config, self._clock = config, clock
         self._failure: str | None = None
         self._epoch: datetime | None = None
 
@@ -69,7 +69,7 @@ class GpsReader:
         return self._failure if self.state == "connecting" else PROBLEMS.get(self.state)
 
     async def reports(self) -> AsyncGenerator[Report]:
-        """One for each of the receiver's epochs, for ever."""
+        """Yields one report for each of the receiver's epochs, for ever."""
         while True:
             try:
                 async with aclosing(self._messages()) as messages:
@@ -77,17 +77,16 @@ class GpsReader:
                         if report := self._take(message):
                             yield report
             except (OSError, ValueError):
-                self.state, wanted = "connecting", self._wanted
-                self._failure = (
-                    f"no gpsd answers at {wanted.host}:{wanted.port}; start it, or set gps.mode to off"
-                )
+                self.state = "connecting"
+                address = f"{self._config.host}:{self._config.port}"
+                self._failure = f"no gpsd answers at {address}; start it, or set gps.mode to off"
                 await self._clock.sleep(RECONNECT_PAUSE_S)
 
     async def _messages(self) -> AsyncGenerator[dict[str, Any]]:
-        """Until gpsd falls silent."""
+        """Connects to gpsd, and yields its messages until it falls silent."""
         async with asyncio.timeout(CONNECT_TIMEOUT_S):
             reader, writer = await asyncio.open_connection(
-                self._wanted.host, self._wanted.port, limit=MAX_LINE_BYTES
+                self._config.host, self._config.port, limit=MAX_LINE_BYTES
             )
         try:
             writer.write(WATCH)

@@ -1,6 +1,6 @@
 """Asks NetworkManager, over D-Bus, whether the Wi-Fi network of a named place is in reach. It starts no scan.
 
-While the daemon runs, a network's name is compared with the configured ones, and is neither kept nor told.
+While the daemon runs, a network's name is compared with the configured ones, and is neither stored nor published.
 """
 
 import asyncio
@@ -44,10 +44,10 @@ class InReach(NamedTuple):
 
 @asynccontextmanager
 async def _network_manager() -> AsyncIterator[tuple[Read, list[str]]]:
-    """A way to read its objects' properties, and its Wi-Fi devices."""
+    """Yields a function that reads NetworkManager's properties, and the paths of its Wi-Fi devices."""
 
     async def read(path: str, interface: str, name: str) -> Any:
-        """None if the object has gone, as access points do all the time."""
+        """Returns a property, or None if its object has gone, as access points do all the time."""
         body = [SERVICE + interface, name]
         reply = await bus.call(
             Message(SERVICE, path, "org.freedesktop.DBus.Properties", "Get", signature="ss", body=body)
@@ -65,7 +65,7 @@ async def _network_manager() -> AsyncIterator[tuple[Read, list[str]]]:
 
 
 async def joined_network() -> str | None:
-    """Its name, for the set-up to offer. The Pi's own hotspot travels with the car, so it does not count."""
+    """Returns the name of the joined network. The Pi's own hotspot travels with the car, so it does not count."""
     with suppress(*FAILURES, UnicodeDecodeError):
         async with _network_manager() as (read, devices):
             for device in devices:
@@ -82,7 +82,7 @@ class WifiWatcher:
         self._joined: set[str] = set()
 
     async def reports(self) -> AsyncGenerator[InReach]:
-        """Every few seconds while a place's network is in reach, for ever."""
+        """Yields a report every few seconds while a place's network is in reach, for ever."""
         while True:
             if found := await self.look_once():
                 yield found
@@ -103,18 +103,14 @@ class WifiWatcher:
         for device in devices:
             active = await read(device, ".Device.Wireless", "ActiveAccessPoint")
             is_hotspot = await read(device, ".Device.Wireless", "Mode") == HOTSPOT_MODE
-            for point in {active or "/", *(await read(device, ".Device.Wireless", "AccessPoints") or ())} - {
-                "/"
-            }:
+            points = await read(device, ".Device.Wireless", "AccessPoints") or ()
+            for point in {active or "/", *points} - {"/"}:
                 place = places.get(bytes(await read(point, ".AccessPoint", "Ssid") or b""))
                 if place is None or (point == active and is_hotspot):
                     continue
                 seen_s = await read(point, ".AccessPoint", "LastSeen")
-                age_s = (
-                    STALE_S + 1
-                    if seen_s is None or seen_s < 0
-                    else max(self._clock.since_boot_s() - seen_s, 0)
-                )
+                is_unseen = seen_s is None or seen_s < 0
+                age_s = STALE_S + 1 if is_unseen else max(self._clock.since_boot_s() - seen_s, 0)
                 if point == active:
                     self._joined.add(point)
                     age_s = min(age_s, DISCONNECT_S if point in joined_before else PERIOD_S)

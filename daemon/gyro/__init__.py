@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 
 class YawSource(ABC):
-    """`problem` names a cause and a fix."""
+    """A source of yaw rates. While it fails, `problem` names the cause and the fix."""
 
     problem: str | None = None
 
@@ -14,7 +14,7 @@ class YawSource(ABC):
 
     @abstractmethod
     def mean_dps(self) -> float | None:
-        """Since the last call, clockwise from above. It never waits."""
+        """Returns the mean yaw rate since the last call, clockwise from above. It never waits."""
 
     def close(self) -> None:
         return

@@ -21,7 +21,7 @@ class GyroError(PathingError):
 
 
 def _text(folder: Path, *names: str) -> str | None:
-    """Of the first of these files that there is."""
+    """Returns the text of the first of these files that exists."""
     for name in names:
         with suppress(FileNotFoundError):
             return (folder / name).read_text("ascii", "replace").strip()
@@ -33,7 +33,7 @@ def _has(folder: Path, kind: str) -> bool:
 
 
 def find_gyroscope(wanted: str) -> Path:
-    """By its folder, its /dev node, its name, or `auto`. The numbers of devices may change from boot to boot."""
+    """Finds a gyroscope by folder, /dev node, name or `auto`. Device numbers may change from boot to boot."""
     is_folder = "/" in wanted and not wanted.startswith("/dev/")
     folders = [Path(wanted)] if is_folder else sorted(DEVICES.glob("iio:device*"))
     found = [each for each in folders if _has(each, "anglvel")]
@@ -50,7 +50,7 @@ def find_gyroscope(wanted: str) -> Path:
 
 
 def find_accelerometer(gyroscope: Path) -> Path:
-    """Some drivers make two devices of one chip, which then share their parent."""
+    """Finds the accelerometer on the gyroscope's chip, which some drivers list as a sibling device."""
     for each in (gyroscope, *sorted(gyroscope.resolve().parent.glob("iio:device*"))):
         if _has(each, "accel"):
             return each
@@ -58,7 +58,7 @@ def find_accelerometer(gyroscope: Path) -> Path:
 
 
 class Axes:
-    """`kind` is anglvel, in radians a second by the right-hand rule, or accel, in m/s² and upwards at rest."""
+    """A sensor's three axes. `kind` is anglvel (radians a second, right-hand rule) or accel (m/s², upwards at rest)."""
 
     def __init__(self, folder: Path, kind: str, files: ExitStack) -> None:
         def number(axis: str, what: str, default: float | None) -> float:
@@ -79,7 +79,7 @@ class Axes:
         ]
 
     def read(self) -> Vector:
-        """It may block. The kernel takes a new value for each read from the start of a file."""
+        """Reads the three axes, and may block. The kernel takes a new value for each read from the start of a file."""
         x, y, z = (
             int(os.pread(file, 32, 0)) + offset
             for file, offset in zip(self._files, self._offsets, strict=True)

@@ -17,7 +17,7 @@ from .vertical import Vertical
 RATE_HZ, DITHER = 25.0, 0.4
 LEAST_RATE_HZ = 8.0
 GRAVITY_EVERY_S, RETRY_S = 0.5, 3.0
-# A reading stands for no longer than the first. When nobody has asked for the second, the sensor is left alone.
+# A reading is valid for FRESH_S. When nobody has asked for one for IDLE_S, the sensor is left alone.
 FRESH_S, IDLE_S = 0.5, 10.0
 TOO_SLOW = (
     "the gyroscope answers too slowly for sharp turns; raise its sampling_frequency, as the manual shows"
@@ -26,11 +26,11 @@ HANGS = "the gyroscope has stopped answering; check its wires"
 
 
 class GyroReader(YawSource):
-    """`poll` does the thread's work once, and may block."""
+    """Reads an IIO gyroscope in a thread. `poll` does the thread's work once, and may block."""
 
-    def __init__(self, wanted: GyroConfig, clock: Clock) -> None:
+    def __init__(self, config: GyroConfig, clock: Clock) -> None:
         self.rate_hz = RATE_HZ
-        self._wanted, self._clock = wanted, clock
+        self._config, self._clock = config, clock
         self._files, self._lock = ExitStack(), threading.Lock()
         self._is_wanted, self._is_closed = threading.Event(), threading.Event()
         self._sensors: tuple[Axes, Axes, Vertical] | None = None
@@ -65,7 +65,7 @@ class GyroReader(YawSource):
         return round(turned_deg / covered_s if covered_s else self._latest_dps, 3)
 
     def poll(self) -> bool:
-        """Returns whether the device could be read."""
+        """Takes one reading, and returns whether the device could be read."""
         try:
             self._read()
         except (GyroError, OSError, ValueError) as error:
@@ -76,12 +76,12 @@ class GyroReader(YawSource):
 
     def _read(self) -> None:
         if self._sensors is None:
-            folder = find_gyroscope(self._wanted.device or "")
+            folder = find_gyroscope(self._config.device or "")
             gravity = Axes(find_accelerometer(folder), "accel", self._files)
             self._sensors = Axes(folder, "anglvel", self._files), gravity, Vertical(gravity.read())
         rates, gravity, vertical = self._sensors
         yaw_dps, now_s = vertical.yaw_dps(rates.read()), self._clock.monotonic()
-        yaw_dps *= -1 if self._wanted.mirrored else 1
+        yaw_dps *= -1 if self._config.mirrored else 1
         if now_s >= self._gravity_s + GRAVITY_EVERY_S:
             vertical.take(gravity.read(), min(now_s - self._gravity_s, 2 * GRAVITY_EVERY_S))
             self._gravity_s = now_s
@@ -105,11 +105,11 @@ class GyroReader(YawSource):
                         self._is_wanted.wait()
 
 
-def yaw_source(wanted: GyroConfig, adapter: Adapter) -> YawSource | None:
-    """On the adapter's clock. It must be closed."""
-    if wanted.device is None:
+def yaw_source(config: GyroConfig, adapter: Adapter) -> YawSource | None:
+    """Returns the configured source of yaw rates, on the adapter's clock. The caller must close it."""
+    if config.device is None:
         return None
     if adapter.replayed_car:
         return ReplayedGyro(adapter.replayed_car)
-    (reader := GyroReader(wanted, adapter.clock)).start()
+    (reader := GyroReader(config, adapter.clock)).start()
     return reader

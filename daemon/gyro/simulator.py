@@ -31,26 +31,23 @@ class SimulatedDevice:
     def __init__(self, folder: Path, up: tuple[float, float, float] = UP) -> None:
         self.up, self._files = up, ExitStack()
         folder.mkdir(parents=True, exist_ok=True)
-        for name, value in {
-            "name": "simulated",
-            "in_anglvel_scale": RATE_SCALE,
-            "in_accel_scale": GRAVITY_SCALE,
-        }.items():
+        attributes = {"name": "simulated", "in_anglvel_scale": RATE_SCALE, "in_accel_scale": GRAVITY_SCALE}
+        for name, value in attributes.items():
             (folder / name).write_text(f"{value}\n")
         self._raw = [
             self._files.enter_context((folder / f"in_{kind}_{axis}_raw").open("wb", 0)).fileno()
             for kind in ("anglvel", "accel")
             for axis in "xyz"
         ]
-        self._owed = [0.0] * len(self._raw)
+        self._remainders = [0.0] * len(self._raw)
         self.show(0)
 
     def show(self, yaw_dps: float) -> None:
-        """What rounding leaves over goes into the next value, as a real sensor's noise would see to."""
+        """Writes the raw values for a yaw rate. Rounding errors carry over, as a real sensor's noise averages them."""
         sizes = (-math.radians(yaw_dps) / RATE_SCALE, GRAVITY_MS2 / GRAVITY_SCALE)
         for at, value in enumerate(size * part for size in sizes for part in self.up):
-            count = round(value + self._owed[at])
-            self._owed[at] += value - count
+            count = round(value + self._remainders[at])
+            self._remainders[at] += value - count
             # In place and at one width, since the reader keeps the file open.
             os.pwrite(self._raw[at], b"%7d\n" % count, 0)
 

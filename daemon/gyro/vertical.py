@@ -4,7 +4,7 @@ import math
 
 from .iio import Vector
 
-# Over this long, braking and cornering cancel out. Over the second time they tilt the vertical by less than the angle.
+# Braking and cornering cancel out over SETTLED_S, and tilt the vertical by less than MOST_TILT_DEG over RECENT_S.
 SETTLED_S, RECENT_S, MOST_TILT_DEG = 60.0, 5.0, 35.0
 GRAVITY_RANGE_MS2 = (7.0, 13.0)
 MOVED = "the gyroscope has moved in the car; fasten it"
@@ -45,5 +45,5 @@ class Vertical:
             self._recent = acceleration
 
     def yaw_dps(self, rate: Vector) -> float:
-        """Clockwise from above, which is negative by the right-hand rule."""
+        """Returns the turn rate about the vertical, clockwise from above (negative by the right-hand rule)."""
         return -math.degrees(_dot(rate, self._settled) / max(math.hypot(*self._settled), 1e-9))

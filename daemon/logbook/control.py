@@ -29,7 +29,7 @@ logger = logging.getLogger(__name__)
 
 @contextmanager
 def _address(folder: Path) -> Iterator[str]:
-    """A socket's path must be short. Linux can name a folder by its handle instead."""
+    """Yields the socket's path, which must be short, so a long folder is named by its file descriptor."""
     if len(bytes(path := folder / SOCKET_NAME)) <= MAX_ADDRESS_BYTES:
         yield str(path)
         return
@@ -42,7 +42,7 @@ def _address(folder: Path) -> Iterator[str]:
 
 @asynccontextmanager
 async def taking_edits(folder: Path, apply: Callable[[Edit], Awaitable[Message]]) -> AsyncIterator[None]:
-    """The caller owns the folder."""
+    """Serves edits on the control socket. The caller must hold the folder's lock."""
 
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with closing(writer), suppress(OSError, ValueError):
@@ -70,7 +70,7 @@ async def taking_edits(folder: Path, apply: Callable[[Edit], Awaitable[Message]]
 
 
 def ask_daemon(folder: Path, edit: Edit) -> Message | None:
-    """Its reply, or None if no daemon is running."""
+    """Sends an edit to the daemon, and returns its reply, or None if no daemon is running."""
     with socket.socket(socket.AF_UNIX) as link:
         link.settimeout(REPLY_TIMEOUT_S)
         try:

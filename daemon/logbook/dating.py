@@ -1,4 +1,4 @@
-"""Puts right the times of trips that were stamped before the clock was set."""
+"""Corrects the times of trips that were stamped before the clock was set."""
 
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, datetime
@@ -11,7 +11,7 @@ from ..store.database import Database
 from ..store.summary import Summary
 from ..store.writer import StoreWriter
 
-# While the clock is believed, only so many trips are kept in mind in case it was wrong.
+# While the clock is trusted, this many recent trips are remembered in case it turns out to be wrong.
 MOST_TRIPS = 200
 # A message this fresh was stamped after the clock was set.
 FRESH_S = STEP_S / 2
@@ -19,7 +19,7 @@ FRESH_S = STEP_S / 2
 
 @dataclass(slots=True)
 class Boot:
-    """By the clock that stamped its trips, it began at `began_s`. `trips` has how long after that each started."""
+    """One boot: `began_s` is its time by the clock that stamped its trips, and `trips` their starts since then."""
 
     name: str | None
     began_s: float
@@ -42,7 +42,7 @@ def _shifted(shifts_s: dict[str, float], now_s: float, message: Message) -> Mess
 
 
 class Dating:
-    """A trip of this boot is dated exactly. One of an earlier boot is put as late as it can have been."""
+    """Corrects trip times: exactly for this boot, and to the latest possible time for an earlier boot."""
 
     def __init__(self, wall_time: WallTime, store: StoreWriter, outbox: Outbox, publish: Publish) -> None:
         self._wall_time, self._store, self._outbox, self._publish = wall_time, store, outbox, publish
@@ -61,7 +61,7 @@ class Dating:
 
     @property
     def is_settled(self) -> bool:
-        """No queued message will get another time."""
+        """Returns whether the times of all queued messages are final."""
         return not self.is_due and self._wall_time.is_set and not self._is_rewriting
 
     def note_trip(self, message: Message) -> None:
@@ -69,9 +69,8 @@ class Dating:
             return
         if message["event"] == "start":
             boot = self._boot
-            boot.trips[message["trip"]] = round(
-                _timestamp(message["started"]) - self._wall_time.booted_s(), 3
-            )
+            since_boot_s = _timestamp(message["started"]) - self._wall_time.booted_s()
+            boot.trips[message["trip"]] = round(since_boot_s, 3)
             if not boot.was_set:
                 self._store.remember("boot", asdict(boot))
             elif len(boot.trips) > MOST_TRIPS:

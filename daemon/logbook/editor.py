@@ -26,7 +26,7 @@ UNWRITABLE = "the store cannot be written; `pathingd doctor` tells why"
 
 @dataclass
 class Editor:
-    """`retract` takes erased trips back from the outputs. It is told whether the parked position went too."""
+    """Applies edits. `retract` clears erased trips from the outputs, given whether the parked position went too."""
 
     roads: RoadMap | None
     store: StoreWriter
@@ -35,23 +35,23 @@ class Editor:
     reviewer: Reviewer
     places: Places
     retract: Callable[[bool], None]
-    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+    _lock: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     async def apply(self, edit: Edit) -> Message:
-        """It is stored when this returns, and is finished even if the caller has gone."""
-        return await asyncio.shield(self._apply_in_turn(edit))
+        """Applies an edit and returns once it is stored. It finishes even if the caller is cancelled."""
+        return await asyncio.shield(self._apply_locked(edit))
 
     async def expire(self, before_s: float) -> None:
-        """Erase the finished trips that began before this time, in seconds since 1970."""
-        async with self._turn:
+        """Erases the finished trips that began before this time, in seconds since 1970."""
+        async with self._lock:
             if trips := await self.store.begun_before(before_s):
                 async with self.reviewer.stopped(), self.worker.turn():
                     if await self.store.expire(trips):
                         await self._note_erased(trips, took_position=False)
 
-    async def _apply_in_turn(self, edit: Edit) -> Message:
+    async def _apply_locked(self, edit: Edit) -> Message:
         reply: Message = {}
-        async with self._turn:
+        async with self._lock:
             match edit:
                 case Annotate():
                     await self._annotate(edit.trip, **edit.changes())

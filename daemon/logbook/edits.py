@@ -15,7 +15,7 @@ MAX_NOTE_LENGTH = 500
 
 
 def _one_line(text: str) -> str:
-    """Joiners and other marks that some scripts need are kept."""
+    """Returns the text as one printable line, keeping the joiners and other marks that some scripts need."""
     return " ".join("".join(printable(letter) if letter < "\xa0" else letter for letter in text).split())
 
 
@@ -30,7 +30,7 @@ PlaceName = Annotated[str, Field(max_length=MAX_NAME_LENGTH), AfterValidator(_na
 
 
 class Annotate(Section):
-    """Only the fields that are given change."""
+    """Sets a trip's tag or note. Only the fields that are given change."""
 
     do: Literal["annotate"] = "annotate"
     trip: str
@@ -55,7 +55,7 @@ class Forget(Section):
 
 
 class SetPlace(Section):
-    """It adds one, or it renames and moves the one that `was` names."""
+    """Adds a place, or renames and moves the one that `was` names."""
 
     do: Literal["set place"] = "set place"
     name: PlaceName
@@ -80,10 +80,8 @@ def parse_edit(payload: bytes | str) -> Edit:
         first = error.errors()[0]
         field = str(first["loc"][1])[:40] if len(first["loc"]) > 1 else "request"
         if first["type"] == "string_too_long":
-            raise CommandError(
-                f"the {field} is over {first['ctx']['max_length']} characters; shorten it"
-            ) from None
-        cause = (
-            first["msg"].removeprefix("Value error, ") if first["type"] == "value_error" else "is malformed"
-        )
+            limit = first["ctx"]["max_length"]
+            raise CommandError(f"the {field} is over {limit} characters; shorten it") from None
+        is_explained = first["type"] == "value_error"
+        cause = first["msg"].removeprefix("Value error, ") if is_explained else "is malformed"
         raise CommandError(f"the {field} {cause}") from None

@@ -10,10 +10,9 @@ from ..store.folder import STORE_NAME
 
 
 def stored_endings(state_dir: Path, latest: int = MAX_MEMORIES) -> list[Ending]:
-    """Of all trips that were learnt, and of so many that are stored."""
-    endings = {
-        name: Ending(*each.end, each.confidence) for name, each in HabitStore(state_dir).memories().items()
-    }
+    """Returns where the trips ended, for all learnt trips and the `latest` stored ones."""
+    memories = HabitStore(state_dir).memories()
+    endings = {name: Ending(*each.end, each.confidence) for name, each in memories.items()}
     if (state_dir / STORE_NAME).exists():
         with closing(Database.for_reading(state_dir)) as database:
             for each in database.summaries(latest):

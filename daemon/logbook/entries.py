@@ -24,7 +24,7 @@ def month_of(entry: Message) -> str:
 
 
 def describe_point(point: Message, places: Mapping[str, Point]) -> str:
-    """A guess is marked as one."""
+    """Returns the point's place, road or coordinates, with a question mark if it is a guess."""
     lat, lon, confidence = point["lat"], point["lon"], point["confidence"]
     if confidence < LOST_CONFIDENCE:
         return "unknown"
@@ -32,31 +32,32 @@ def describe_point(point: Message, places: Mapping[str, Point]) -> str:
     return f"{name}?" if confidence < TRACKING_CONFIDENCE else str(name)
 
 
-def _entry(summary: Message, said: Annotation, places: Mapping[str, Point]) -> Message:
+def _entry(summary: Message, annotation: Annotation, places: Mapping[str, Point]) -> Message:
     end = summary["end"]
-    # The owner's word shows before the route has been revised.
-    if said.end and said.end != [end["lat"], end["lon"]]:
-        lat, lon = said.end
+    # The owner's correction shows before the route has been revised.
+    if annotation.end and annotation.end != [end["lat"], end["lon"]]:
+        lat, lon = annotation.end
         end = end | {"lat": lat, "lon": lon, "road": None, "confidence": MOST_CONFIDENCE}
     return summary | {
         "end": end,
         "from": describe_point(summary["start"], places),
         "to": describe_point(end, places),
-        "tag": said.tag,
-        "note": said.note,
-        "corrected": said.end is not None,
-        "revising": said.is_due,
+        "tag": annotation.tag,
+        "note": annotation.note,
+        "corrected": annotation.end is not None,
+        "revising": annotation.is_due,
     }
 
 
 def read_entries(database: Database, places: Mapping[str, Point], only: str | None = None) -> list[Message]:
-    """Oldest first, or `only` that trip. Each is the trip's summary, with more keys."""
-    said, summaries = database.annotations(), [database.summary(only)] if only else database.summaries()
-    return [_entry(each, said.get(each["trip"], Annotation()), places) for each in summaries if each]
+    """Returns each trip's summary with its logbook fields, oldest first, or that of the trip `only`."""
+    annotations = database.annotations()
+    summaries = [database.summary(only)] if only else database.summaries()
+    return [_entry(each, annotations.get(each["trip"], Annotation()), places) for each in summaries if each]
 
 
 def monthly_totals(entries: Iterable[Message]) -> list[Message]:
-    """Oldest first. A trip counts in the month in which it began, in local time."""
+    """Returns each month's totals, oldest first. A trip counts in the month in which it began, in local time."""
     months: dict[str, Message] = {}
     for entry in entries:
         empty = dict.fromkeys(("trips", "duration_s", "distance_m", *(f"{kind}_m" for kind in KINDS)), 0)

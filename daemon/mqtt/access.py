@@ -20,17 +20,17 @@ class Access:
         return f"{self.host}:{self.port}"
 
 
-def _tls(wanted: MqttConfig) -> ssl.SSLContext:
+def _tls(config: MqttConfig) -> ssl.SSLContext:
     key = "mqtt.ca_file"
     try:
-        context = ssl.create_default_context(cafile=wanted.ca_file)
-        if wanted.ca_file:
+        context = ssl.create_default_context(cafile=config.ca_file)
+        if config.ca_file:
             # Python 3.13 wants extensions that a home-made authority lacks. Chain and name are still checked.
             context.verify_flags &= ~ssl.VERIFY_X509_STRICT
-        if wanted.cert_file:
+        if config.cert_file:
             key = "mqtt.cert_file and mqtt.key_file"
             # With no password at all, a locked key would ask for one on the terminal.
-            context.load_cert_chain(wanted.cert_file, wanted.key_file, password="")
+            context.load_cert_chain(config.cert_file, config.key_file, password="")
     except OSError as error:
         raise UsageError(
             f"{key}: cannot load ({error.strerror}); give readable PEM files with no passphrase"
@@ -38,10 +38,10 @@ def _tls(wanted: MqttConfig) -> ssl.SSLContext:
     return context
 
 
-def access_to(wanted: MqttConfig) -> Access:
-    """The configured broker, or else the embedded one."""
-    password = read_secret(wanted.password_file, "mqtt.password_file") if wanted.password_file else None
-    if (url := wanted.url) is None:
-        return Access(wanted.embedded_host, wanted.embedded_port, wanted.username, password)
-    tls = _tls(wanted) if url.tls else None
-    return Access(url.host, url.port, wanted.username or url.username, password or url.password, tls)
+def access_to(config: MqttConfig) -> Access:
+    """Returns the address and login of the configured broker, or else of the embedded one."""
+    password = read_secret(config.password_file, "mqtt.password_file") if config.password_file else None
+    if (url := config.url) is None:
+        return Access(config.embedded_host, config.embedded_port, config.username, password)
+    tls = _tls(config) if url.tls else None
+    return Access(url.host, url.port, config.username or url.username, password or url.password, tls)

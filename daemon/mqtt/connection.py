@@ -1,4 +1,4 @@
-"""Makes MQTT clients, and words their failures."""
+"""Makes MQTT clients, and explains their failures."""
 
 import asyncio
 import json
@@ -31,7 +31,7 @@ logging.getLogger("asyncio").addFilter(
 def new_client(
     access: Access, identifier: str | None = None, will: aiomqtt.Will | None = None
 ) -> aiomqtt.Client:
-    """Use each once: entered again, a client delivers its stale messages."""
+    """Returns a client for one connection only: entered again, it would deliver its stale messages."""
     return aiomqtt.Client(
         access.host,
         access.port,
@@ -50,28 +50,23 @@ def new_client(
 
 
 def identifier_for(prefix: str) -> str:
-    """With a steady name a new connection replaces a dead one, whose will would otherwise come late."""
+    """Returns a stable client id, so that a new connection replaces a dead one, whose will would come late."""
     return f"pathingd{zlib.crc32(prefix.encode()):08x}"
 
 
 def daemon_client(access: Access, prefix: str) -> aiomqtt.Client:
-    return new_client(
-        access, identifier_for(prefix), aiomqtt.Will(prefix + "status", "offline", qos=1, retain=True)
-    )
+    will = aiomqtt.Will(prefix + "status", "offline", qos=1, retain=True)
+    return new_client(access, identifier_for(prefix), will)
 
 
 async def round_trip(access: Access, prefix: str, is_daemon_running: bool) -> bool:
-    """Whether a message on one of the daemon's topics comes back. Beside a daemon it has another name and no will."""
-    client = (
-        new_client(access, identifier_for(prefix) + "check")
-        if is_daemon_running
-        else daemon_client(access, prefix)
-    )
+    """Returns whether a test message comes back. Beside a running daemon it uses another client id and no will."""
+    check_id = identifier_for(prefix) + "check"
+    client = new_client(access, check_id) if is_daemon_running else daemon_client(access, prefix)
     async with client:
         await client.subscribe(prefix + "reply", qos=1)
-        await client.publish(
-            prefix + "reply", json.dumps({"command": "doctor", "ok": True, "error": None}), qos=1
-        )
+        reply = {"command": "doctor", "ok": True, "error": None}
+        await client.publish(prefix + "reply", json.dumps(reply), qos=1)
         with suppress(TimeoutError):
             async with asyncio.timeout(TIMEOUT_S):
                 await anext(client.messages)

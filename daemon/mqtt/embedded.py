@@ -65,14 +65,14 @@ class Connection(StreamWriterAdapter):  # type: ignore[misc]
 
 
 class BoundedBroker(Broker):  # type: ignore[misc]
-    """Drops a client that sends too much at once, or takes in too little."""
+    """A broker that drops any client that sends too much at once or reads too slowly."""
 
     def __init__(self, config: dict[str, Any]) -> None:
         super().__init__(config)
         self.on_subscription: Callable[[], None] = lambda: None
 
     def is_heard(self, topic: str, sender: str) -> bool:
-        """Whether another client is connected and has subscribed to it."""
+        """Returns whether a connected client other than `sender` has subscribed to the topic."""
         return any(
             session.client_id != sender and session.transitions.state == "connected"
             for pattern, subscribers in self.subscriptions.items()
@@ -84,9 +84,8 @@ class BoundedBroker(Broker):  # type: ignore[misc]
         self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter, listener_name: str
     ) -> None:
         try:
-            await self.external_connected(
-                BoundedReader(reader, writer.transport), Connection(writer), listener_name
-            )
+            bounded = BoundedReader(reader, writer.transport)
+            await self.external_connected(bounded, Connection(writer), listener_name)
         finally:
             writer.transport.abort()
 
@@ -134,12 +133,8 @@ async def embedded_broker(access: Access) -> AsyncIterator[BoundedBroker]:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     host = f"[{access.host}]" if ":" in access.host else access.host
     login = {"username": access.username or "", "password": access.password or ""}
-    broker = BoundedBroker(
-        {
-            "listeners": {"default": {"type": "tcp", "bind": f"{host}:{access.port}"}},
-            "plugins": {f"{__name__}.{OneLogin.__name__}": login},
-        }
-    )
+    listeners = {"default": {"type": "tcp", "bind": f"{host}:{access.port}"}}
+    broker = BoundedBroker({"listeners": listeners, "plugins": {f"{__name__}.{OneLogin.__name__}": login}})
     try:
         await broker.start()
     except BrokerError as error:

@@ -1,4 +1,4 @@
-"""The one way to the broker: decides which messages go out, how often, and in which dialects."""
+"""Decides which messages go to the broker, how often, and in which formats. All of them pass through here."""
 
 import json
 import math
@@ -29,7 +29,7 @@ def topic_prefix(config: Config) -> str:
 
 
 def position_topics(config: Config) -> set[str]:
-    """The retained topics that can tell where the car is."""
+    """Returns the retained topics that can reveal where the car is."""
     own = {topic_prefix(config) + name for name in ("position", "routine", home_assistant.STATE_TOPIC)}
     return own | {owntracks.location_topic(config.mqtt.owntracks_user, config.vehicle)}
 
@@ -39,7 +39,7 @@ def _is_totals(topic: str, payload: Message) -> bool:
 
 
 class Feed:
-    """`forward` is given the positions that make up the track for a web server."""
+    """Filters and throttles messages. `forward` is given the positions that make up the track for a web server."""
 
     def __init__(
         self,
@@ -56,16 +56,14 @@ class Feed:
         self._position: Message | None = None
         self._place: str | None = None
         self._hold = Hold(self._zones)
-        publisher.aliases[owntracks.ALIAS] = owntracks.location_topic(
-            config.mqtt.owntracks_user, config.vehicle
-        )
+        location_topic = owntracks.location_topic(config.mqtt.owntracks_user, config.vehicle)
+        publisher.aliases[owntracks.ALIAS] = location_topic
         is_wanted = {owntracks.ALIAS: config.mqtt.owntracks, FORWARD: forward is not None}
         publisher.outbox.keep_only(lambda each: is_wanted.get(each.topic, True))
         discovery = home_assistant.discovery_topic(config.vehicle)
         if config.mqtt.home_assistant:
-            message = home_assistant.discovery_message(
-                config.vehicle, self._prefix, not config.is_totals_only
-            )
+            has_position = not config.is_totals_only
+            message = home_assistant.discovery_message(config.vehicle, self._prefix, has_position)
             publisher.send_latest(discovery, message, retain=True)
             publisher.repeat_on = home_assistant.STATUS_TOPIC
         else:
@@ -80,19 +78,15 @@ class Feed:
         self._publisher.retract(position_topics(self._config))
 
     def publish(self, topic: str, payload: Message) -> None:
-        wanted, publisher = self._config.mqtt, self._publisher
-        if (
-            self._config.is_totals_only
-            and topic not in ("health", "reply")
-            and not _is_totals(topic, payload)
-        ):
+        mqtt, publisher = self._config.mqtt, self._publisher
+        if self._config.is_totals_only and not (topic in ("health", "reply") or _is_totals(topic, payload)):
             return
         if topic == "position":
             self._hold.note(payload)
             self._forward_if_due(payload)
-        if topic in ("candidates", "route") and not wanted.paths:
+        if topic in ("candidates", "route") and not mqtt.paths:
             return
-        # The power may go at any stop, so a stop is told at once.
+        # The power may go at any stop, so a stop is published at once.
         stands = payload.get("state") == "parked", payload.get("speed_kmh") == 0
         if topic in ("position", "candidates", "route", "track") and not self._is_due(topic, 0, stands):
             return
@@ -110,45 +104,38 @@ class Feed:
         elif topic == "routine":
             self._place = payload["place"]
         if topic in ("position", "routine") and self._position:
-            self._translate(self._position, is_new=topic == "position")
+            self._publish_to_integrations(self._position, is_new=topic == "position")
 
     def _zones(self) -> list[Start]:
         return [each.start() for each in (self._config.start, *self._places.values()) if each]
 
     def _forward_if_due(self, position: Message) -> None:
-        """A standing car is told once. Of a lost one nothing is."""
+        """Forwards a moving car's position periodically, a standing car's once, and a lost car's never."""
         is_parked = position["state"] == "parked"
         if position["speed_kmh"] is None and not is_parked:
             return
         stands = is_parked or position["speed_kmh"] == 0
-        news = stands, is_parked and (position["lat"], position["lon"])
-        if (
-            self._forward
-            and position["confidence"] >= LOST_CONFIDENCE
-            and self._is_due("forward", math.inf if stands else TRACK_PERIOD_S, news)
-        ):
+        watched = stands, is_parked and (position["lat"], position["lon"])
+        period_s = math.inf if stands else TRACK_PERIOD_S
+        is_found = position["confidence"] >= LOST_CONFIDENCE
+        if self._forward and is_found and self._is_due("forward", period_s, watched):
             self._forward(position)
 
-    def _translate(self, position: Message, *, is_new: bool) -> None:
-        wanted, shown = self._config.mqtt, position if is_good(position) else self._hold.position
-        news = position["state"], not position["speed_kmh"], self._place, shown is None, is_good(position)
-        if wanted.home_assistant and self._is_due("home assistant", HOME_ASSISTANT_PERIOD_S, news):
+    def _publish_to_integrations(self, position: Message, *, is_new: bool) -> None:
+        mqtt, shown = self._config.mqtt, position if is_good(position) else self._hold.position
+        watched = position["state"], not position["speed_kmh"], self._place, shown is None, is_good(position)
+        if mqtt.home_assistant and self._is_due("home assistant", HOME_ASSISTANT_PERIOD_S, watched):
             message = home_assistant.state_message(position, shown, self._place)
             self._publisher.send_latest(self._prefix + home_assistant.STATE_TOPIC, message, retain=True)
-        if (
-            wanted.owntracks
-            and is_new
-            and is_good(position)
-            and self._is_due("owntracks", TRACK_PERIOD_S, news[:2])
-        ):
-            self._publisher.send_surely(
-                owntracks.ALIAS, owntracks.location_message(position, self._config.vehicle)
-            )
+        is_wanted = mqtt.owntracks and is_new and is_good(position)
+        if is_wanted and self._is_due("owntracks", TRACK_PERIOD_S, watched[:2]):
+            location = owntracks.location_message(position, self._config.vehicle)
+            self._publisher.send_surely(owntracks.ALIAS, location)
 
-    def _is_due(self, name: str, period_s: float, news: object) -> bool:
-        """A change in `news` does not wait for the period."""
-        last_s, last_news = self._last.get(name, (-math.inf, None))
+    def _is_due(self, name: str, period_s: float, watched: object) -> bool:
+        """Returns whether the period has passed or `watched` has changed, and if so restarts the period."""
+        last_s, last_watched = self._last.get(name, (-math.inf, None))
         now_s = self._clock.monotonic()
-        if is_due := news != last_news or now_s - last_s >= max(period_s, self._config.mqtt.period_s):
-            self._last[name] = now_s, news
+        if is_due := watched != last_watched or now_s - last_s >= max(period_s, self._config.mqtt.period_s):
+            self._last[name] = now_s, watched
         return is_due

@@ -12,7 +12,7 @@ STATUS_TOPIC = "homeassistant/status"
 STATE_TOPIC = "home_assistant"
 # Home Assistant refuses a longer state.
 MAX_STATE_LENGTH = 255
-# Only coordinates that are there but no numbers clear a tracker.
+# A tracker is cleared only by coordinates that are present but null.
 NOWHERE: Message = {"latitude": None, "longitude": None, "gps_accuracy": 0}
 
 SENSORS: dict[str, Message] = {
@@ -59,7 +59,7 @@ HEALTH_SENSORS: dict[str, Message] = {
 
 
 def device_id(vehicle: str) -> str:
-    """Only some characters are allowed, so the checksum keeps similar names apart."""
+    """Returns an id of the allowed characters only, with a checksum that keeps similar names apart."""
     return f"pathing_{re.sub(r'[^a-zA-Z0-9_-]', '_', vehicle)}_{zlib.crc32(vehicle.encode()):08x}"
 
 
@@ -83,9 +83,8 @@ def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
         # The payload is empty once the position has been erased.
         template = f"{{{{ value_json.{key} if value_json is defined else None }}}}"
         reads = {"state_topic": prefix + STATE_TOPIC, "value_template": template}
-        components[key] = (
-            {"platform": "sensor"} | facts | reads | (while_online if key == "speed_kmh" else {})
-        )
+        availability = while_online if key == "speed_kmh" else {}
+        components[key] = {"platform": "sensor"} | facts | reads | availability
     # It is not retained, so it reaches only a daemon that is running.
     components["home"] = while_online | {
         "platform": "button",
@@ -98,26 +97,17 @@ def discovery_message(vehicle: str, prefix: str, has_position: bool) -> Message:
         components = {key: {"platform": each["platform"]} for key, each in components.items()}
     for key, facts in HEALTH_SENSORS.items():
         reads = {"state_topic": f"{prefix}health", "value_template": f"{{{{ value_json.{key} }}}}"}
-        components[key] = (
-            {"platform": "sensor"} | facts | reads | ({} if key == "odometer_km" else while_online)
-        )
+        availability = {} if key == "odometer_km" else while_online
+        components[key] = {"platform": "sensor"} | facts | reads | availability
     for key in components if has_position else HEALTH_SENSORS:
         components[key]["unique_id"] = f"{device_id(vehicle)}_{key}"
     software = {"sw_version": version("elastic-pathing")}
-    return {
-        "device": {
-            "identifiers": [device_id(vehicle)],
-            "name": vehicle,
-            "model": "elastic-pathing",
-            **software,
-        },
-        "origin": {"name": "elastic-pathing", **software},
-        "components": components,
-    }
+    device = {"identifiers": [device_id(vehicle)], "name": vehicle, "model": "elastic-pathing", **software}
+    return {"device": device, "origin": {"name": "elastic-pathing", **software}, "components": components}
 
 
 def state_message(position: Message, shown: Message | None, place: str | None) -> Message:
-    """`shown` is the position for the tracker, which may be an earlier one."""
+    """Returns the state that the entities read. `shown` is the tracker's position, which may be an earlier one."""
     tracker = NOWHERE
     if shown:
         tracker = {"latitude": shown["lat"], "longitude": shown["lon"], "gps_accuracy": accuracy_m(shown)}

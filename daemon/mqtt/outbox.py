@@ -33,7 +33,7 @@ class Outbox:
         return len(self._waiting)
 
     def add(self, topic: str, payload: object) -> None:
-        """When it is full, the oldest point of the track makes room; a trip's message only if there is none."""
+        """Queues a message. A full outbox drops its oldest track point, or its oldest message if it has no points."""
         message = Queued(next(self._numbers), topic, json.dumps(payload))
         self._waiting[message.number] = self._store.pending.queued[message.number] = message
         self.topics.add(topic)
@@ -46,12 +46,12 @@ class Outbox:
             self.remove(message)
 
     def drop_trips(self, trips: Collection[str | None]) -> None:
-        """Decoding every message of a full outbox would hold up the event loop."""
+        """Removes these trips' messages. It matches text, since decoding a full outbox would block the event loop."""
         names = set(map(json.dumps, trips))
         self.keep_only(lambda message: not ((found := TRIP.search(message.payload)) and found[1] in names))
 
     def waiting(self, topics: Collection[str], *, is_untried: bool = False) -> Iterator[Queued]:
-        """Oldest first."""
+        """Returns the queued messages on these topics, oldest first."""
         after = self._tried if is_untried else 0
         messages = self._waiting.values() if topics else ()
         return (each for each in messages if each.topic in topics and each.number > after)
@@ -61,15 +61,13 @@ class Outbox:
         self._store.remember("outbox_tried", message.number)
 
     async def rewrite(self, change: Callable[[Message], Message]) -> None:
-        for place, number in enumerate(list(self._waiting)):
-            if place % REWRITTEN_AT_A_TIME == 0:
+        for index, number in enumerate(list(self._waiting)):
+            if index % REWRITTEN_AT_A_TIME == 0:
                 await asyncio.sleep(0)
-            if (message := self._waiting.get(number)) and (
-                new := change(old := json.loads(message.payload))
-            ) != old:
-                self._waiting[number] = self._store.pending.rewritten[number] = message._replace(
-                    payload=json.dumps(new)
-                )
+            message = self._waiting.get(number)
+            if message and (new := change(old := json.loads(message.payload))) != old:
+                message = message._replace(payload=json.dumps(new))
+                self._waiting[number] = self._store.pending.rewritten[number] = message
 
     def remove(self, message: Queued) -> None:
         if self._waiting.pop(message.number, None):

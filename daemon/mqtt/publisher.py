@@ -20,7 +20,7 @@ MAX_BACKLOG = 1000
 OFFLINE_TIMEOUT_S = 1.0
 RECONNECT_PAUSE_S, ECHO_RETRY_S = 2.0, 30.0
 
-# Is told the command's name, its payload, and whether the broker retains it.
+# A command handler, which is given the command's name, its payload, and whether the broker retains it.
 Obey = Callable[[str, bytes, bool], None]
 
 
@@ -34,7 +34,7 @@ logger = logging.getLogger(__name__)
 
 
 class Publisher:
-    """The `send_` methods only queue; `run` connects, sends and reconnects."""
+    """The daemon's MQTT client. The `send_` methods only queue; `run` connects, sends and reconnects."""
 
     def __init__(self, access: Access, prefix: str, outbox: Outbox, clock: Clock) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
@@ -59,7 +59,7 @@ class Publisher:
         self._refused: dict[str, bytes] = {}
 
     def send_each(self, topic: str, payload: object, *, retain: bool) -> None:
-        """In order, while there is a connection."""
+        """Queues a message to be sent in order. It is dropped if the connection is lost."""
         self._backlog.append((topic, payload))
         self._note_fresh(topic, payload, retain)
 
@@ -68,12 +68,12 @@ class Publisher:
         self._note_fresh(topic, payload, retain)
 
     def send_surely(self, name: str, payload: object) -> None:
-        """In order and at least once, on a topic under the prefix or one of `aliases`."""
+        """Queues a message to be sent in order and at least once, under the prefix or to one of `aliases`."""
         self.outbox.add(name, payload)
         self._has_durable.set()
 
     def retract(self, topics: set[str]) -> None:
-        """Clears them at the broker, now or when it is next reached."""
+        """Clears these retained topics at the broker, now or when it is next reached."""
         self.unwanted |= topics
         self._backlog.clear()
         self._retained = {topic: payload for topic, payload in self._retained.items() if topic not in topics}
@@ -82,11 +82,11 @@ class Publisher:
         self._has_fresh.set()
 
     def wait_for_audience(self, audience: Audience) -> None:
-        """For a broker that forgets all at a power cut: the outbox keeps a message until somebody is there for it."""
+        """Keeps each outbox message until it has a subscriber, for a broker that forgets all at a power cut."""
         self._audience, audience.on_subscription = audience, self._has_durable.set
 
     def close(self) -> None:
-        """Make `run` send what is left, say `offline` and return."""
+        """Makes `run` send what is left, publish `offline` and return."""
         self._is_closing = True
         self._has_fresh.set()
         self._has_durable.set()
@@ -120,10 +120,8 @@ class Publisher:
         self._has_fresh.set()
 
     async def _stay_online(self, client: aiomqtt.Client, obey: Obey) -> None:
-        status, topics = (
-            self._prefix + "status",
-            [self._commands, self._prefix + "status", *filter(None, [self.repeat_on]), *self.unwanted],
-        )
+        status = self._prefix + "status"
+        topics = [self._commands, status, *filter(None, [self.repeat_on]), *self.unwanted]
         try:
             await self._act_on(await self._ask_for_retained(client, topics), client, obey)
             self._is_echoed.clear()
@@ -131,13 +129,11 @@ class Publisher:
             self.state, self.problem = "connected", None
             logger.info("publishing %s# to %s", self._prefix, self._access)
             async with asyncio.TaskGroup() as tasks:
-                helpers = [
-                    tasks.create_task(job) for job in (self._listen(client, obey), self._check_echo(client))
-                ]
-                await asyncio.wait(
-                    [tasks.create_task(send(client)) for send in (self._send_fresh, self._send_durable)]
-                )
-                for task in helpers:
+                jobs = self._listen(client, obey), self._check_echo(client)
+                watchers = [tasks.create_task(job) for job in jobs]
+                senders = self._send_fresh, self._send_durable
+                await asyncio.wait([tasks.create_task(send(client)) for send in senders])
+                for task in watchers:
                     task.cancel()
         finally:
             # Leaving the client is an orderly goodbye even after an error, so no will would follow.
@@ -145,22 +141,22 @@ class Publisher:
                 await client.publish(status, "offline", qos=1, retain=True, timeout=OFFLINE_TIMEOUT_S)
 
     async def _ask_for_retained(self, client: aiomqtt.Client, topics: list[str]) -> list[aiomqtt.Message]:
-        """Subscribe, and return all that has come by the time the broker has answered a second request."""
+        """Subscribes, and returns all that has come by the time the broker has answered a second request."""
         await client.subscribe([(topic, 1) for topic in topics])
         await client.unsubscribe([self._prefix + "set", *self.unwanted])
         return [await anext(client.messages) for _ in range(len(client.messages))]
 
     async def _listen(self, client: aiomqtt.Client, obey: Obey) -> None:
         async for message in client.messages:
-            heard = [message]
+            received = [message]
             if not message.retain and message.topic.matches(self._commands):
                 # MQTT 3.1.1 marks a message as retained only for a new subscription.
-                heard += await self._ask_for_retained(client, [self._commands])
-            await self._act_on(heard, client, obey)
+                received += await self._ask_for_retained(client, [self._commands])
+            await self._act_on(received, client, obey)
 
-    async def _act_on(self, heard: list[aiomqtt.Message], client: aiomqtt.Client, obey: Obey) -> None:
-        retained = {(each.topic.value, each.payload) for each in heard if each.retain}
-        for message in filter(lambda each: each.payload, heard):
+    async def _act_on(self, received: list[aiomqtt.Message], client: aiomqtt.Client, obey: Obey) -> None:
+        retained = {(each.topic.value, each.payload) for each in received if each.retain}
+        for message in filter(lambda each: each.payload, received):
             topic, payload = message.topic.value, message.payload
             if topic == self._prefix + "status":
                 if payload == b"online" and not message.retain:
@@ -186,14 +182,13 @@ class Publisher:
             self._backlog.clear()
             self._latest.clear()
             for topic, payload in batch:
-                await client.publish(
-                    topic, json.dumps(payload, separators=(",", ":")), retain=topic in self._retained
-                )
+                text = json.dumps(payload, separators=(",", ":"))
+                await client.publish(topic, text, retain=topic in self._retained)
             if not self._is_closing:
                 await self._has_fresh.wait()
 
     async def _check_echo(self, client: aiomqtt.Client) -> None:
-        """MQTT 3.1.1 has no way to refuse a message: a broker acknowledges one that its ACL denies."""
+        """Reports a problem until our status comes back, since MQTT 3.1.1 acknowledges even what an ACL denies."""
         wait_s: float = TIMEOUT_S
         while not self._is_echoed.is_set():
             try:
@@ -213,16 +208,15 @@ class Publisher:
             # The broker may only forbid us to read. So each message is sent once, and kept until one comes back.
             return next(self.outbox.waiting(topics, is_untried=True), None) if self.problem else None
         if audience:
-            topics = {
-                name for name in topics if audience.is_heard(self._topic(name), identifier_for(self._prefix))
-            }
+            sender = identifier_for(self._prefix)
+            topics = {name for name in topics if audience.is_heard(self._topic(name), sender)}
         return next(self.outbox.waiting(topics), None)
 
     def _topic(self, name: str) -> str:
         return self.aliases.get(name, self._prefix + name)
 
     async def _send_durable(self, client: aiomqtt.Client) -> None:
-        """One at a time, which keeps their order whatever the broker does."""
+        """Sends the outbox's messages one at a time, which keeps their order whatever the broker does."""
         while True:
             self._has_durable.clear()
             while message := self._next_durable():

@@ -1,6 +1,6 @@
-"""What is told to programs that decide by zones, such as Home Assistant.
+"""Chooses the position and accuracy to give to programs that decide by zones, such as Home Assistant.
 
-It takes a tracker to be in a zone as soon as the circle of its accuracy touches that, so a radius of kilometres
+Home Assistant puts a tracker in a zone as soon as its accuracy circle touches the zone, so a radius of kilometres
 would put the car at home from anywhere.
 """
 
@@ -21,12 +21,12 @@ def is_good(position: Message) -> bool:
 
 
 def accuracy_m(position: Message) -> int:
-    """Home Assistant drops an OwnTracks location whose accuracy is 0."""
+    """Returns the capped radius, and at least 1: Home Assistant drops an OwnTracks location whose accuracy is 0."""
     return int(min(max(position["radius_m"], 1), MAX_ACCURACY_M))
 
 
 class Hold:
-    """`position` is the last good one, unless holding it would keep the car at a place that it has surely left."""
+    """Keeps the last confident `position`, unless that would show the car at a place that it has surely left."""
 
     def __init__(self, places: Callable[[], Sequence[Start]]) -> None:
         self.position: Message | None = None
@@ -45,7 +45,6 @@ class Hold:
             self.position, self._driven_m = position, 0.0
         elif (held := self.position) and self._driven_m > HAS_LEFT_M:
             places = (*self._places(), *self._set_off_at)
-            if any(
-                haversine_m(held["lat"], held["lon"], each.lat, each.lon) <= AT_PLACE_M for each in places
-            ):
+            away_m = (haversine_m(held["lat"], held["lon"], each.lat, each.lon) for each in places)
+            if any(distance_m <= AT_PLACE_M for distance_m in away_m):
                 self.position = None

@@ -28,53 +28,53 @@ RECONNECT_PAUSE_S = 1.0
 
 
 class Adapter:
-    def __init__(self, connect: Connect, clock: Clock, wanted: AdapterConfig) -> None:
+    def __init__(self, connect: Connect, clock: Clock, config: AdapterConfig) -> None:
         self.state: Literal["connecting", "connected"] = "connecting"
         self.car: CarState = "unknown"
         self.problem: str | None = None
         self.clock = clock
-        self._wake_policy = WakePolicy(wanted.probe_every_s)
-        self._finder = Finder(wanted.protocol)
+        self._wake_policy = WakePolicy(config.probe_every_s)
+        self._finder = Finder(config.protocol)
         self.dialogue = Dialogue(self._wake_policy, clock.monotonic, self._finder)
         self.transcript: Transcript | None = None
         self.replayed_car: SimulatedCar | None = None
         self._gate = SpeedGate()
-        self._connect, self._period_s = connect, 1 / wanted.rate_hz
+        self._connect, self._period_s = connect, 1 / config.rate_hz
 
     @classmethod
-    def configured(cls, wanted: AdapterConfig, clock: Clock) -> Self:
-        if isinstance(wanted.url, Replay):
-            clock = SteppedClock(wanted.replay_rate)
-            simulator = SimulatedAdapter(SimulatedCar(read_log(wanted.url.log), clock), clock)
-            adapter = cls(partial(replay_link, simulator), clock, wanted)
+    def configured(cls, config: AdapterConfig, clock: Clock) -> Self:
+        if isinstance(config.url, Replay):
+            clock = SteppedClock(config.replay_rate)
+            simulator = SimulatedAdapter(SimulatedCar(read_log(config.url.log), clock), clock)
+            adapter = cls(partial(replay_link, simulator), clock, config)
             adapter.replayed_car = simulator.car
             return adapter
-        return cls(connector(wanted), clock, wanted)
+        return cls(connector(config), clock, config)
 
     @property
     def is_sure_of_silence(self) -> bool:
-        """The car is silent, and it would be noticed at once if it were started."""
+        """Returns whether the car is silent, and starting it would be noticed at once."""
         return self.car == "silent" or (self.car == "asleep" and self._wake_policy.voltage_tells)
 
     @property
     def method(self) -> Method | None:
-        """How the car was last asked with success, which is worth keeping for the next run."""
+        """Returns the last method to which the car answered, which is worth keeping for the next run."""
         return self._finder.method
 
     def try_first(self, method: Method) -> None:
         self._finder.try_first(method)
 
     def take_missed_start(self) -> float | None:
-        """Once, after the car was found driving with no sign of its start: when it was last known to rest."""
+        """Returns, once, when the car was last seen at rest, if it was found driving with no sign of its start."""
         since_s, self._wake_policy.missed_since_s = self._wake_policy.missed_since_s, None
         return since_s
 
     def wake(self) -> None:
-        """Something suggests that the car is in use, so ask it for a while."""
+        """Asks the car for a while, because something suggests that it is in use."""
         self._wake_policy.hint(self.clock.monotonic())
 
     async def samples(self) -> AsyncGenerator[Sample]:
-        """Readings on `clock`, and unknown ones while there are none. Only a replay ever ends."""
+        """Yields readings timed by `clock`, with no speed while the car gives none. Only a replay ever ends."""
         while True:
             try:
                 async with self._connect() as link, aclosing(self._converse(link)) as samples:

@@ -27,7 +27,7 @@ FULL_EVERY_READINGS = 25
 
 
 class Dialogue:
-    """It outlives a link, so that a new one goes on with the same protocol and control unit."""
+    """The exchange with an adapter. It outlives a link, so a new link keeps the same protocol and control unit."""
 
     def __init__(self, wake_policy: WakePolicy, now_s: Callable[[], float], finder: Finder) -> None:
         self.volts: float | None = None
@@ -40,7 +40,7 @@ class Dialogue:
         return method.protocol if method and self._finder.is_proven and method.protocol != AUTOMATIC else None
 
     def talk(self) -> Talk[None]:
-        """Ends only with NoAdapterError."""
+        """Sets the adapter up and polls the car, until NoAdapterError is raised."""
         yield from self._set_up()
         self._wake_policy.note_connection(self._now_s())
         while True:
@@ -56,7 +56,7 @@ class Dialogue:
         self._finder.note_reset()
 
     def _read_voltage(self) -> Talk[None]:
-        """The adapter answers this itself; the car does not hear it."""
+        """Reads the battery voltage from the adapter itself, which sends nothing to the car."""
         reply = yield Ask("ATRV", rf"{VOLTAGE.pattern}|\?|{FORGOT_SETTINGS.pattern}")
         self.volts = reply.volts() if reply else None
         if reply is None:
@@ -67,7 +67,7 @@ class Dialogue:
             self._wake_policy.hint(self._now_s())
 
     def _wait_for_car(self) -> Talk[Reply]:
-        """Its first reply with a speed."""
+        """Waits until the car answers, and returns its first reply with a speed."""
         policy, probes, finding = self._wake_policy, 0, SILENT
         while True:
             if policy.may_ask(self._now_s()):
@@ -93,7 +93,7 @@ class Dialogue:
             yield Pause(SILENT_PAUSE_S)
 
     def _poll(self, first: Reply) -> Talk[bool]:
-        """Until the car stops answering or stands for long. Returns whether the adapter should be set up again."""
+        """Reads speeds until the car falls silent or stands for long. Returns whether to set the adapter up again."""
         assert self._finder.method
         policy, units, request = self._wake_policy, self._units, self._finder.method.request
         reply: Reply | None = first

@@ -27,7 +27,7 @@ UDS_PROTOCOLS = "67"
 
 
 class Method(NamedTuple):
-    """Unless `is_fixed`, the adapter searches for another protocol by itself when this one fails."""
+    """A protocol and a speed request. Unless `is_fixed`, the adapter searches for another protocol if this fails."""
 
     protocol: str = AUTOMATIC
     is_fixed: bool = False
@@ -35,31 +35,29 @@ class Method(NamedTuple):
 
     @property
     def setting(self) -> str:
-        return (
-            f"ATSP{self.protocol}" if self.is_fixed or self.protocol == AUTOMATIC else f"ATTPA{self.protocol}"
-        )
+        command = "ATSP" if self.is_fixed or self.protocol == AUTOMATIC else "ATTPA"
+        return command + self.protocol
 
 
 class Found(NamedTuple):
-    """With the reply that held a speed."""
+    """A successful search, with the reply that held a speed."""
 
     reply: Reply
 
 
 class AdapterUpsetError(Exception):
-    """It has timed out or forgotten its settings, and must be set up again."""
+    """The adapter has timed out or forgotten its settings, and must be set up again."""
 
 
 class Finder:
-    """`method` is the one that last worked, perhaps in an earlier run. `given` is the owner's protocol."""
+    """Tries methods in turn. `method` last worked, perhaps in an earlier run; `given` is the configured protocol."""
 
     def __init__(self, given: str | None = None) -> None:
         self.method: Method | None = None
         self.is_proven, self._given = False, given
-        self._guesses = (
-            [Method(given, True)] if given else [Method(), *(Method(each, True) for each in PROTOCOLS)]
-        )
-        self._turns = cycle(self._guesses)
+        every_method = [Method(), *(Method(each, True) for each in PROTOCOLS)]
+        self._guesses = [Method(given, True)] if given else every_method
+        self._rotation = cycle(self._guesses)
         self._applied: str | None = None
         self._was_cut_short = False
 
@@ -78,10 +76,10 @@ class Finder:
             self._applied = method.setting
 
     def find(self, *, is_thorough: bool) -> Talk[Found | CarFound]:
-        """Unless it is thorough, it sends a sleeping car a single request."""
+        """Tries methods until the car answers. Unless `is_thorough`, it sends a sleeping car a single request."""
         known = [self.method] if self.method else []
         guesses = [] if self.is_proven else [each for each in self._guesses if each not in known]
-        methods = known + guesses if is_thorough else known or [next(self._turns)]
+        methods = known + guesses if is_thorough else known or [next(self._rotation)]
         for method in methods:
             if (found := (yield from self._try(method, is_thorough))) != SILENT:
                 return found
@@ -115,9 +113,9 @@ class Finder:
             answers.append(finding_of(reply))
             if reply.readings():
                 break
-        # The speed request's own fate says more than the list of values. A refusal of UDS says nothing.
-        told = most_telling(*answers[: TRIES + 1])
-        return finding if told == SILENT else told
+        # The answer to the speed request says more than the list of supported values. A refusal of UDS says nothing.
+        outcome = most_telling(*answers[: TRIES + 1])
+        return finding if outcome == SILENT else outcome
 
     def _adopt(self, method: Method, reply: Reply) -> Talk[Found]:
         if not (method.is_fixed or (self.is_proven and method == self.method)):

@@ -1,4 +1,4 @@
-"""Words why a reply holds no speed. The car is blamed only for what it is known to have done."""
+"""Explains why a reply holds no speed. The car is blamed only for what it is known to have done."""
 
 import re
 
@@ -20,7 +20,7 @@ REFUSAL = re.compile(
 )
 REPORT = "`pathingd doctor --transcript FILE` records it for a bug report"
 SHOWN_CHARACTERS = 60
-# The more telling ones come later.
+# The more informative states come later.
 ORDER = ("silent", "unreadable", "refuses", "no_speed")
 
 

@@ -7,7 +7,7 @@ STEP_KMH = 12.0
 
 
 class SpeedGate:
-    """What is allowed grows with time, so a true change is never refused for long."""
+    """Filters out impossible jumps. The allowed change grows with time, so a true one is never refused for long."""
 
     def __init__(self) -> None:
         self._last: tuple[float, int] | None = None

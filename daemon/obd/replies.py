@@ -55,10 +55,9 @@ class Reply:
     lines: tuple[str, ...]
 
     def readings(self) -> dict[str, int]:
-        """By the address of the control unit that answered. Without headers, units are told apart by their order."""
-        frames = (
-            form.fullmatch(line) for line in self.lines for form in (CAN_FRAME, LEGACY_FRAME, BARE_FRAME)
-        )
+        """Returns the raw speeds by control unit. Units are keyed by address, or without headers by their order."""
+        forms = CAN_FRAME, LEGACY_FRAME, BARE_FRAME
+        frames = (form.fullmatch(line) for line in self.lines for form in forms)
         intact = enumerate(frame for frame in frames if frame and _is_intact(frame))
         return {frame["ecu"] or "+" * place: int(frame["speed"], 16) for place, frame in intact}
 
@@ -75,7 +74,7 @@ class Reply:
         return next((float(line.rstrip("V")) for line in self.lines if VOLTAGE.fullmatch(line)), None)
 
     def protocol(self) -> str | None:
-        """The answer to ATDPN, where 0 means that none is found yet."""
+        """Returns the protocol number in an answer to ATDPN, or None if the adapter has found none yet."""
         return next((line[-1] for line in self.lines if re.fullmatch("A?[1-9A-C]", line)), None)
 
     def has(self, pattern: str | re.Pattern[str]) -> bool:
@@ -90,7 +89,7 @@ class ReplySplitter:
 
     @property
     def is_searching(self) -> bool:
-        """The adapter has said that it is looking for the car, and nothing since."""
+        """Returns whether the adapter's last words were that it is looking for the car."""
         return SEARCHING.search(self._unfinished) is not None
 
     def feed(self, data: bytes) -> list[Reply]:

@@ -17,7 +17,7 @@ PAIR_FIRST = "A classic Bluetooth adapter shows only once it is paired with blue
 
 
 class Device(NamedTuple):
-    """`is_likely` says that it is of a kind that adapters are. `is_own`, that it is plugged in or paired."""
+    """A port or radio device. `is_likely` means that it looks like an adapter, `is_own` plugged in or paired."""
 
     url: str
     description: str
@@ -29,7 +29,7 @@ class Device(NamedTuple):
 
 
 def _serial_ports() -> list[Device]:
-    """The numbers of USB ports can swap at a boot, and their other names cannot."""
+    """Lists the serial ports, by their stable names where possible, since USB port numbers can swap at boot."""
     steady = {str(link.resolve()): str(link) for link in STEADY_NAMES.glob("*")}
     return [
         Device(steady.get(port.device, port.device), port.description, port.vid is not None, is_own=True)
@@ -38,7 +38,7 @@ def _serial_ports() -> list[Device]:
 
 
 async def nearby_adapters(scan_s: float = SCAN_S) -> tuple[list[Device], list[str]]:
-    """With remarks on what may be missing."""
+    """Returns the devices found, and remarks on what the scan may have missed."""
     found, remarks = _serial_ports(), [PAIR_FIRST]
     try:
         with explaining_bluetooth():

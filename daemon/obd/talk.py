@@ -22,7 +22,7 @@ FROM_CAR = rf"(?!({NOT_FROM_CAR})$).+"
 
 @dataclass(frozen=True, slots=True)
 class Ask:
-    """Replies without a line that matches `wanted` are leftovers, and the wait goes on."""
+    """A request to send. Replies without a line that matches `wanted` are leftovers, and are skipped."""
 
     command: str
     wanted: str

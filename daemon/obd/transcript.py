@@ -34,7 +34,7 @@ class Transcript:
             heard += data[: MOST_BYTES_A_REPLY - len(heard)]
 
     def lines(self) -> list[str]:
-        """Each request, and its reply with every byte shown."""
+        """Returns a line for each request and its reply, with every byte shown."""
         lines = []
         for time_s, command, heard in self._exchanges:
             text = heard.decode("latin-1")

@@ -22,7 +22,7 @@ from ..mqtt.zones import is_good
 from ..store.records import Queued
 
 TIMEOUT_S, RETRY_S, RETRY_REFUSED_S = 10.0, 5.0, 60.0
-# These may be about one point alone.
+# These statuses may mean that only this one point was refused.
 BAD_POINT = (400, 422)
 PAGE_BYTES = 512
 UNDATED = (
@@ -39,7 +39,7 @@ class RefusedError(Exception):
 
 
 def osmand_query(position: Message, device: str) -> dict[str, str]:
-    """Traccar reads the speed as knots, and keeps the names that it does not know as attributes."""
+    """Returns the OsmAnd query. Traccar reads the speed as knots, and keeps unknown names as attributes."""
     query = {
         "id": device,
         "timestamp": int(datetime.fromisoformat(position["time"]).timestamp()),
@@ -55,7 +55,7 @@ def osmand_query(position: Message, device: str) -> dict[str, str]:
 
 
 def owntracks_body(position: Message, user: str, device: str) -> Message:
-    """Without `topic`, Dawarich would read the speed as metres a second."""
+    """Returns the OwnTracks body. Without `topic`, Dawarich would read the speed as metres a second."""
     whole = {"acc": max(position["radius_m"], 1), "topic": owntracks.location_topic(user, device)}
     return owntracks.location_message(position, device) | whole
 
@@ -65,15 +65,12 @@ def _advice(status: int) -> str:
         return "check the key or the login in forward.url"
     if status in BAD_POINT:
         return "check forward.format, and that the server knows this device"
-    return (
-        "it is tried again"
-        if status == 429 or status >= 500
-        else "check the port and the path of forward.url"
-    )
+    is_temporary = status == 429 or status >= 500
+    return "it is tried again" if is_temporary else "check the port and the path of forward.url"
 
 
 class Forwarder:
-    """`is_dated` says whether the queued times are final. A problem never shows the URL, which may hold a key."""
+    """Posts the track once `is_dated` says its times are final. `problem` omits the URL, which may hold a key."""
 
     def __init__(self, config: Config, outbox: Outbox, clock: Clock, is_dated: Callable[[], bool]) -> None:
         self.problem: str | None = None
@@ -84,7 +81,7 @@ class Forwarder:
         self._has_news, self._is_idle = asyncio.Event(), asyncio.Event()
 
     def take(self, position: Message) -> None:
-        """OwnTracks has no way to mark a point as doubtful, so it gets none."""
+        """Queues a position. OwnTracks cannot mark a point as doubtful, so it gets only confident ones."""
         if is_good(position) or self._format == "osmand":
             self._outbox.add(FORWARD, position)
             if not self.problem:
@@ -92,14 +89,12 @@ class Forwarder:
             self._has_news.set()
 
     async def caught_up(self) -> None:
-        """Until nothing waits, or sending has failed."""
+        """Waits until the queue is empty or sending has failed."""
         await self._is_idle.wait()
 
     async def run(self) -> None:
-        headers = {"User-Agent": USER_AGENT}
-        async with aiohttp.ClientSession(
-            headers=headers, timeout=aiohttp.ClientTimeout(TIMEOUT_S)
-        ) as session:
+        headers, timeout = {"User-Agent": USER_AGENT}, aiohttp.ClientTimeout(TIMEOUT_S)
+        async with aiohttp.ClientSession(headers=headers, timeout=timeout) as session:
             while True:
                 self._has_news.clear()
                 pause_s = await self._send_waiting(session)
@@ -107,7 +102,7 @@ class Forwarder:
                 await (self._clock.sleep(pause_s) if pause_s else self._has_news.wait())
 
     async def _send_waiting(self, session: aiohttp.ClientSession) -> float:
-        """Returns how long to pause if that has failed, and else 0."""
+        """Sends the queued points. Returns how long to pause after a failure, and otherwise 0."""
         try:
             while points := list(islice(self._outbox.waiting({FORWARD}), 2)):
                 if not self._is_dated():
@@ -130,7 +125,7 @@ class Forwarder:
         return 0
 
     async def _send_first(self, session: aiohttp.ClientSession, points: list[Queued]) -> None:
-        """A refused point is dropped only if the next is taken, since an unknown device gets the same answer."""
+        """Sends a point. If refused, it is dropped only once the next is taken: an unknown device is refused too."""
         try:
             await self._send(session, points[0])
         except RefusedError as error:
@@ -141,25 +136,18 @@ class Forwarder:
 
     def _request(self, position: Message) -> dict[str, Any]:
         if self._format == "osmand":
-            return {
-                "url": self._url.with_query(osmand_query(position, self._device)).update_query(
-                    self._url.query
-                )
-            }
+            url = self._url.with_query(osmand_query(position, self._device))
+            return {"url": url.update_query(self._url.query)}
         return {"url": self._url, "json": owntracks_body(position, self._user, self._device)}
 
     async def _send(self, session: aiohttp.ClientSession, point: Queued) -> None:
+        request = self._request(json.loads(point.payload))
         # A hotspot's login page may answer in the server's place, and must not swallow the track.
-        async with session.post(
-            **self._request(json.loads(point.payload)), allow_redirects=False
-        ) as response:
+        async with session.post(**request, allow_redirects=False) as response:
             if not 200 <= response.status < 300:
                 raise RefusedError(_advice(response.status), response.status)
-            if (
-                b"html" in (head := (await response.content.read(PAGE_BYTES)).lower())
-                and head.lstrip()[:1] == b"<"
-            ):
-                raise RefusedError(
-                    "a web page answers; check the port and the path of forward.url", response.status
-                )
+            head = (await response.content.read(PAGE_BYTES)).lower()
+            if b"html" in head and head.lstrip()[:1] == b"<":
+                advice = "a web page answers; check the port and the path of forward.url"
+                raise RefusedError(advice, response.status)
         self._outbox.remove(point)

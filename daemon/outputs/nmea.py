@@ -48,24 +48,23 @@ def _bodies(position: Message | None, utc: datetime) -> list[str]:
 
 
 def sentences(position: Message | None, utc: datetime) -> bytes:
-    return "".join(
-        f"${body}*{reduce(xor, body.encode()):02X}\r\n" for body in _bodies(position, utc)
-    ).encode()
+    lines = (f"${body}*{reduce(xor, body.encode()):02X}\r\n" for body in _bodies(position, utc))
+    return "".join(lines).encode()
 
 
 class NmeaServer:
-    """`position` is the latest, which every client gets once a second."""
+    """Sends the latest `position` to every client once a second."""
 
-    def __init__(self, wanted: NmeaConfig, clock: Clock, utc_now: Callable[[], datetime]) -> None:
+    def __init__(self, config: NmeaConfig, clock: Clock, utc_now: Callable[[], datetime]) -> None:
         self.position: Message | None = None
-        self._wanted, self._clock, self._utc_now = wanted, clock, utc_now
+        self._config, self._clock, self._utc_now = config, clock, utc_now
         self._clients: set[asyncio.StreamWriter] = set()
 
     @asynccontextmanager
     async def serving(self) -> AsyncIterator[None]:
-        host, port = self._wanted.host, self._wanted.port
+        host, port = self._config.host, self._config.port
         try:
-            server = await asyncio.start_server(self._keep, host, port)
+            server = await asyncio.start_server(self._hold_open, host, port)
         except OSError as error:
             raise PathingError(
                 f"NMEA cannot be served on {host}:{port}; change nmea.port or nmea.host"
@@ -81,8 +80,8 @@ class NmeaServer:
                 client.transport.abort()
             await asyncio.wait([sending])
 
-    async def _keep(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        """What a client says, such as gpsd's probes for a receiver's make, is ignored."""
+    async def _hold_open(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        """Holds a client's connection open, and ignores its input, such as gpsd's probes for a receiver's make."""
         with closing(writer), suppress(OSError):
             if len(self._clients) >= MAX_CLIENTS:
                 return

@@ -1,1 +1,1 @@
-"""The guided set-up, and backups."""
+"""The guided set-up, map downloads, the doctor's checks, and backups."""

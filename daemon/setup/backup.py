@@ -1,4 +1,4 @@
-"""The config, the files that it names and the state, as one zip file."""
+"""Saves and restores the config, the files that it names and the state, as one zip file."""
 
 import json
 import lzma
@@ -37,6 +37,7 @@ FILE_KEYS = (
 STATE_MEMBER = re.compile(rf"state/({re.escape(STORE_NAME)}|{HABITS}/[\w-]+\.npz)")
 MAX_MEMBERS = 2 * MAX_MEMORIES + 100
 KEPT_ENDING = ".before-restore"
+ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError)
 
 
 def _named_files(config: Config) -> dict[tuple[str, str], Path]:
@@ -49,7 +50,7 @@ def _member(name: tuple[str, str]) -> str:
 
 
 def write_backup(config_path: Path, out: Path) -> int:
-    """Safe beside a running daemon. Returns how many trips it holds."""
+    """Writes a backup, and returns how many trips it holds. It is safe beside a running daemon."""
     config, trips = load_config(config_path), 0
     files = {CONFIG: config_path} | {_member(name): path for name, path in _named_files(config).items()}
     if out.exists() and any(map(out.samefile, files.values())):
@@ -70,11 +71,8 @@ def write_backup(config_path: Path, out: Path) -> int:
             with suppress(FileNotFoundError):  # the daemon has just dropped it
                 archive.write(path, f"state/{HABITS}/{path.name}")
         # It would be root's, and the person who typed sudo could not copy it away.
-        if (
-            os.geteuid() == 0
-            and (user := os.environ.get("SUDO_UID", "")).isdecimal()
-            and not out.is_char_device()
-        ):
+        user = os.environ.get("SUDO_UID", "")
+        if os.geteuid() == 0 and user.isdecimal() and not out.is_char_device():
             os.fchown(file.fileno(), int(user), -1)
     return trips
 
@@ -90,16 +88,7 @@ def _opened(path: Path) -> Iterator[zipfile.ZipFile]:
             if json.loads(archive.read(MANIFEST))["version"] > FORMAT_VERSION:
                 raise PathingError(f"{path} is from a newer version; upgrade elastic-pathing")
             yield archive
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        lzma.LZMAError,
-        EOFError,
-        KeyError,
-        ValueError,
-        TypeError,
-        RuntimeError,
-    ) as error:
+    except (*ZIP_ERRORS, KeyError, ValueError, TypeError, RuntimeError) as error:
         raise PathingError(
             f"{path} is damaged, or was not made by `pathingd backup`; copy it again. Nothing was changed"
         ) from error
@@ -120,7 +109,7 @@ def _unpack(archive: zipfile.ZipFile, members: dict[str, Path], folder: Path) ->
 
 
 def _moved_config(text: str, config_path: Path) -> tuple[str, dict[str, Path]]:
-    """With all its files beside it, so that a backup writes nowhere else. A state_dir that is in use here stays."""
+    """Rewrites the config so that its files are restored beside it, never elsewhere. A state_dir in use stays."""
     config = config_from(parse_toml(text, config_path), config_path)
     document, targets = tomlkit.parse(text), {CONFIG: config_path}
     for (section, key), path in _named_files(config).items():
@@ -137,7 +126,7 @@ def _moved_config(text: str, config_path: Path) -> tuple[str, dict[str, Path]]:
 
 
 def _replace_state(folder: Path, staged: Path) -> Path | None:
-    """Returns where the old state went."""
+    """Moves the staged state into the folder, and returns where the old state went."""
     old = [*folder.glob(f"{STORE_NAME}-*"), *folder.glob(STORE_NAME), *folder.glob(HABITS)]
     aside = next(each for number in count(1) if not (each := folder / f"{REPLACED}-{number}").exists())
     for path in old:
@@ -149,7 +138,7 @@ def _replace_state(folder: Path, staged: Path) -> Path | None:
 
 
 def restore_backup(source: Path, config_path: Path) -> tuple[int, Path | None]:
-    """Returns how many trips it held, and where the state that it replaced is kept. All is checked first."""
+    """Checks a whole backup, then restores it. Returns its number of trips, and where the old state is kept."""
     config_path, trips = config_path.absolute(), 0
     with _opened(source) as archive:
         text, targets = _moved_config(tidy_config_text(archive.read(CONFIG)), config_path)

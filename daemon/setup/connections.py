@@ -1,4 +1,4 @@
-"""The steps of the set-up that try a connection: the adapter and the broker. And who may open the page."""
+"""The steps of the set-up that choose the adapter, the broker, and who may open the page."""
 
 import asyncio
 import secrets
@@ -39,14 +39,12 @@ def _require(finding: Finding, questions: Questions) -> None:
 
 
 def _look_for_adapters(questions: Questions) -> list[Device]:
-    """A neighbour's adapter may be in reach, so one that is neither plugged in nor paired is never chosen unasked."""
+    """Lists likely adapters. Unattended, it keeps only those plugged in or paired, to avoid a neighbour's."""
     say("Looking for OBD adapters...")
     found, remarks = asyncio.run(nearby_adapters())
     likely = sorted((each for each in found if each.is_likely), key=lambda each: not each.is_own)
-    for line in [f"  {number}. {each}" for number, each in enumerate(likely, 1)] or [
-        "None was found.",
-        *remarks,
-    ]:
+    numbered = [f"  {number}. {each}" for number, each in enumerate(likely, 1)]
+    for line in numbered or ["None was found.", *remarks]:
         say(line)
     return likely if questions.is_interactive else [each for each in likely if each.is_own]
 
@@ -111,26 +109,26 @@ def _log_in(draft: Draft, wishes: Wishes, questions: Questions, url: str) -> str
 
 def choose_broker(draft: Draft, wishes: Wishes, questions: Questions) -> None:
     before, current = draft.config(), draft.get("mqtt", "url")
-    shows = wishes.home_assistant
-    if shows is None:
+    is_shown = wishes.home_assistant
+    if is_shown is None:
         is_new = not current and (questions.is_interactive or wishes.broker not in (None, NONE))
-        shows = questions.yes_or_no("Show the car in Home Assistant?", before.mqtt.home_assistant or is_new)
-    draft.put("mqtt", "home_assistant", shows, "true makes the car appear in Home Assistant")
-    if shows and questions.is_interactive and not current:
+        is_suggested = before.mqtt.home_assistant or is_new
+        is_shown = questions.yes_or_no("Show the car in Home Assistant?", is_suggested)
+    draft.put("mqtt", "home_assistant", is_shown, "true makes the car appear in Home Assistant")
+    if is_shown and questions.is_interactive and not current:
         say(
             "Home Assistant needs its Mosquitto broker add-on and its MQTT integration. Its users can log in there."
         )
-    shown = current and _without_login(current)
+    bare_url = current and _without_login(current)
 
     def take(answer: str) -> None:
         if answer == NONE:
             for key in ("url", *LOGIN_KEYS, *TLS_KEYS) * bool(draft.get("mqtt", "url")):
                 draft.put("mqtt", key, None, "")
             return
-        if password := _log_in(draft, wishes, questions, current if answer == shown else answer):
-            draft.put_file(
-                "mqtt", "password_file", "mqtt-password", password.encode(), "holds the password alone"
-            )
+        if password := _log_in(draft, wishes, questions, current if answer == bare_url else answer):
+            secret = password.encode()
+            draft.put_file("mqtt", "password_file", "mqtt-password", secret, "holds the password alone")
         if not wishes.no_check:
             config = draft.config()
             unsaved = draft.unsaved("mqtt", "password_file")
@@ -138,28 +136,26 @@ def choose_broker(draft: Draft, wishes: Wishes, questions: Questions) -> None:
             access = replace(access, password=unsaved.decode()) if unsaved else access
             _require(asyncio.run(try_broker(config, is_in_use(before.state_dir), access)), questions)
 
-    default = shown or (USUAL_BROKER if shows and questions.is_interactive else NONE)
+    default = bare_url or (USUAL_BROKER if is_shown and questions.is_interactive else NONE)
     question = f"The MQTT broker's address, or `{NONE}` to keep everything on this computer:"
     questions.until_taken(question, "--broker", wishes.broker, default, take)
 
 
 def choose_page(draft: Draft, wishes: Wishes, questions: Questions) -> str | None:
-    """Returns a new token, if one was made."""
-    web, wanted = draft.config().web, wishes.page
+    """Sets who may open the page, and returns the new token if one was made."""
+    web, choice = draft.config().web, wishes.page
     is_open = web.enabled and not is_loopback(web.host)
-    if wanted is None:
+    if choice is None:
         question = "Let your phone open the map and the logbook, on the same network and with a secret link?"
-        if (
-            questions.yes_or_no(question, is_open or (questions.is_interactive and not web.enabled))
-            == is_open
-        ):
+        default = is_open or (questions.is_interactive and not web.enabled)
+        if questions.yes_or_no(question, default) == is_open:
             return None
-        wanted = "local" if is_open else "network"
-    draft.put("web", "enabled", wanted != "off", "the map page and the logbook")
-    if wanted == "local" or (wanted == "network" and is_loopback(web.host)):
-        host = "0.0.0.0" if wanted == "network" else None
+        choice = "local" if is_open else "network"
+    draft.put("web", "enabled", choice != "off", "the map page and the logbook")
+    if choice == "local" or (choice == "network" and is_loopback(web.host)):
+        host = "0.0.0.0" if choice == "network" else None
         draft.put("web", "host", host, "other devices may connect, if they have the token")
-    if wanted != "network" or web.token_file:
+    if choice != "network" or web.token_file:
         return None
     token = secrets.token_hex(16)
     draft.put_file("web", "token_file", "web-token", f"{token}\n".encode(), "the page's secret")

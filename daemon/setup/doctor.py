@@ -54,7 +54,7 @@ class Finding(NamedTuple):
 
 
 def _map(config: Config) -> tuple[Finding, RoadMap | None]:
-    """With the map, if it can be used."""
+    """Checks the map, and returns it with the finding if it can be used."""
     if config.is_totals_only:
         return Finding("map", "skip", "the totals mode needs no map"), None
     try:
@@ -69,22 +69,18 @@ def _map(config: Config) -> tuple[Finding, RoadMap | None]:
 
 
 def _warnings_on_map(config: Config, roads: RoadMap) -> Iterator[Finding]:
-    """The store has been found to open."""
+    """Warns if the map is old, or if trips or places are near its edge. The store must be readable."""
     places, routes = stored_places(config, config.state_dir), []
     if MapSource.of(roads) and (days := age_days(roads, config.map_file)) > OLD_MAP_DAYS:
-        yield Finding(
-            "map", "warn", f"it is {days} days old, and may lack new roads; run `pathingd map update`"
-        )
+        text = f"it is {days} days old, and may lack new roads; run `pathingd map update`"
+        yield Finding("map", "warn", text)
     if (config.state_dir / STORE_NAME).exists():
         with closing(Database.for_reading(config.state_dir)) as database:
             routes = [database.route(each["trip"]) for each in database.summaries(CHECKED_TRIPS)]
     lines = [np.array(route_from(route).points) for route in routes if route]
     margins = margins_m(roads, [*lines, *(np.array([[each.lat, each.lon]]) for each in places.values())])
-    near = [
-        f"the place {name}"
-        for name, margin_m in zip(places, margins[len(lines) :], strict=True)
-        if margin_m < EDGE_M
-    ]
+    place_margins = zip(places, margins[len(lines) :], strict=True)
+    near = [f"the place {name}" for name, margin_m in place_margins if margin_m < EDGE_M]
     if count := sum(margin_m < EDGE_M for margin_m in margins[: len(lines)]):
         near.insert(0, f"{count} of the last {counted(len(lines), 'trip')}")
     if near:
@@ -115,10 +111,10 @@ def _store(config: Config) -> Finding:
 
 
 async def try_adapter(
-    wanted: AdapterConfig, clock: Clock, transcript: Transcript | None = None
+    config: AdapterConfig, clock: Clock, transcript: Transcript | None = None
 ) -> list[Finding]:
     try:
-        adapter = Adapter.configured(wanted, clock)
+        adapter = Adapter.configured(config, clock)
     except PathingError as error:
         return [Finding("adapter", "FAIL", str(error))]
     adapter.transcript, times_s, unknown = transcript, [], 0
@@ -132,33 +128,22 @@ async def try_adapter(
                 if len(times_s) == READINGS or unknown == UNKNOWN_READINGS or adapter.problem:
                     break
     if adapter.state != "connected":
-        return [
-            Finding(
-                "adapter", "FAIL", adapter.problem or "it does not answer; check adapter.url and the plug"
-            )
-        ]
+        problem = adapter.problem or "it does not answer; check adapter.url and the plug"
+        return [Finding("adapter", "FAIL", problem)]
     volts = adapter.dialogue.volts
-    findings = [
-        Finding("adapter", "ok", f"an ELM327 answers, at {volts} V" if volts else "an ELM327 answers")
-    ]
+    text = f"an ELM327 answers, at {volts} V" if volts else "an ELM327 answers"
+    findings = [Finding("adapter", "ok", text)]
     if len(times_s) < 2:
-        return [
-            *findings,
-            Finding("car", "FAIL", adapter.problem or "it answers too seldom; push the adapter in firmly"),
-        ]
+        problem = adapter.problem or "it answers too seldom; push the adapter in firmly"
+        return [*findings, Finding("car", "FAIL", problem)]
     protocol = adapter.dialogue.protocol
-    findings.append(
-        Finding("car", "ok", "it reports its speed" + f", on protocol {protocol}" * bool(protocol))
-    )
+    text = "it reports its speed" + f", on protocol {protocol}" * bool(protocol)
+    findings.append(Finding("car", "ok", text))
     rate_hz = (len(times_s) - 1) / (times_s[-1] - times_s[0])
     if rate_hz < LEAST_RATE_HZ:
         advice = "raise adapter.rate_hz, close other OBD apps, or try a better adapter"
-        return [
-            *findings,
-            Finding(
-                "rate", "warn", f"{rate_hz:.1f} readings a second are too few to see short stops; {advice}"
-            ),
-        ]
+        text = f"{rate_hz:.1f} readings a second are too few to see short stops; {advice}"
+        return [*findings, Finding("rate", "warn", text)]
     return [*findings, Finding("rate", "ok", f"{rate_hz:.1f} samples a second")]
 
 
@@ -170,9 +155,8 @@ async def _gps(config: Config, clock: Clock) -> Finding:
         async with asyncio.timeout(GPS_TIMEOUT_S), aclosing(reader.reports()) as reports:
             await anext(reports)
             return Finding("gps", "ok", "gpsd has a fix")
-    return Finding(
-        "gps", "warn" if reader.state == "no_fix" else "FAIL", reader.problem or "gpsd hangs; restart it"
-    )
+    problem = reader.problem or "gpsd hangs; restart it"
+    return Finding("gps", "warn" if reader.state == "no_fix" else "FAIL", problem)
 
 
 async def _gyro(config: Config, clock: Clock) -> Finding:
@@ -188,12 +172,10 @@ async def _gyro(config: Config, clock: Clock) -> Finding:
     if reader.problem or (yaw_dps := means_dps[-1]) is None:
         return Finding("gyro", "FAIL", reader.problem or HANGS)
     if abs(yaw_dps) > MOST_BIAS_DPS:
-        return Finding(
-            "gyro", "warn", f"it turns at {yaw_dps:.0f} degrees a second; if the car stands, replace it"
-        )
-    return Finding(
-        "gyro", "ok", f"{reader.rate_hz:.0f} readings a second, and {yaw_dps:.1f} degrees a second"
-    )
+        text = f"it turns at {yaw_dps:.0f} degrees a second; if the car stands, replace it"
+        return Finding("gyro", "warn", text)
+    text = f"{reader.rate_hz:.0f} readings a second, and {yaw_dps:.1f} degrees a second"
+    return Finding("gyro", "ok", text)
 
 
 async def _wifi(config: Config, clock: Clock) -> Finding:
@@ -203,9 +185,8 @@ async def _wifi(config: Config, clock: Clock) -> Finding:
     found = await watcher.look_once()
     if watcher.problem:
         return Finding("wifi", "FAIL", watcher.problem)
-    return Finding(
-        "wifi", "ok", f"NetworkManager answers, and {'a' if found else 'no'} place's network is in reach"
-    )
+    text = f"NetworkManager answers, and {'a' if found else 'no'} place's network is in reach"
+    return Finding("wifi", "ok", text)
 
 
 async def try_broker(config: Config, is_running: bool, given: Access | None = None) -> Finding:
@@ -223,15 +204,12 @@ async def try_broker(config: Config, is_running: bool, given: Access | None = No
     except PathingError as error:
         return Finding("broker", "FAIL", str(error))
     except OSError as error:
-        return Finding(
-            "broker",
-            "FAIL",
-            f"cannot listen on {access} ({error.strerror}); set mqtt.url or mqtt.embedded_port",
-        )
+        text = f"cannot listen on {access} ({error.strerror}); set mqtt.url or mqtt.embedded_port"
+        return Finding("broker", "FAIL", text)
 
 
 async def _forward(url: str) -> Finding:
-    """It only connects, since a point that was sent to try the server would be recorded."""
+    """Checks the server by connecting only, since it would record a test point."""
     parts = urlsplit(url)
     server = f"{parts.hostname}:{(port := parts.port or (443 if parts.scheme == 'https' else 80))}"
     try:
@@ -239,9 +217,8 @@ async def _forward(url: str) -> Finding:
             _, writer = await asyncio.open_connection(parts.hostname, port, ssl=parts.scheme == "https")
     except OSError as error:
         cause = error.strerror or "no answer"
-        return Finding(
-            "forward", "warn", f"cannot reach {server} ({cause}); check forward.url. The track waits"
-        )
+        text = f"cannot reach {server} ({cause}); check forward.url. The track waits"
+        return Finding("forward", "warn", text)
     writer.transport.abort()
     return Finding("forward", "ok", f"{server} can be reached")
 
@@ -249,19 +226,18 @@ async def _forward(url: str) -> Finding:
 async def examine(
     config: Config, clock: Clock, transcript: Transcript | None = None
 ) -> AsyncIterator[Finding]:
-    of_map, roads = _map(config)
-    yield of_map
-    yield (of_store := _store(config))
-    if roads and of_store.verdict != "FAIL":
+    map_finding, roads = _map(config)
+    yield map_finding
+    yield (store_finding := _store(config))
+    if roads and store_finding.verdict != "FAIL":
         try:
             for finding in _warnings_on_map(config, roads):
                 yield finding
         except PathingError as error:
             yield Finding("store", "FAIL", str(error))
     if not clock.is_set():
-        yield Finding(
-            "clock", "warn", "it has not been set since boot; trips are dated once a network or GPS sets it"
-        )
+        text = "it has not been set since boot; trips are dated once a network or GPS sets it"
+        yield Finding("clock", "warn", text)
     if is_running := is_in_use(config.state_dir):
         yield Finding("adapter", "skip", "the daemon is using it; stop the daemon, or read the health topic")
     else:

@@ -25,7 +25,7 @@ class Draft:
         self._files: dict[tuple[str, str], bytes] = {}
 
     def config(self) -> Config:
-        """Also before the adapter is known."""
+        """Returns the draft as a validated config, even before the adapter is known."""
         values = self._document.unwrap()
         if isinstance(adapter := values.setdefault("adapter", {}), dict):
             adapter.setdefault("url", "none")
@@ -35,7 +35,7 @@ class Draft:
         return self._document.unwrap().get(section, {}).get(key)
 
     def put(self, section: str, key: str, value: Any, comment: str) -> None:
-        """None removes the key. A key that is there already keeps its own comment."""
+        """Sets a key, or removes it if `value` is None. An existing key keeps its own comment."""
         if value == self.get(section, key):
             return
         table = self._document.setdefault(section, tomlkit.table())
@@ -51,7 +51,7 @@ class Draft:
         table[key] = item
 
     def put_file(self, section: str, key: str, name: str, data: bytes, comment: str) -> None:
-        """It goes beside the config, since the service can read no home folder."""
+        """Sets a key to a file that will be saved beside the config, since the service can read no home folder."""
         self._files[section, key] = data
         self.put(section, key, name, comment)
 
@@ -59,7 +59,7 @@ class Draft:
         return self._files.get((section, key))
 
     def save(self) -> bool:
-        """Returns whether anything has changed."""
+        """Writes the config and its files, and returns whether anything has changed."""
         self.config()
         files = {self.path.with_name(self.get(*name)): data for name, data in self._files.items()}
         files[self.path] = tomlkit.dumps(self._document).encode()

@@ -51,7 +51,7 @@ def _explaining(server: str, otherwise: str = OR_BUILD) -> Iterator[None]:
 
 
 class Found(NamedTuple):
-    """`outline` has the (lon, lat) of a place that has an extent."""
+    """A place that Nominatim found. `outline` holds its border as (lon, lat), if it has an extent."""
 
     name: str
     lat: float
@@ -60,13 +60,12 @@ class Found(NamedTuple):
 
 
 def _corners(nested: Any) -> list[list[float]]:
-    return (
-        [corner for each in nested for corner in _corners(each)] if isinstance(nested[0], list) else [nested]
-    )
+    is_point = not isinstance(nested[0], list)
+    return [nested] if is_point else [corner for each in nested for corner in _corners(each)]
 
 
 def look_up(name: str, url: str | None, timeout_s: int) -> Found:
-    """The likeliest place or address of this name."""
+    """Returns the likeliest place or address of this name."""
     with _explaining("Nominatim", "or give coordinates"):
         response = requests.get(
             (url or NOMINATIM_URL).rstrip("/") + "/search",
@@ -87,7 +86,7 @@ def look_up(name: str, url: str | None, timeout_s: int) -> Found:
 
 
 def find_place(name: str, radius_m: float | None, url: str | None, timeout_s: int) -> tuple[str, Area]:
-    """What the place is called in full, and the area to fetch."""
+    """Returns the place's full name, and the area to fetch."""
     name, lat, lon, outline = look_up(name, url, timeout_s)
     if radius_m or outline is None:
         return name, Area.around(lat, lon, radius_m or POINT_RADIUS_M)
@@ -98,7 +97,7 @@ def find_place(name: str, radius_m: float | None, url: str | None, timeout_s: in
 
 
 def square_km(area: Area) -> float:
-    """Of the box, which is what Overpass is asked for."""
+    """Returns the size of the area's bounding box, which is what Overpass is asked for."""
     narrowing = math.cos(math.radians((area.south + area.north) / 2))
     return (area.north - area.south) * (area.east - area.west) * narrowing * (METRES_PER_DEGREE / 1000) ** 2
 
@@ -129,9 +128,11 @@ def _download(area: Area, url: str | None, timeout_s: int) -> Extract:
     return read_overpass(data.decode(errors="replace"), area)
 
 
-def fetch_map(source: MapSource, out: Path, timeout_s: int, tell: Callable[[str], None]) -> None:
+def fetch_map(source: MapSource, out: Path, timeout_s: int, report: Callable[[str], None]) -> None:
     area = source.area
-    tell(f"downloading the roads of {square_km(area):,.0f} square km; the server may take minutes to answer")
+    report(
+        f"downloading the roads of {square_km(area):,.0f} square km; the server may take minutes to answer"
+    )
     extract = _download(area, source.overpass_url, timeout_s)
-    tell(f"compiling {len(extract.ways):,} roads")
+    report(f"compiling {len(extract.ways):,} roads")
     compile_map(extract, out, source.left_hand, source.facts())

@@ -1,4 +1,4 @@
-"""Where and when a map was fetched, which it carries among its facts; and what follows for its age and its edge."""
+"""Records where and when a map was fetched, and works out its age and the distance to its edge."""
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
@@ -34,28 +34,26 @@ class MapSource:
 
 
 def age_days(roads: RoadMap, path: Path) -> int:
-    """Since it was fetched; or else since its file was written, and its roads may be older."""
+    """Returns the days since the map was fetched, or else since its file was written (its roads may be older)."""
     source = MapSource.of(roads)
-    return max(
-        (date.today() - (source.fetched if source else date.fromtimestamp(path.stat().st_mtime))).days, 0
-    )
+    made = source.fetched if source else date.fromtimestamp(path.stat().st_mtime)
+    return max((date.today() - made).days, 0)
 
 
 def _outline(roads: RoadMap) -> tuple[Floats, Floats]:
-    """A fetched map ends with its area, even where the roads end sooner, as at a coast."""
+    """Returns points that span the map. A fetched map spans its area, even where roads end sooner, as at a coast."""
     if (source := MapSource.of(roads)) is None:
         return roads.cell_lat[::8], roads.cell_lon[::8]
     area, up, across = source.area, np.sin(DIRECTIONS), np.cos(DIRECTIONS)
     if not area.is_round:
         up, across = np.sign(up), np.sign(across)
-    return (
-        (area.north + area.south + up * (area.north - area.south)) / 2,
-        (area.east + area.west + across * (area.east - area.west)) / 2,
-    )
+    lat = (area.north + area.south + up * (area.north - area.south)) / 2
+    lon = (area.east + area.west + across * (area.east - area.west)) / 2
+    return lat, lon
 
 
 def margins_m(roads: RoadMap, lines: Sequence[Floats]) -> list[float]:
-    """For each line of (lat, lon): how near it comes to the map's edge. Beyond the edge that is negative."""
+    """Returns how near each line of (lat, lon) comes to the map's edge. Beyond the edge that is negative."""
 
     def reach_m(lat: Floats, lon: Floats) -> Floats:
         east, north = offset_m(roads.cell_lat[0], roads.cell_lon[0], lat, lon)

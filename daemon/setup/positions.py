@@ -55,7 +55,7 @@ def _in_link(link: str) -> tuple[float, float]:
 
 
 def parse_position(text: str) -> Start | None:
-    """None if it is something else, such as an address or a name."""
+    """Returns the position in coordinates or a link, or None for other text, such as an address or a name."""
     if len(text) > MAX_LENGTH:
         raise UsageError(f"that is over {MAX_LENGTH} characters; give the coordinates alone")
     link = LINK.search(text)

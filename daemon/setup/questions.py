@@ -26,7 +26,7 @@ def _typed(prompt: str, read: Callable[[str], str]) -> str:
 
 @dataclass(frozen=True, slots=True)
 class Questions:
-    """With nobody to ask, every question gets its default."""
+    """Asks questions on the terminal. When not interactive, every question gets its default."""
 
     is_interactive: bool
 
@@ -46,13 +46,12 @@ class Questions:
     def until_taken(
         self, question: str, flag: str, given: str | None, default: str, take: Callable[[str], Answer]
     ) -> Answer:
-        """`take` refuses an answer by raising an error. Only a person gets another try."""
+        """Asks until `take` accepts an answer by raising no error. When not interactive, there is only one try."""
         while True:
             try:
                 if not (answer := given or self.text(question, default)):
-                    raise UsageError(
-                        "this needs an answer" if self.is_interactive else f"{flag} is needed; add it"
-                    )
+                    problem = "this needs an answer" if self.is_interactive else f"{flag} is needed; add it"
+                    raise UsageError(problem)
                 return take(answer)
             except PathingError as error:
                 if not self.is_interactive:

@@ -1,4 +1,4 @@
-"""The service that systemd/install.sh has installed."""
+"""Controls the service that systemd/install.sh has installed, and writes files that it can read."""
 
 import os
 import subprocess
@@ -15,13 +15,9 @@ UNIT, BOOTED_BY_SYSTEMD = Path("/etc/systemd/system/pathingd.service"), Path("/r
 
 
 def controls_service(config: Path) -> bool:
-    """Whether this is its config, and this process may start and stop it."""
-    return (
-        os.geteuid() == 0
-        and config.resolve() == SYSTEM_CONFIG
-        and UNIT.exists()
-        and BOOTED_BY_SYSTEMD.is_dir()
-    )
+    """Returns whether this is the service's config, and this process may start and stop the service."""
+    is_root = os.geteuid() == 0
+    return is_root and config.resolve() == SYSTEM_CONFIG and UNIT.exists() and BOOTED_BY_SYSTEMD.is_dir()
 
 
 def _systemctl(action: str) -> int:
@@ -35,7 +31,7 @@ def restart_service() -> None:
 
 @contextmanager
 def service_stopped(config: Path) -> Iterator[None]:
-    """If this is its config. Afterwards it runs; after a failure, only if it did before."""
+    """Stops the service if this is its config, and starts it afterwards; after a failure, only if it had run."""
     if not controls_service(config):
         yield
         return
@@ -51,7 +47,7 @@ def service_stopped(config: Path) -> Iterator[None]:
 
 
 def _write_for_service(path: Path, data: bytes) -> None:
-    """Only its owner may read it; and under sudo the group of its folder, which is the service's."""
+    """Writes a file that only its owner may read, and under sudo also the service, by its folder's group."""
     with replacing(path, private=True) as file:
         if os.geteuid() == 0 and (group := path.parent.stat().st_gid):
             os.fchown(file.fileno(), -1, group)
@@ -60,7 +56,7 @@ def _write_for_service(path: Path, data: bytes) -> None:
 
 
 def write_keeping_old(path: Path, data: bytes, ending: str) -> bool:
-    """For the config and the files beside it. One that differs is kept with this ending. Returns whether it wrote."""
+    """Writes the file if it differs, and keeps the old one with `ending` added. Returns whether it wrote."""
     old = path.read_bytes() if path.exists() else None
     if old not in (None, data):
         _write_for_service(path.with_name(path.name + ending), old or b"")

@@ -80,7 +80,7 @@ def choose_home(draft: Draft, wishes: Wishes, questions: Questions) -> Start:
     return home
 
 
-def _suits(path: Path, draft: Draft) -> None:
+def _check_map(path: Path, draft: Draft) -> None:
     configured_vehicle(draft.config(), RoadMap.open(path), None, {})
 
 
@@ -98,7 +98,7 @@ def choose_map(draft: Draft, wishes: Wishes, questions: Questions, home: Start, 
     current = config.map.file if config.map and config.map.file.exists() else None
     if current and (current.samefile(wishes.map) if wishes.map else not wishes.radius_km):
         try:
-            _suits(current, draft)
+            _check_map(current, draft)
             say(f"Keeping the map {current}.")
             return
         except PathingError as error:
@@ -119,11 +119,10 @@ def choose_map(draft: Draft, wishes: Wishes, questions: Questions, home: Start, 
         new = wishes.map
     else:
         say(f"Compiling {wishes.map}...")
-        build_map(
-            wishes.map, new, area=Area.around(*middle, 1000 * wishes.radius_km) if wishes.radius_km else None
-        )
+        area = Area.around(*middle, 1000 * wishes.radius_km) if wishes.radius_km else None
+        build_map(wishes.map, new, area=area)
     try:
-        _suits(new, draft)
+        _check_map(new, draft)
     except PathingError as error:
         raise MapError(f"{error}. Nothing was changed") from error
     say("The map has {road_km} km of road. {credit}".format(**RoadMap.open(new).describe()))

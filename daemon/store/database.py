@@ -19,6 +19,7 @@ FORMAT_VERSION = 2
 PAGE_BYTES, JOURNAL_PAGES = 1024, 400
 # Checking more would hold up the start. Damage in a larger store shows when it is used.
 MAX_CHECKED_BYTES = 8 << 20
+DAMAGE_CODES = sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CONSTRAINT
 SCHEMA = """
 BEGIN;
 CREATE TABLE facts (name TEXT PRIMARY KEY, value BLOB NOT NULL);
@@ -37,7 +38,7 @@ ANNOTATIONS = (
 
 
 def _packed(value: object) -> bytes:
-    """Compression also gives every value a checksum, which SQLite does not."""
+    """Returns compressed JSON. Compression also gives every value a checksum, which SQLite does not."""
     return zlib.compress(json.dumps(value, separators=(",", ":")).encode())
 
 
@@ -51,12 +52,7 @@ def _explaining(path: Path) -> Iterator[None]:
         yield
     except (sqlite3.Error, zlib.error, UnicodeDecodeError, TypeError) as error:
         code = getattr(error, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT) & 0xFF
-        if not isinstance(error, sqlite3.ProgrammingError) and code in (
-            sqlite3.SQLITE_CORRUPT,
-            sqlite3.SQLITE_NOTADB,
-            sqlite3.SQLITE_ERROR,
-            sqlite3.SQLITE_CONSTRAINT,
-        ):
+        if not isinstance(error, sqlite3.ProgrammingError) and code in DAMAGE_CODES:
             raise DamagedStoreError(
                 f"{path} is damaged ({error}); `sqlite3 FILE .recover` may rescue its trips"
             ) from error
@@ -73,14 +69,13 @@ class Database:
     def __init__(self, path: Path, options: str, *, is_sole: bool = False) -> None:
         self.path = path
         with _explaining(path):
-            self._sql = sqlite3.connect(
-                f"{path.absolute().as_uri()}?{options}", uri=True, check_same_thread=False
-            )
+            uri = f"{path.absolute().as_uri()}?{options}"
+            self._sql = sqlite3.connect(uri, uri=True, check_same_thread=False)
         try:
             with _explaining(path):
                 if is_sole:
                     self._sql.execute("PRAGMA locking_mode = EXCLUSIVE")
-                self._version = self._number("PRAGMA user_version")
+                self._version = self._scalar("PRAGMA user_version")
             if self._version > FORMAT_VERSION:
                 raise NewerStoreError(
                     f"{path} is from a newer version; upgrade elastic-pathing, or change state_dir"
@@ -91,14 +86,14 @@ class Database:
 
     @classmethod
     def for_reading(cls, folder: Path) -> Self:
-        """Safe beside a running daemon."""
+        """Opens the store read-only, which is safe beside a running daemon."""
         if not (folder / STORE_NAME).exists():
             raise StoreError(f"{folder} holds no store; check the state directory, or drive first")
         return cls(folder / STORE_NAME, "mode=ro")
 
     @classmethod
     def on_full_disk(cls, folder: Path) -> Self:
-        """For the folder's owner. Sole access keeps the journal's index in memory, so it needs no room."""
+        """Opens the store for the lock's holder. Sole access keeps the journal's index in memory, off the disk."""
         try:
             return cls(folder / STORE_NAME, "mode=rw", is_sole=True)
         except NewerStoreError:
@@ -112,9 +107,7 @@ class Database:
         with _explaining(path):
             if not path.exists():
                 cls._create(path)
-            elif not Path(
-                f"{path}-journal"
-            ).exists():  # else it was cut off while it was made, and is rolled back
+            elif not Path(f"{path}-journal").exists():  # else its creation was cut off, and is rolled back
                 cls._check(path)
         return cls._prepared(path)
 
@@ -131,7 +124,7 @@ class Database:
 
     @classmethod
     def _create(cls, path: Path) -> None:
-        """Under another name until it is whole, so that an empty store is always a loss."""
+        """Creates the store under another name until it is complete, so that an empty file always means lost data."""
         unfinished = path.with_name(f".{path.name}.part")
         for stale in (*path.parent.glob(f"{unfinished.name}*"), *path.parent.glob(f"{path.name}-*")):
             stale.unlink()
@@ -141,11 +134,11 @@ class Database:
 
     @classmethod
     def _check(cls, path: Path) -> None:
-        """Read-only, since closing a writer would fold the journal into a file that must stay as it is."""
+        """Checks for damage read-only, since closing a writer would fold the journal into a damaged file."""
         if not path.stat().st_size:
             raise sqlite3.DatabaseError("it is empty")
         with closing(cls(path, "mode=ro")) as database:
-            if path.stat().st_size <= MAX_CHECKED_BYTES and database._number("PRAGMA quick_check(1)") != "ok":
+            if path.stat().st_size <= MAX_CHECKED_BYTES and database._scalar("PRAGMA quick_check(1)") != "ok":
                 raise sqlite3.DatabaseError("its check failed")
 
     def _prepare(self) -> None:
@@ -172,7 +165,7 @@ class Database:
     def close(self) -> None:
         self._sql.close()
 
-    def _number(self, query: str) -> Any:
+    def _scalar(self, query: str) -> Any:
         return self._sql.execute(query).fetchone()[0]
 
     def _values(self, query: str, *arguments: object) -> list[Any]:
@@ -181,16 +174,15 @@ class Database:
 
     def facts(self) -> dict[str, Any]:
         with _explaining(self.path):
-            return {
-                name: _unpacked(blob) for name, blob in self._sql.execute("SELECT name, value FROM facts")
-            }
+            rows = self._sql.execute("SELECT name, value FROM facts")
+            return {name: _unpacked(blob) for name, blob in rows}
 
     def outbox(self) -> list[Queued]:
         with _explaining(self.path):
             return [Queued(*row) for row in self._sql.execute("SELECT * FROM outbox ORDER BY number")]
 
     def summaries(self, latest: int = -1) -> list[Message]:
-        """Oldest first."""
+        """Returns the summaries of all trips, or of the `latest` ones, oldest first."""
         return self._values("SELECT summary FROM trips ORDER BY number DESC LIMIT ?", latest)[::-1]
 
     def summary(self, trip: str) -> Message | None:
@@ -214,19 +206,16 @@ class Database:
             return {trip: Annotation(**_unpacked(blob)) for trip, blob in rows}
 
     def annotate(self, trip: str, **changes: Any) -> bool:
-        """Returns whether there is such a trip. It is safe beside a running daemon."""
+        """Changes a trip's annotation, and returns whether the trip exists. It is safe beside a running daemon."""
         with _explaining(self.path), self._sql as sql:
             sql.execute("BEGIN IMMEDIATE")
             [old] = self._values("SELECT value FROM annotations WHERE trip = ?", trip) or [{}]
             new = _packed(asdict(Annotation(**old | changes)))
-            return bool(
-                sql.execute(
-                    "REPLACE INTO annotations SELECT id, ? FROM trips WHERE id = ?", (new, trip)
-                ).rowcount
-            )
+            cursor = sql.execute("REPLACE INTO annotations SELECT id, ? FROM trips WHERE id = ?", (new, trip))
+            return bool(cursor.rowcount)
 
     def copy_to(self, path: Path) -> None:
-        """As it is at one moment, even while a daemon writes."""
+        """Writes a consistent copy of the store, even while a daemon writes."""
         with _explaining(self.path):
             self._sql.execute("VACUUM INTO ?", [str(path)])
 
@@ -245,27 +234,21 @@ class Database:
                 rows(batch.summaries),
             )
             sql.executemany("REPLACE INTO routes VALUES (?, ?)", rows(batch.routes))
-            sql.executemany(
-                "INSERT INTO traces VALUES (?, ?)",
-                rows({trip: asdict(each) for trip, each in batch.traces.items()}),
-            )
+            traces = {trip: asdict(each) for trip, each in batch.traces.items()}
+            sql.executemany("INSERT INTO traces VALUES (?, ?)", rows(traces))
             for revision in batch.revisions:
-                summary = dict(revision)
+                summary, trip = dict(revision), revision["trip"]
                 if route := summary.pop("route"):
-                    sql.execute(
-                        "UPDATE routes SET route = ? WHERE trip = ?", (_packed(route), summary["trip"])
-                    )
-                sql.execute("UPDATE trips SET summary = ? WHERE id = ?", (_packed(summary), summary["trip"]))
+                    sql.execute("UPDATE routes SET route = ? WHERE trip = ?", (_packed(route), trip))
+                sql.execute("UPDATE trips SET summary = ? WHERE id = ?", (_packed(summary), trip))
             sql.executemany("DELETE FROM outbox WHERE number = ?", [(number,) for number in batch.unqueued])
             sql.executemany("REPLACE INTO outbox VALUES (?, ?, ?)", batch.queued.values())
-            sql.executemany(
-                "UPDATE outbox SET payload = ? WHERE number = ?",
-                [(each.payload, each.number) for each in batch.rewritten.values()],
-            )
+            rewritten = [(each.payload, each.number) for each in batch.rewritten.values()]
+            sql.executemany("UPDATE outbox SET payload = ? WHERE number = ?", rewritten)
             self._shrink_to(max_bytes - 2 * JOURNAL_PAGES * PAGE_BYTES)
 
     def erase(self, trips: set[str] | None, facts: list[str], mark_forgotten: bool) -> None:
-        """These trips or else all, with their queued messages. Nothing of them stays in the file or its journal."""
+        """Erases these trips, or all if None, with their queued messages. Nothing stays in the file or its journal."""
         with _explaining(self.path):
             with self._sql as sql:
                 if trips is None:
@@ -281,7 +264,7 @@ class Database:
             self._sql.execute("PRAGMA wal_checkpoint(TRUNCATE)")
 
     def _shrink_to(self, max_bytes: float) -> None:
-        """The oldest trips go first, then the beginning of the only one left. Freed pages are used again."""
+        """Deletes the oldest trips, then the start of the last one, until the store fits. Freed pages are reused."""
         for deletion in (
             "DELETE FROM trips WHERE number = (SELECT nullif(min(number), max(number)) FROM trips)",
             "DELETE FROM traces WHERE rowid = (SELECT min(rowid) FROM traces)",
@@ -290,4 +273,4 @@ class Database:
                 pass
 
     def _used_bytes(self) -> int:
-        return int(self._number("PRAGMA page_count") - self._number("PRAGMA freelist_count")) * PAGE_BYTES
+        return int(self._scalar("PRAGMA page_count") - self._scalar("PRAGMA freelist_count")) * PAGE_BYTES

@@ -16,7 +16,7 @@ SPEED_NAMESPACE = "http://www.garmin.com/xmlschemas/TrackPointExtension/v2"
 
 
 def trace_log(trace: Trace) -> Log:
-    """Its positions are GPS fixes, but for the start, which it always has so that it can be replayed."""
+    """Returns the trace as a log with its GPS fixes. Without a fix at the start, it adds one so it can be replayed."""
     fixes = [Fix(*row) for row in trace.fixes]
     if trace.estimates and not (fixes and fixes[0].time_s <= trace.estimates[0][0] + 2):
         fixes.insert(0, Fix(*trace.estimates[0][:3]))
@@ -44,9 +44,8 @@ def as_gpx(summary: Message, trace: Trace, route: Message | None) -> str:
                 point = SubElement(segment, "trkpt", lat=f"{lat:.6f}", lon=f"{lon:.6f}")
                 SubElement(point, "time").text = iso_time(began + timedelta(seconds=time_s))
                 if name == ESTIMATE_TRACK and (speed_kmh := speeds_kmh.get(time_s)) is not None:
-                    SubElement(
-                        SubElement(point, "extensions"), "speed", xmlns=SPEED_NAMESPACE
-                    ).text = f"{speed_kmh / KMH_PER_MS:.4f}"
+                    speed = SubElement(SubElement(point, "extensions"), "speed", xmlns=SPEED_NAMESPACE)
+                    speed.text = f"{speed_kmh / KMH_PER_MS:.4f}"
     indent(root)
     return '<?xml version="1.0" encoding="UTF-8"?>\n' + tostring(root, "unicode") + "\n"
 

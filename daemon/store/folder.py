@@ -1,4 +1,4 @@
-"""The state directory: private, used by one daemon at a time, and never rid of a damaged file."""
+"""The state directory, which is private and locked by one process. Damaged files are set aside, never deleted."""
 
 import fcntl
 import os
@@ -14,7 +14,7 @@ STORE_NAME, REPLACED = "store.sqlite", "replaced"
 
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
-    """The lock is on the folder itself, so it needs no room on the disk, and it dies with the process."""
+    """Locks the folder itself, so the lock needs no room on the disk and dies with the process."""
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
@@ -44,7 +44,7 @@ def owning(folder: Path) -> Iterator[None]:
 
 
 def _hand_back(folder: Path) -> None:
-    """What a command has written under sudo must stay open to the service."""
+    """Gives files written under sudo to the folder's owner, so that the service can still use them."""
     with suppress(OSError):
         if os.geteuid() == 0 and (owner := folder.stat()).st_uid:
             for _, folders, files, descriptor in os.fwalk(folder):
@@ -53,7 +53,7 @@ def _hand_back(folder: Path) -> None:
 
 
 def is_in_use(folder: Path) -> bool:
-    """Looking does not make the folder, which could then belong to the wrong user."""
+    """Returns whether the folder is locked. It never creates the folder, which might get the wrong owner."""
     if not os.access(folder, os.R_OK):
         return False
     try:
@@ -64,7 +64,7 @@ def is_in_use(folder: Path) -> bool:
 
 
 def set_aside(path: Path) -> Path:
-    """Rename a file to a free name, with the journal files that SQLite keeps beside it."""
+    """Renames a file to a free name, with the journal files that SQLite keeps beside it."""
     aside = next(new for n in count(1) if not (new := path.with_name(f"{path.name}.damaged-{n}")).exists())
     # The journal goes first: beside a new store, it would be taken for that one's.
     for ending in ("-journal", "-wal", "-shm", ""):

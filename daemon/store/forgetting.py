@@ -1,4 +1,4 @@
-"""Erases trips, with all that came of them. The caller owns the state directory."""
+"""Erases trips, with all that was derived from them. The caller must hold the state directory's lock."""
 
 import shutil
 from contextlib import closing, suppress
@@ -16,7 +16,7 @@ LAST_TRIP_FACTS = ("position", "vehicle", "whereabouts", "trip", "place", "total
 
 
 def known_trips(state_dir: Path, database: Database) -> dict[str, float | None]:
-    """When each began in seconds since 1970, if that is known."""
+    """Returns each stored or learnt trip with its start in seconds since 1970, if that is known."""
     habit_store = HabitStore(state_dir)
     stored = {
         each["trip"]: datetime.fromisoformat(each["started"]).timestamp() for each in database.summaries()
@@ -32,7 +32,7 @@ def begun_between(trips: dict[str, float | None], since_s: float, until_s: float
 
 
 class Erased(NamedTuple):
-    """If the last known position went too, it must go from the broker."""
+    """The names of the erased facts, and whether the last position went too and so must be cleared at the broker."""
 
     facts: list[str]
     took_position: bool
@@ -40,9 +40,8 @@ class Erased(NamedTuple):
 
 def erase(state_dir: Path, database: Database, trips: set[str], *, everything: bool = False) -> Erased:
     facts = database.facts()
-    takes_position = everything or bool(
-        {database.latest_trip(), (facts.get("position") or {}).get("trip")} & trips
-    )
+    last_trips = set() if everything else {database.latest_trip(), (facts.get("position") or {}).get("trip")}
+    takes_position = everything or bool(last_trips & trips)
     (habit_store := HabitStore(state_dir)).erase(set(habit_store.names()) if everything else trips)
     names = (
         list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal", "boot"]
@@ -55,7 +54,7 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
 
 
 def copies_set_aside(state_dir: Path) -> list[Path]:
-    """Damaged stores, and what restoring a backup has replaced."""
+    """Returns the damaged stores, and the states that restoring a backup has replaced."""
     return sorted([*state_dir.glob(f"{STORE_NAME}.damaged-*"), *state_dir.glob(f"{REPLACED}-*")])
 
 
@@ -65,14 +64,14 @@ def _erase_copies(state_dir: Path) -> None:
 
 
 def expire(state_dir: Path, database: Database, trips: set[str]) -> bool:
-    """The parked position stays, since the next trip needs it."""
+    """Erases old trips but keeps the parked position, since the next trip needs it."""
     HabitStore(state_dir).erase(trips)
     database.erase(trips, ["journal"], mark_forgotten=False)
     return True
 
 
 def erase_files(state_dir: Path) -> int:
-    """Everything, where the store cannot be written, as on a full disk. Returns how many trips there were."""
+    """Erases everything by deleting files, which works on a full disk too. Returns how many trips there were."""
     habit_store = HabitStore(state_dir)
     trips = set(habit_store.names())
     if (state_dir / STORE_NAME).exists():

@@ -21,7 +21,7 @@ def _stored(place: Place | None) -> dict[str, Any] | None:
 
 
 class Places(Mapping[str, Place]):
-    """A view that follows the store's facts.
+    """The named places, as a live view of the config and the store's facts.
 
     The daemon cannot write its config, so each change is stored with the config's entry that it was made to.
     Once that entry is edited, the config has the last word again.
@@ -53,7 +53,7 @@ class Places(Mapping[str, Place]):
         return len(self._current())
 
     def fact_with(self, changes: Mapping[str, Place | None]) -> dict[str, Any]:
-        """What to store for these changes. None removes a place."""
+        """Returns the value to store for these changes, in which None removes a place."""
         wanted = {**dict.fromkeys(self._configured), **self, **changes}
         return {
             name: [_stored(self._configured.get(name)), _stored(place)]
@@ -63,7 +63,7 @@ class Places(Mapping[str, Place]):
 
 
 def stored_places(config: Config | None, state_dir: Path) -> dict[str, Place]:
-    """For commands, beside a running daemon or without one."""
+    """Reads the named places from the config and the store, whether or not a daemon is running."""
     facts = {}
     if (state_dir / STORE_NAME).exists():
         with closing(Database.for_reading(state_dir)) as database:
@@ -74,7 +74,7 @@ def stored_places(config: Config | None, state_dir: Path) -> dict[str, Place]:
 
 
 def place_called(places: Mapping[str, Place], name: str) -> Place:
-    """Letter case matters only between two places that differ in nothing else."""
+    """Returns the place of this name. Letter case matters only between names that differ in nothing else."""
     for known in (name, *(each for each in places if each.casefold() == name.casefold())):
         if known in places:
             return places[known]
@@ -82,7 +82,6 @@ def place_called(places: Mapping[str, Place], name: str) -> Place:
 
 
 def nearest_name(places: Mapping[str, Point], lat: float, lon: float, within_m: float) -> str | None:
-    away_m = haversine_m(
-        lat, lon, [each.lat for each in places.values()], [each.lon for each in places.values()]
-    )
+    points = places.values()
+    away_m = haversine_m(lat, lon, [each.lat for each in points], [each.lon for each in points])
     return list(places)[away_m.argmin()] if places and away_m.min() <= within_m else None

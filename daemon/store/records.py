@@ -33,7 +33,7 @@ Tag = Literal["business", "private"]
 
 @dataclass(frozen=True, slots=True)
 class Annotation:
-    """What the owner has said of a trip. `end` is where it really ended, as [lat, lon].
+    """The owner's changes to a trip. `end` is where it really ended, as [lat, lon].
 
     `is_due` says that the stored trips have yet to be revised to fit that.
     """
@@ -46,7 +46,7 @@ class Annotation:
 
 @dataclass(slots=True)
 class Batch:
-    """Changes that are written together or not at all. The dictionaries but `facts` are by trip."""
+    """Changes that are written together or not at all. `summaries`, `routes` and `traces` are keyed by trip."""
 
     facts: dict[str, Any] = field(default_factory=dict)
     summaries: dict[str, Message] = field(default_factory=dict)

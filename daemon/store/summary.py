@@ -13,7 +13,7 @@ PLACE_FIELDS = ("lat", "lon", "radius_m", "confidence", "road")
 
 @dataclass(slots=True)
 class Totals(Style):
-    """All that the `totals` mode keeps or tells."""
+    """A trip's totals, which are all that the `totals` privacy mode keeps or publishes."""
 
     trip: str = field(default_factory=lambda: uuid.uuid4().hex[:12])
     duration_s: float = 0.0
@@ -25,7 +25,7 @@ class Totals(Style):
 
 @dataclass(slots=True)
 class Summary(Totals):
-    """`ended` is None while the trip goes on, and `end` is then the latest position.
+    """A trip's totals, times and ends. While it goes on, `ended` is None and `end` is the latest position.
 
     The trip was up to `time_error_s` earlier than it says. That is None while its clock has not been set.
     """

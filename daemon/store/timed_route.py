@@ -1,4 +1,4 @@
-"""Lays a stored trip's times along its stored route, which was revised with all that came later."""
+"""Works out where the car was at each moment of a stored trip, along the route as revised in hindsight."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ SAME_PATH_M = 50.0
 
 
 def revised_estimates(trace: Trace, route: Message | None) -> list[list[float]]:
-    """Rows of [t, lat, lon], at the times of the live estimates."""
+    """Returns rows of [t, lat, lon] along the route, at the times of the live estimates."""
     readings = [row[:2] for row in trace.samples if row[1] is not None]
     if not (route and readings and trace.estimates):
         return [row[:3] for row in trace.estimates]

@@ -8,7 +8,7 @@ from .writer import StoreWriter
 
 
 class Transaction:
-    """`facts` shows the store's facts with this job's changes. Only `commit` runs on the event loop."""
+    """One job's changes. `facts` shows them over the store's facts. Only `commit` runs on the event loop."""
 
     def __init__(self, store: StoreWriter, publish: Publish) -> None:
         self.pending, self.facts = Batch(), ChainMap({}, store.facts)
@@ -27,7 +27,7 @@ class Transaction:
         self._is_save_due = True
 
     def commit(self) -> Batch:
-        """Hands it all on at once, so that the store never holds half of a job. Returns the changes."""
+        """Hands all changes over at once, so that the store never holds half of a job, and returns them."""
         batch, messages, self.pending, self._messages = self.pending, self._messages, Batch(), []
         self._store.facts.update(batch.facts)
         self._store.pending.extend(batch)

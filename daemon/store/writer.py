@@ -24,13 +24,13 @@ Result = TypeVar("Result")
 
 
 class StoreWriter:
-    """Changes gather in `pending` until `save_soon`. The caller owns the folder."""
+    """Gathers changes in `pending`, and writes them after `save_soon`. The caller must hold the folder's lock."""
 
     def __init__(self, folder: Path, max_mb: float) -> None:
         self.pending = Batch()
         self.facts: dict[str, Any] = {}
         self.stored_outbox: list[Queued] = []
-        # Of the trip that the last run left open.
+        # The route of the trip that the last run left open.
         self.stored_route: Message | None = None
         self._folder, self._max_bytes = folder, max_mb * 1e6
         self._database: Database | None = None
@@ -57,7 +57,7 @@ class StoreWriter:
 
     @property
     def open_trip(self) -> str | None:
-        """The name of the one that is under way, or that a power cut broke off."""
+        """Returns the id of the trip that is under way, or that a power cut broke off."""
         return str(progress["summary"]["trip"]) if (progress := self.facts.get("trip")) else None
 
     def remember(self, name: str, value: object) -> None:
@@ -66,27 +66,27 @@ class StoreWriter:
     def save_soon(self) -> None:
         self._is_due.set()
 
-    # These are shielded: a thread cannot be cancelled, so its turn must last until it is done.
+    # These are shielded: a thread cannot be cancelled, so the lock must be held until it is done.
 
     async def saved(self) -> None:
-        """Wait until what is pending has been written, or has failed to be."""
-        await asyncio.shield(self._save_in_turn())
+        """Waits until the pending changes have been written, or writing has failed."""
+        await asyncio.shield(self._save_locked())
 
     async def begun_before(self, before_s: float) -> set[str]:
-        """The finished trips that began before this time, in seconds since 1970."""
+        """Returns the finished trips that began before this time, in seconds since 1970."""
         trips = await self.using(partial(known_trips, self._folder)) or {}
         return begun_between(trips, -math.inf, before_s) - {self.open_trip}
 
     async def expire(self, trips: set[str]) -> bool:
-        """Returns whether they could be erased."""
+        """Erases these old trips, and returns whether that succeeded."""
         return bool(await self.using(lambda database: expire(self._folder, database, trips)))
 
     async def erase(self, trips: set[str], *, everything: bool) -> Erased | None:
-        """From the disk, and from the facts that are held here. None if it fails."""
+        """Erases trips from the disk and from the facts in memory. Returns None if that fails."""
 
         def job(database: Database) -> Erased:
             erased = erase(self._folder, database, trips, everything=everything)
-            # Still in this turn, or the next save would write them again.
+            # Still under the lock, or the next save would write them again.
             for name in erased.facts:
                 self.facts.pop(name, None)
                 self.pending.facts.pop(name, None)
@@ -97,19 +97,19 @@ class StoreWriter:
         return erased
 
     async def using(self, job: Callable[[Database], Result]) -> Result | None:
-        """Runs a job on the database in a thread, once what is pending is written. None if it fails."""
+        """Saves what is pending, then runs a job on the database in a thread. Returns None if the job fails."""
 
-        async def in_turn() -> Result | None:
+        async def run_locked() -> Result | None:
             async with self._writing:
                 with suppress(PathingError, OSError):  # the next save reports it
                     return await asyncio.to_thread(lambda: job(self._open()))
             return None
 
         await self.saved()
-        return await asyncio.shield(in_turn())
+        return await asyncio.shield(run_locked())
 
     def close(self) -> None:
-        """Make `run` write what is left and return."""
+        """Makes `run` write what is left and return."""
         self._is_closing = True
         self.save_soon()
 
@@ -119,11 +119,11 @@ class StoreWriter:
             await self._is_due.wait()
             self._is_due.clear()
             is_last = self._is_closing
-            await self._save_in_turn()
+            await self._save_locked()
         if self._database:
             await asyncio.to_thread(self._database.close)
 
-    async def _save_in_turn(self) -> None:
+    async def _save_locked(self) -> None:
         async with self._writing:
             if self.pending:
                 await self._save()

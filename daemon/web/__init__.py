@@ -1,1 +1,1 @@
-"""The live map page."""
+"""The web page with the live map and the logbook."""

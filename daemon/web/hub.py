@@ -1,4 +1,4 @@
-"""Hands messages to the open pages. Each is owed only the latest of every topic, so none can fall behind."""
+"""Hands messages to the open pages. Each gets only the latest of every topic, so none can fall behind."""
 
 import asyncio
 import json
@@ -27,13 +27,13 @@ class Hub:
             has_news.set()
 
     def erase(self, *, with_position: bool) -> None:
-        """Trips have been erased. No page that opens later is shown them, and the open ones are told."""
+        """Drops the messages about erased trips, so that no new page sees them, and notifies the open pages."""
         kept = {"health"} if with_position else self._latest.keys() - {"trip", "revision", "place"}
         self._latest = {topic: each for topic, each in self._latest.items() if topic in kept}
         self.publish("erased", {"position": with_position})
 
     async def events(self) -> AsyncGenerator[bytes]:
-        """Server-sent events, each an object of topics and their payloads."""
+        """Yields server-sent events, each an object of topics and their payloads."""
         self._viewers.add(has_news := asyncio.Event())
         seen = 0
         try:

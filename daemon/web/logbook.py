@@ -40,7 +40,7 @@ def _download(name: str, text: str) -> web.Response:
 
 
 class Logbook:
-    """`working` lets one slow job run at a time."""
+    """Answers the logbook's requests. The lock `working` lets one slow job run at a time."""
 
     def __init__(
         self,
@@ -72,7 +72,7 @@ class Logbook:
             return await asyncio.to_thread(work)
 
     async def _month(self, request: web.Request) -> web.Response:
-        """The totals of all months, and the trips of one, newest first."""
+        """Returns the totals of all months, and the trips of one, newest first."""
         places = dict(self._places)
 
         def read(database: Database) -> web.Response:
@@ -98,9 +98,8 @@ class Logbook:
             trace = database.trace(trip)
             readings = [row for row in trace.samples if row[0] <= entries[0]["duration_s"]]
             speeds, fixes = (rows[:: len(rows) // TRACE_POINTS + 1] for rows in (readings, trace.fixes))
-            return web.json_response(
-                {"entry": entries[0], "route": database.route(trip), "speeds": speeds, "fixes": fixes}
-            )
+            reply = {"entry": entries[0], "route": database.route(trip), "speeds": speeds, "fixes": fixes}
+            return web.json_response(reply)
 
         return await self._from_store(read)
 
@@ -115,18 +114,14 @@ class Logbook:
         return _download(f"trip-{trip}.{ending}", await self._from_store(read))
 
     async def _found_places(self, _: web.Request) -> web.Response:
-        """Those that have no name yet."""
+        """Returns the places where trips often end and that have no name yet."""
         async with self._working:
             found = await asyncio.to_thread(
                 lambda: find_places(stored_endings(self._state_dir), least_visits=LEAST_VISITS)
             )
-        return web.json_response(
-            [
-                each._asdict() | {"road": self._roads.road_near(each.lat, each.lon)}
-                for each in found
-                if not nearest_name(self._places, each.lat, each.lon, RADIUS_M / 2)
-            ]
-        )
+        unnamed = [each for each in found if not nearest_name(self._places, each.lat, each.lon, RADIUS_M / 2)]
+        places = [each._asdict() | {"road": self._roads.road_near(each.lat, each.lon)} for each in unnamed]
+        return web.json_response(places)
 
     async def _edit(self, request: web.Request) -> web.Response:
         return web.json_response(await self._apply(parse_edit(await json_body(request))))

@@ -66,14 +66,8 @@ class Site:
     async def _info(self, _: web.Request) -> web.Response:
         places = [{"name": name, "lat": each.lat, "lon": each.lon} for name, each in self._places.items()]
         levels = [{"side": side, "grid": grid} for side, _, grid in LEVELS]
-        return web.json_response(
-            {
-                "vehicle": self._config.vehicle,
-                "bounds": self._roads.describe()["bounds"],
-                "places": places,
-                "levels": levels,
-            }
-        )
+        vehicle, bounds = self._config.vehicle, self._roads.describe()["bounds"]
+        return web.json_response({"vehicle": vehicle, "bounds": bounds, "places": places, "levels": levels})
 
     async def _events(self, request: web.Request) -> web.StreamResponse:
         if self._hub.viewers >= MAX_VIEWERS:
@@ -104,33 +98,28 @@ async def _explaining(request: web.Request, handler: Handler) -> web.StreamRespo
     try:
         return await handler(request)
     except PathingError as error:
-        raise (web.HTTPServiceUnavailable if isinstance(error, StoreError) else web.HTTPBadRequest)(
-            text=str(error)
-        ) from error
+        failure = web.HTTPServiceUnavailable if isinstance(error, StoreError) else web.HTTPBadRequest
+        raise failure(text=str(error)) from error
 
 
 @asynccontextmanager
 async def serving_page(config: Config, site: Site) -> AsyncIterator[None]:
-    wanted = config.web
+    host, port = config.web.host, config.web.port
     # It logs every malformed request with a traceback.
     logging.getLogger("aiohttp").setLevel(logging.CRITICAL)
-    application = web.Application(middlewares=[guard(wanted), _explaining], client_max_size=MAX_BODY_BYTES)
-    application.on_response_prepare.append(add_headers)
-    application.add_routes(site.routes())
-    runner = web.AppRunner(application, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)
+    app = web.Application(middlewares=[guard(config.web), _explaining], client_max_size=MAX_BODY_BYTES)
+    app.on_response_prepare.append(add_headers)
+    app.add_routes(site.routes())
+    runner = web.AppRunner(app, access_log=None, handler_cancellation=True, shutdown_timeout=0.1)
     await runner.setup()
     try:
         try:
-            await web.TCPSite(runner, wanted.host, wanted.port).start()
+            await web.TCPSite(runner, host, port).start()
         except OSError as error:
             raise PathingError(
-                f"the page cannot listen on {wanted.host}:{wanted.port}; change web.port or web.host"
+                f"the page cannot listen on {host}:{port}; change web.port or web.host"
             ) from error
-        logger.info(
-            "the map page is at http://%s:%d/",
-            f"[{wanted.host}]" if ":" in wanted.host else wanted.host,
-            wanted.port,
-        )
+        logger.info("the map page is at http://%s:%d/", f"[{host}]" if ":" in host else host, port)
         yield
     finally:
         await runner.cleanup()

@@ -25,12 +25,12 @@ class Tiles:
 
     @cached_property
     def _boxes(self) -> tuple[Ints, Ints]:
-        """Each edge's least and greatest (lat, lon)."""
+        """Returns each edge's least and greatest (lat, lon)."""
         points, first = self._roads.arrays["point_e7"], self._roads.arrays["edge_first_point"][:-1]
         return np.minimum.reduceat(points, first), np.maximum.reduceat(points, first)
 
     def tile(self, level: int, row: int, column: int) -> bytes:
-        """JSON: for each road, its class, its name, and its points as grid steps from the tile's corner."""
+        """Returns JSON with each road's class, name, and points as grid steps from the tile's corner."""
         roads, (side_deg, least_class, grid_deg) = self._roads, LEVELS[level]
         corner, (low, high) = np.array([row, column]) * side_deg * UNITS_PER_DEGREE, self._boxes
         is_inside = ((high >= corner) & (low < corner + side_deg * UNITS_PER_DEGREE)).all(axis=1)
@@ -38,9 +38,8 @@ class Tiles:
         edges = edges[roads.edge_opposite[edges] < edges]
         first = roads.arrays["edge_first_point"]
         owner, slots = expand_runs(first[edges], first[edges + 1])
-        points = np.rint((roads.arrays["point_e7"][slots] - corner) / (grid_deg * UNITS_PER_DEGREE)).astype(
-            int
-        )
+        offsets = roads.arrays["point_e7"][slots] - corner
+        points = np.rint(offsets / (grid_deg * UNITS_PER_DEGREE)).astype(int)
         is_new = np.diff(np.column_stack([owner, points]), axis=0, prepend=-1).any(axis=1)
         flat, ends = points[is_new].ravel().tolist(), (2 * np.bincount(owner[is_new]).cumsum()).tolist()
         lines = [

@@ -10,13 +10,13 @@ from .serial_port import SerialLink
 from .sockets import rfcomm_link, tcp_link
 
 
-def connector(wanted: AdapterConfig) -> Connect:
-    """For any address but a replay's."""
-    address = wanted.url
-    if isinstance(address, SerialPort | TcpPort) and wanted.driver == "python-obd":
-        return partial(python_obd_link, address, wanted.baud)
+def connector(config: AdapterConfig) -> Connect:
+    """Returns a function that opens a link to the configured address, which must not be a replay."""
+    address = config.url
+    if isinstance(address, SerialPort | TcpPort) and config.driver == "python-obd":
+        return partial(python_obd_link, address, config.baud)
     if isinstance(address, SerialPort):
-        return SerialLink(address, wanted.baud).connect
+        return SerialLink(address, config.baud).connect
     if isinstance(address, TcpPort):
         return partial(tcp_link, address)
     if isinstance(address, Rfcomm):
@@ -24,4 +24,4 @@ def connector(wanted: AdapterConfig) -> Connect:
     assert isinstance(address, Ble)
     from .ble import ble_link  # bleak is large
 
-    return partial(ble_link, address, wanted.ble_notify, wanted.ble_write)
+    return partial(ble_link, address, config.ble_notify, config.ble_write)

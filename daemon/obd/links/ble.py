@@ -25,7 +25,7 @@ CONNECT_TIMEOUT_S, DISCONNECT_TIMEOUT_S = 20.0, 2.0
 
 @contextmanager
 def explaining_bluetooth() -> Iterator[None]:
-    """Bleak and D-Bus have errors of their own."""
+    """Turns the errors of Bleak and D-Bus into a LinkError that names the fix."""
     try:
         yield
     except (FileNotFoundError, BleakBluetoothNotAvailableError) as error:
@@ -44,27 +44,26 @@ def explaining_bluetooth() -> Iterator[None]:
 def _choose(
     services: BleakGATTServiceCollection, notify_uuid: str | None, write_uuid: str | None
 ) -> tuple[Characteristic, Characteristic]:
-    """By their properties, since makers disagree on which UUID is which."""
+    """Picks the notifying and the writable characteristic by their properties, since makers disagree on UUIDs."""
 
-    def able(among: list[Characteristic], properties: set[str], uuid: str | None) -> list[Characteristic]:
+    def capable(among: list[Characteristic], properties: set[str], uuid: str | None) -> list[Characteristic]:
         wanted = uuid and normalize_uuid_str(uuid)
         return [each for each in among if properties & set(each.properties) and wanted in (None, each.uuid)]
 
     for service in services:
         if notify_uuid or write_uuid or service.uuid in SERVICES:
-            notifying = able(service.characteristics, NOTIFYING, notify_uuid)
-            if notifying and (writable := able(service.characteristics, WRITABLE, write_uuid)):
+            notifying = capable(service.characteristics, NOTIFYING, notify_uuid)
+            if notifying and (writable := capable(service.characteristics, WRITABLE, write_uuid)):
                 return notifying[0], min(writable, key=lambda each: each is notifying[0])
-    offered = ", ".join(
-        f"{each.uuid} ({'/'.join(each.properties)})" for each in services.characteristics.values()
-    )
+    characteristics = services.characteristics.values()
+    offered = ", ".join(f"{each.uuid} ({'/'.join(each.properties)})" for each in characteristics)
     raise LinkError(
         f"the device has no known profile; set adapter.ble_notify and adapter.ble_write from: {offered}"
     )
 
 
 async def _device(mac: str) -> BLEDevice | str:
-    """One that BlueZ still holds connected, as after a crash, does not advertise, so no scan finds it."""
+    """Returns the device if BlueZ holds it connected, as after a crash, since no scan finds it then; else its MAC."""
     for device in await known_devices():
         if device.mac == mac and device.is_connected:
             return BLEDevice(mac, device.name, {"path": device.path, "props": {}})

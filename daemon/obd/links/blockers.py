@@ -12,20 +12,19 @@ FIXES = {
 
 
 def holder_advice(port: Path) -> str:
-    """Other users' processes are hidden from the service, but not from `sudo pathingd doctor`."""
+    """Says which process holds the port, and the fix. Other users' show only to `sudo pathingd doctor`."""
     device = port.resolve()
     for descriptor in PROCESSES.glob("[0-9]*/fd/*"):
         with suppress(OSError):
             if descriptor.readlink() == device:
                 name = (descriptor.parents[1] / "comm").read_text().strip()
                 return f"{name} (process {descriptor.parents[1].name}) has it open; {FIXES.get(name, 'stop that')}"
-    return (
-        f"another program has it open, which `sudo fuser -v {device}` names. If it is gpsd, {FIXES['gpsd']}"
-    )
+    fix = FIXES["gpsd"]
+    return f"another program has it open, which `sudo fuser -v {device}` names. If it is gpsd, {fix}"
 
 
 def bluetooth_block() -> str | None:
-    """The cause and the fix, if any Bluetooth radio is switched off."""
+    """Returns the cause and the fix if any Bluetooth radio is switched off."""
     for switch in sorted(RADIO_SWITCHES.glob("rfkill*")):
         with suppress(OSError):
             kind, soft, hard = ((switch / name).read_text().strip() for name in ("type", "soft", "hard"))

@@ -22,18 +22,15 @@ async def known_devices() -> list[KnownDevice]:
     async with asyncio.timeout(TIMEOUT_S):
         bus = await MessageBus(bus_type=BusType.SYSTEM).connect()
         try:
-            reply = await bus.call(
-                Message("org.bluez", "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
-            )
+            request = Message("org.bluez", "/", "org.freedesktop.DBus.ObjectManager", "GetManagedObjects")
+            reply = await bus.call(request)
         finally:
             bus.disconnect()
     devices = []
-    for path, interfaces in (
-        reply.body[0] if reply.message_type == MessageType.METHOD_RETURN else {}
-    ).items():
+    objects = reply.body[0] if reply.message_type == MessageType.METHOD_RETURN else {}
+    for path, interfaces in objects.items():
         if facts := {name: each.value for name, each in interfaces.get("org.bluez.Device1", {}).items()}:
             is_classic = SERIAL_PORT_PROFILE in facts.get("UUIDs", ())
-            devices.append(
-                KnownDevice(path, facts["Address"], facts["Alias"], facts["Connected"], is_classic)
-            )
+            device = KnownDevice(path, facts["Address"], facts["Alias"], facts["Connected"], is_classic)
+            devices.append(device)
     return devices

@@ -9,7 +9,7 @@ CHUNK_BYTES = 4096
 
 
 class Link(NamedTuple):
-    """A lost link ends its reader, or raises OSError."""
+    """A byte stream to and from an adapter. A lost link ends its reader, or raises OSError."""
 
     reader: asyncio.StreamReader
     write: Callable[[bytes], Awaitable[object]]
@@ -19,7 +19,7 @@ Connect = Callable[[], AbstractAsyncContextManager[Link]]
 
 
 class LinkError(ConnectionError):
-    """Its message names the fix as well as the cause."""
+    """The link failed. The message names the fix as well as the cause."""
 
 
 @asynccontextmanager

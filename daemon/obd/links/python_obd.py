@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from importlib.util import find_spec
 from pathlib import Path
+from subprocess import DEVNULL, PIPE
 
 from ...base.errors import missing_extra
 from ...config.adapter_address import SerialPort, TcpPort
@@ -25,17 +26,8 @@ async def python_obd_link(address: SerialPort | TcpPort, baud: int | None) -> As
         port, baud = f"socket://{address.host}:{address.port}", SOCKET_BAUD
     else:
         port = str(address.path)
-    pipe = asyncio.subprocess.PIPE
-    worker = await asyncio.create_subprocess_exec(
-        sys.executable,
-        "-P",
-        WORKER,
-        port,
-        str(baud or 0),
-        stdin=pipe,
-        stdout=pipe,
-        stderr=asyncio.subprocess.DEVNULL,
-    )
+    command = [sys.executable, "-P", str(WORKER), port, str(baud or 0)]
+    worker = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, stderr=DEVNULL)
     assert worker.stdout and worker.stdin
     try:
         async with asyncio.timeout(START_TIMEOUT_S):

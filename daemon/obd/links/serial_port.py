@@ -39,7 +39,7 @@ async def _understands(link: Link) -> bool:
 
 
 class SerialLink:
-    """A rate that was found holds until the port vanishes, so that reconnecting is quick."""
+    """Opens a serial port. A detected baud rate is kept until the port vanishes, so that reconnecting is quick."""
 
     def __init__(self, address: SerialPort, baud: int | None) -> None:
         self._path, self._given_baud, self._baud = address.path, baud, baud

@@ -57,7 +57,7 @@ class SimulatedCar:
         return self.elapsed_s() > self._times_s[-1] + LAST_HOLD_S
 
     def is_parked(self) -> bool:
-        """After the log's end, or between two of its trips."""
+        """Returns whether the log has ended, or is between two of its trips."""
         later = bisect_right(self._times_s, elapsed_s := self.elapsed_s())
         if later == len(self._times_s):
             return self.has_finished()
@@ -65,7 +65,7 @@ class SimulatedCar:
         return after_s - before_s > TRIP_GAP_S and elapsed_s - before_s > LAST_HOLD_S
 
     def yaw_dps(self, from_s: float, to_s: float) -> float | None:
-        """The log's mean between two moments of the drive."""
+        """Returns the log's mean yaw rate between two moments of the drive."""
         last, turned_deg = len(self._times_s) - 1, 0.0
         at_s, to_s = from_s, max(to_s, from_s + 1e-6)
         while at_s < to_s:
@@ -90,7 +90,7 @@ class SimulatedCar:
         return bytes([0x41, 0x0D, min(round(speed_kmh), MOST_KMH)])
 
     def frame(self, data: bytes, unit: int) -> list[str]:
-        """The words of a whole frame, as an adapter shows them with headers on."""
+        """Returns the hex words of a whole frame, as an adapter shows them with headers on."""
         protocol, header = self.protocol, self.protocol.headers[unit]
         if protocol.is_can:
             return f"{header} {len(data):02X} {data.hex(' ')}".upper().split()

@@ -49,13 +49,13 @@ class SimulatedAdapter:
         self._typed, self._last_command = b"", ""
 
     async def serve(self, reader: asyncio.StreamReader, write: Write) -> None:
-        """Until either side hangs up."""
+        """Answers requests until either side hangs up."""
         with suppress(ConnectionError):
             while data := await reader.read(MAX_COMMAND_BYTES):
                 await self.answer(data, write)
 
     async def answer(self, data: bytes, write: Write) -> None:
-        """Take bytes from the client, and write what the adapter would."""
+        """Takes bytes from the client, and writes what the adapter would."""
         *commands, typed = (self._typed + data).split(b"\r")
         self._typed = typed[-MAX_COMMAND_BYTES:]
         for raw in commands:
@@ -63,9 +63,8 @@ class SimulatedAdapter:
             self._active = {fault.name for fault in self._faults if fault.from_s <= now_s < fault.until_s}
             if "hang-up" in self._active:
                 raise ConnectionResetError
-            if "stuck-echo" in self._active or (
-                self._settings.echo and not self._active & {"no-echo", "asleep"}
-            ):
+            echoes = self._settings.echo and not self._active & {"no-echo", "asleep"}
+            if echoes or "stuck-echo" in self._active:
                 write(raw + b"\r")
             command = "".join(raw.decode("ascii", "replace").upper().split()) or self._last_command
             self._last_command = command
@@ -84,9 +83,9 @@ class SimulatedAdapter:
             latency_s = LATE_S
         if lines[0] == SEARCHING:
             latency_s = SLOW_SEARCH_S if "slow-search" in self._active else latency_s
-            if reply.startswith(told := (SEARCHING + end).encode()) and "quiet-search" not in self._active:
-                await self._send(told, write)
-                reply = reply.removeprefix(told)
+            if reply.startswith(notice := (SEARCHING + end).encode()) and "quiet-search" not in self._active:
+                await self._send(notice, write)
+                reply = reply.removeprefix(notice)
         await self._clock.sleep(latency_s)
         if "split" in self._active:
             await self._send(reply[:-3], write)
@@ -109,9 +108,8 @@ class SimulatedAdapter:
         return self._is_ignition_off() and not self._active & PARKED_SPEEDS.keys()
 
     def _volts(self) -> float:
-        running, parked = next(
-            (each for name, each in VOLTAGES.items() if name in self._active), USUAL_VOLTAGES
-        )
+        faulty = (each for name, each in VOLTAGES.items() if name in self._active)
+        running, parked = next(faulty, USUAL_VOLTAGES)
         return parked if self._is_ignition_off() else running
 
     def _setting(self, command: str) -> tuple[float, list[str]]:
@@ -155,9 +153,8 @@ class SimulatedAdapter:
             return REQUEST_LATENCY_S, messages
         latency_s, lines = REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S * (not has_count), []
         if settings.protocol == "0" and not settings.has_found_car:
-            if self._is_silent() or (
-                self._active & {"no-search", "uds-only"} and not settings.tries_right_first
-            ):
+            search_fails = self._active & {"no-search", "uds-only"} and not settings.tries_right_first
+            if self._is_silent() or search_fails:
                 return SEARCH_LATENCY_S, [SEARCHING, "UNABLE TO CONNECT"]
             settings.has_found_car, latency_s, lines = True, SEARCH_LATENCY_S, [SEARCHING]
         elif settings.protocol not in ("0", self.car.protocol.number):
@@ -167,7 +164,7 @@ class SimulatedAdapter:
         return REQUEST_LATENCY_S + MORE_ANSWERS_LATENCY_S, [*lines, "NO DATA"]
 
     def _data(self, request: str) -> bytes | None:
-        """The engine's answer."""
+        """Returns the data with which the engine's control unit answers, if it does."""
         active = self._active
         if "uds-only" in active:
             data = self._mode_01_data("010D") if request == "22F40D" else None
@@ -183,12 +180,11 @@ class SimulatedAdapter:
             return self.car.answer(request)
         if self._is_ignition_off():
             self.car.answer(request)  # which starts the drive's clock
-            return bytes(
-                [0x41, 0x0D, max(PARKED_SPEEDS[name] for name in self._active & PARKED_SPEEDS.keys())]
-            )
+            speed = max(PARKED_SPEEDS[name] for name in self._active & PARKED_SPEEDS.keys())
+            return bytes([0x41, 0x0D, speed])
         data = self.car.answer(request)
-        false = [text for name, text in FALSE_SPEED_DATA.items() if name in self._active]
-        return bytes.fromhex(false[0]) if data and false else data
+        wrong_data = [text for name, text in FALSE_SPEED_DATA.items() if name in self._active]
+        return bytes.fromhex(wrong_data[0]) if data and wrong_data else data
 
     def _frames(self, request: str) -> list[str]:
         if not (data := self._data(request)):

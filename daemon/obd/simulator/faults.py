@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-# Each is what the car or the adapter does instead of its duty; elm327.py acts them out.
+# These change how the car or the adapter behaves; elm327.py implements them.
 BEHAVIOURS = {
     "split": "the prompt comes well after the reply",
     "trickle": "replies come a byte at a time, as at 9600 baud",
@@ -69,7 +69,7 @@ FAULT_NAMES = (*BEHAVIOURS, *MESSAGES, *DAMAGE)
 
 @dataclass(frozen=True, slots=True)
 class Fault:
-    """Its times are seconds into the drive."""
+    """A named fault that is active between two times, in seconds into the drive."""
 
     name: str
     from_s: float = 0.0
@@ -79,7 +79,6 @@ class Fault:
 def parse_fault(text: str) -> Fault:
     found = re.fullmatch(r"([a-z0-9-]+)(?:@(\d+\.?\d*)(?:-(\d+\.?\d*))?)?", text)
     if not found or found[1] not in FAULT_NAMES:
-        raise ValueError(
-            f"{text!r} is not NAME, NAME@FROM or NAME@FROM-UNTIL; names: {', '.join(FAULT_NAMES)}"
-        )
+        names = ", ".join(FAULT_NAMES)
+        raise ValueError(f"{text!r} is not NAME, NAME@FROM or NAME@FROM-UNTIL; names: {names}")
     return Fault(found[1], float(found[2] or 0), float(found[3] or math.inf))

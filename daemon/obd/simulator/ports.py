@@ -70,10 +70,8 @@ async def on_pty(simulator: SimulatedAdapter, link: Path, baud: int | None = Non
         cleanup.callback(transport.close)
 
         def write(data: bytes) -> None:
-            is_understood = not baud or termios.tcgetattr(theirs)[OUTPUT_SPEED] == getattr(
-                termios, f"B{baud}"
-            )
-            file.write(data if is_understood else DAMAGE["wrong-baud"]("", data))
+            is_right = not baud or termios.tcgetattr(theirs)[OUTPUT_SPEED] == getattr(termios, f"B{baud}")
+            file.write(data if is_right else DAMAGE["wrong-baud"]("", data))
 
         cleanup.callback(asyncio.create_task(simulator.serve(reader, write)).cancel)
         yield str(link)
