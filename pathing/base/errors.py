@@ -2,7 +2,7 @@
 
 
 class PathingError(Exception):
-    """Something that the user can put right."""
+    """An error that the user can put right."""
 
 
 class MapError(PathingError):

@@ -1,4 +1,4 @@
-"""Writing a file so that an interruption leaves the old one whole."""
+"""Writes files atomically, so that an interruption leaves the old one whole."""
 
 import os
 from collections.abc import Iterator
@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 @contextmanager
 def replacing(path: Path, *, private: bool = False) -> Iterator[BinaryIO]:
-    """A new file that takes the place of `path` once it is complete. Open readers keep the old one.
+    """Opens a new file that replaces `path` once it is complete. Open readers keep the old one.
 
     A link is followed, and a device or a pipe is written to, since a new file would destroy them.
     """

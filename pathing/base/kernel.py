@@ -15,27 +15,18 @@ if _found is None or _found.origin is None:
     raise ImportError("the compiled part of elastic-pathing is missing; install the package with pip")
 lib: Any = ffi.dlopen(_found.origin)
 
-_C_TYPES = {
-    np.dtype(name): ffi.typeof(f"{c_name}[]")
-    for name, c_name in {
-        "u1": "uint8_t",
-        "u2": "uint16_t",
-        "u8": "uint64_t",
-        "i4": "int32_t",
-        "i8": "int64_t",
-        "f4": "float",
-        "f8": "double",
-    }.items()
-}
+_C_NAMES = {"u1": "uint8_t", "u2": "uint16_t", "u8": "uint64_t", "i4": "int32_t", "i8": "int64_t"}
+_C_NAMES |= {"f4": "float", "f8": "double"}
+_C_TYPES = {np.dtype(name): ffi.typeof(f"{c_name}[]") for name, c_name in _C_NAMES.items()}
 
 
 def pointer(array: NDArray[Any]) -> Any:
-    """To a contiguous array. The kernel refuses it where another type of number is declared."""
+    """Returns a C pointer to a contiguous array. A call that declares another number type refuses it."""
     return ffi.from_buffer(_C_TYPES[array.dtype], array)
 
 
 class Struct:
-    """One of the kernel's structs, as `c`. It keeps the arrays that it points to alive."""
+    """Holds one of the kernel's structs as `c`, and keeps alive the arrays that it points to."""
 
     def __init__(self, name: str, **fields: Any) -> None:
         self.c: Any = ffi.new(f"{name} *")
@@ -50,7 +41,7 @@ class Struct:
             setattr(self.c, name, value)
 
     def resize(self, name: str, count: int) -> None:
-        """In place, so no view of the array may be in use."""
+        """Resizes an array in place, so no view of it may be in use."""
         self._arrays[name].resize(count, refcheck=False)
         self.set(**{name: self._arrays[name]})
 
@@ -59,5 +50,5 @@ class Struct:
 
 
 def records(name: str, count: int) -> NDArray[np.void]:
-    """Room for so many of a struct."""
+    """Returns an uninitialised array of `count` structs of the named type."""
     return np.empty(count, f"V{ffi.sizeof(name)}")

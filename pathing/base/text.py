@@ -1,4 +1,4 @@
-"""Text as people save it, and as they read it."""
+"""Decodes text files, and formats text for display."""
 
 import codecs
 
@@ -12,7 +12,7 @@ MARKS = (
 
 
 def wide_encoding(data: bytes) -> str | None:
-    """UTF-16 or UTF-32, if the data is in one."""
+    """Returns the data's encoding if it is UTF-16 or UTF-32, and otherwise None."""
     for mark, encoding in MARKS:
         if data.startswith(mark):
             return encoding
@@ -24,22 +24,21 @@ def wide_encoding(data: bytes) -> str | None:
 
 
 def decode_text(data: bytes) -> str:
-    """The text with plain line ends, and without marks or the NULs that a power cut leaves."""
+    """Decodes text, normalises line ends, and drops byte order marks and the NULs that a power cut leaves."""
     if encoding := wide_encoding(data):
         text = data.decode(encoding, "replace")
     else:
         text = data.decode("utf-8", "replace")
         # Windows-1252 is hardly ever valid UTF-8, so a file with more good accents than bad ones has only stray bytes.
-        if (bad := text.count("\ufffd") - data.count("\ufffd".encode())) and (
-            len(text) - len(text.encode("ascii", "ignore")) < 2 * bad
-        ):
+        bad = text.count("\ufffd") - data.count("\ufffd".encode())
+        if bad and len(text) - len(text.encode("ascii", "ignore")) < 2 * bad:
             text = data.decode("cp1252", "replace")
     text = text.replace("\ufeff", "").rstrip("\0\x1a")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def printable(text: object) -> str:
-    """Text from files may hold line breaks and terminal controls."""
+    """Replaces unprintable characters with spaces, since text from files may hold line breaks and terminal controls."""
     return "".join(letter if letter.isprintable() else " " for letter in str(text))
 
 

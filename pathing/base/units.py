@@ -1,4 +1,4 @@
-"""Factors between units."""
+"""Conversion factors between units."""
 
 KMH_PER_MS, KMH_PER_MPH, KMH_PER_KNOT = 3.6, 1.609344, 1.852
 # Nine in ten of a normal distribution on a plane lie within so many standard deviations.

@@ -1,4 +1,4 @@
-"""Opens a file that may be compressed, and refuses one that unpacks beyond all reason."""
+"""Opens a file that may be compressed, and refuses decompression bombs."""
 
 import bz2
 import gzip
@@ -19,10 +19,10 @@ OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zX
 
 
 class UnpackError(PathingError):
-    """Its message goes after the file's name."""
+    """A file cannot be unpacked. The message is worded to follow the file's name."""
 
 
-class _Guarded(io.RawIOBase):
+class _SizeLimited(io.RawIOBase):
     def __init__(self, source: IO[bytes], packed_bytes: int, max_bytes: int) -> None:
         self._source, self._max_bytes = source, max_bytes
         self._plausible_bytes = FREE_BYTES + MAX_RATIO * packed_bytes
@@ -51,9 +51,8 @@ class _Guarded(io.RawIOBase):
 
 
 def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
-    names = [
-        name for name in archive.namelist() if not name.endswith("/") and not name.startswith("__MACOSX")
-    ]
+    files = [name for name in archive.namelist() if not name.endswith("/")]
+    names = [name for name in files if not name.startswith("__MACOSX")]
     if "[Content_Types].xml" in names or "mimetype" in names:
         raise UnpackError("it is a spreadsheet's own file; save it as CSV or xlsx")
     tables = [name for name in names if name.lower().endswith((".csv", ".kml"))] or names
@@ -67,13 +66,13 @@ class Unpacked(io.BufferedReader):
 
     @property
     def was_cut(self) -> bool:
-        """Whether the compressed data ended too early; known once all has been read."""
-        return isinstance(self.raw, _Guarded) and self.raw.was_cut
+        """Tells whether the compressed data ended too early, which is known only once all has been read."""
+        return isinstance(self.raw, _SizeLimited) and self.raw.was_cut
 
 
 @contextmanager
 def unpacking(path: Path, max_bytes: int) -> Iterator[Unpacked]:
-    """gzip, bzip2, xz and zip are told by content."""
+    """Opens a file for reading, and unpacks it if its content is gzip, bzip2, xz or zip."""
     with ExitStack() as stack:
         file = stack.enter_context(path.open("rb"))
         head, size = file.peek(8), path.stat().st_size
@@ -88,6 +87,6 @@ def unpacking(path: Path, max_bytes: int) -> Iterator[Unpacked]:
         for magic, opener in OPENERS.items():
             if head.startswith(magic):
                 source = stack.enter_context(opener(file))
-        unpacked = Unpacked(_Guarded(source, max_bytes if source is file else size, max_bytes), 1 << 16)
+        unpacked = Unpacked(_SizeLimited(source, max_bytes if source is file else size, max_bytes), 1 << 16)
         unpacked.is_packed = source is not file
         yield unpacked

@@ -42,7 +42,7 @@ class Fix:
 
 @dataclass(frozen=True, slots=True)
 class Sighting:
-    """Word from outside of where the car was at a time on the samples' clock, such as a phone's position.
+    """An outside report of where the car was at a time on the samples' clock, such as a phone's position.
 
     `probability` is the chance that it is of the car at all: a phone may be somewhere else with its owner.
     """
@@ -68,7 +68,7 @@ class Start:
 class Whereabouts:
     """An unsure start: where the car may have been, `age_s` before the first sample, at `speed_kmh`.
 
-    What the probabilities lack from 1 is the chance that it was elsewhere, within `radius_m` of the first.
+    If the probabilities sum to under 1, the rest is the chance that it was elsewhere within `radius_m` of the first.
     """
 
     starts: tuple[Start, ...]
@@ -82,7 +82,7 @@ class Estimate:
     """The best position after a sample.
 
     The car is within `radius_m` nine times in ten, and within 250 m with probability `confidence`.
-    If it is, it is within `path_radius_m` nine times in ten.
+    If it is within 250 m, it is within `path_radius_m` nine times in ten.
     """
 
     time_s: float
@@ -145,7 +145,7 @@ class Endpoint:
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class PastTrip:
-    """A finished trip, in view of all that has happened since. Its start is None if nothing is known of it."""
+    """A finished trip, revised with all that has been learnt since. Its start is None if it is unknown."""
 
     name: str
     start: Endpoint | None

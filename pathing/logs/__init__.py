@@ -1,4 +1,4 @@
-"""Recorded drives in any known format, behind one reading function."""
+"""Reads recorded drives in any known format."""
 
 import re
 from collections.abc import Iterator
@@ -62,8 +62,8 @@ def _rows(source: Source, options: LogOptions) -> Rows:
         return _xml_rows(source)
     if is_json(head):
         return read_json(source, options)
-    for is_such, read in ((is_nmea, read_nmea), (is_haltech, read_haltech), (is_freematics, read_freematics)):
-        if is_such(head):
+    for matches, read in ((is_nmea, read_nmea), (is_haltech, read_haltech), (is_freematics, read_freematics)):
+        if matches(head):
             return read(source)
     return _table_rows(options, source.lines())
 
@@ -80,7 +80,7 @@ def _read(path: Path, options: LogOptions) -> Log:
 
 
 def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Log:
-    """The format is told by the content."""
+    """Reads a recorded drive, and detects its format from the content."""
     try:
         return _read(Path(path), options or LogOptions())
     except OSError as error:
@@ -90,6 +90,6 @@ def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Lo
 
 
 def log_name(path: Path) -> str:
-    """The file's name without its extensions."""
+    """Returns the file's name without its extensions."""
     name = Path(path.stem if path.suffix.lower() in PACKED_ENDINGS else path.name)
     return name.stem if name.suffix[1:].isalpha() else name.name

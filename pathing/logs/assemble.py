@@ -27,7 +27,7 @@ def _count(rows: Rows, reason: str, which: Bools) -> None:
 
 
 def _has_lost_digits(ending: Floats) -> bool:
-    """A line that is cut inside its last number still has all its cells, but that number is far off."""
+    """Tells whether the last row was cut inside its last number, which leaves all its cells but a value far off."""
     last, recent = ending[-1], ending[:-1][np.abs(ending[:-1, TIME] - ending[-1, TIME]) <= 5]
     for before in recent[~np.isnan(recent[:, SPEED])][-1:]:
         if 10 <= before[SPEED] >= 5 * last[SPEED] > 0:
@@ -55,7 +55,7 @@ def _kmh_per_unit(rows: Rows, fixes: Floats, readings: Floats) -> float:
 
 
 def _readings(rows: Rows, table: Floats, fixes: Floats) -> Floats:
-    """Rows of (time, km/h)."""
+    """Returns the speed readings as rows of (time, km/h), derived from the fixes if the log has none."""
     is_known = ~np.isnan(table[:, SPEED])
     readings = _first_at_each_time(table[is_known, :LAT])
     if len(readings):
@@ -105,9 +105,8 @@ def assemble(rows: Rows, ends_in_mid_line: bool) -> Log:
     zero_s = readings[0, TIME]
     # Of the fixes before the first speed, the last is the start.
     fixes = fixes[max(int(fixes[:, TIME].searchsorted(zero_s, side="right")) - 1, 0) :]
-    fixes[:, TIME], readings[:, TIME] = (
-        (each[:, TIME] - zero_s).round(4).clip(min=0) for each in (fixes, readings)
-    )
+    for each in (fixes, readings):
+        each[:, TIME] = (each[:, TIME] - zero_s).round(4).clip(min=0)
     known = (
         (None if value != value else value for value in each.round(3).tolist())
         for each in (readings[:, SPEED], yaw_dps)

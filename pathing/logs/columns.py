@@ -49,24 +49,18 @@ class TimeColumn:
         self._is_numeric = 2 * len(figures) > sum(any(map(str.isdigit, cell)) for cell in cells)
         self._thousands = _thousands_mark_of_times(table, figures)
         if not self._is_numeric:
-            dates = (
-                at
-                for at, each in enumerate(table.names)
-                if at != index and DATE_ONLY.search(plain_name(each))
-            )
-            self._date = next(dates, None)
+            dates = (at for at, each in enumerate(table.names) if DATE_ONLY.search(plain_name(each)))
+            self._date = next((at for at in dates if at != index), None)
             return
-        unit = (
-            unit or unit_in(name, TIME_UNITS) or unit_in("".join(cells[:1]).strip("0123456789.,"), TIME_UNITS)
-        )
+        suffix = "".join(cells[:1]).strip("0123456789.,")
+        unit = unit or unit_in(name, TIME_UNITS) or unit_in(suffix, TIME_UNITS)
         numbers = [self._number(cell) for cell in figures]
         if unit is None and ("hhmmss" in name.lower() or is_hhmmss(numbers)):
             unit, self._is_hhmmss = "s", True
         elif unit is None:
             unit, is_proven = unit_of_numbers(numbers, name)
-            self.note = (
-                None if is_proven else f"{name!r} names no unit, so it is read as seconds; see --time-unit"
-            )
+            if not is_proven:
+                self.note = f"{name!r} names no unit, so it is read as seconds; see --time-unit"
         self._seconds_per_unit = SECONDS_PER_UNIT[unit]
 
     def _number(self, cell: str) -> float:
@@ -87,24 +81,19 @@ class TimeColumn:
         return NAN
 
     def describe(self, rows: Rows, name: str) -> None:
-        """Tell the rows what kind of time they have, once all are read."""
+        """Records in `rows` what kind of time they have. It must be called after all are read."""
         is_epoch = bool(rows) and self._is_numeric and rows.values[0] > EPOCH_RANGE_S[0]
         rows.is_utc = is_epoch and self._seconds_per_unit <= 1 if self._is_numeric else self._calendar.is_utc
-        rows.is_wall_clock = (
-            not self._is_numeric
-            or self._is_hhmmss
-            or self._seconds_per_unit > 60
-            or plain_name(name) == "seconds"
-        )
+        is_time_of_day = not self._is_numeric or self._is_hhmmss or self._seconds_per_unit > 60
+        rows.is_wall_clock = is_time_of_day or plain_name(name) == "seconds"
         rows.notes += filter(None, [self.note])
         rows.is_time_guessed, rows.takes_speed_unit = self.note is not None, True
-        rows.advice = (
-            "check --time-column, " + "--time-unit, " * self._is_numeric + "--speed-column and --speed-unit"
-        )
+        time_options = "--time-column, --time-unit" if self._is_numeric else "--time-column"
+        rows.advice = f"check {time_options}, --speed-column and --speed-unit"
 
 
 def _thousands_mark_of_times(table: Table, figures: Sequence[str]) -> str:
-    """1,000 after 999 is a thousand, but among times that all have three decimals it is one."""
+    """Returns the times' thousands mark. 1,000 after 999 is a thousand, but among times with three decimals it is 1."""
     if own := thousands_mark(figures):
         return own
     is_whole = any(re.fullmatch(r"\s*[1-9]\d\d\s*", cell) for cell in figures)
@@ -115,7 +104,7 @@ def _thousands_mark_of_times(table: Table, figures: Sequence[str]) -> str:
 
 
 def _fineness(table: Table, column: TimeColumn) -> float:
-    """The share of the rows at which it moves on, or 0 if it holds no times that a distance can be had from."""
+    """Returns the share of rows at which the time advances, or 0 if the times are too few or coarse for a distance."""
     times_s = [time_s for row in table.first if not math.isnan(time_s := column.seconds(row))]
     steps_s = [after - before for before, after in pairwise(times_s) if after != before]
     is_coarse = len(times_s) > 20 and (
@@ -128,7 +117,7 @@ def _fineness(table: Table, column: TimeColumn) -> float:
 
 
 def choose_time(table: Table, options: LogOptions, speed: int | None = None) -> TimeColumn:
-    """By its name, unless its values rise far more rarely than another's. Of equals, the last before the speed."""
+    """Chooses the time column by name, unless another rises far more often. Ties go to the last before the speed."""
     ranks = [time_rank(name) for name in table.names]
     if options.time_column:
         candidates = table.matching(options.time_column, "--time-column")
@@ -162,11 +151,11 @@ def choose_speed(
     names: Sequence[str],
     values_of: Callable[[int], Sequence[str]],
     rows: Rows,
-    told: Callable[[int], str],
+    describe: Callable[[int], str],
 ) -> int | None:
-    """Of the ranked columns: the OBD speed if there is one. Equal ones must agree, but for their unit.
+    """Chooses the best-ranked speed column: the OBD speed if there is one. Equal ones must agree, unit aside.
 
-    `told` words a column as the option takes it.
+    `describe` names a column in the form that --speed-column takes.
     """
     kmh = {
         at: np.array([number(cell) for cell in values_of(at) if is_number(cell)])
@@ -183,12 +172,13 @@ def choose_speed(
         rows.notes.append(f"it has no OBD speed, so {names[best[0]]!r} is used")
         return best[0]
     if any(abs(kmh[at].mean() - kmh[best[0]].mean()) > 0.5 for at in best):
-        raise LogError(f"it has several speeds; give --speed-column one of: {', '.join(map(told, best))}")
+        listed = ", ".join(map(describe, best))
+        raise LogError(f"it has several speeds; give --speed-column one of: {listed}")
     return min(best, key=lambda at: unit_in(names[at], SPEED_UNITS) != "kmh")
 
 
 class Coordinate(NamedTuple):
-    """The column of its value, and that of its hemisphere if it has one."""
+    """The column of a latitude or longitude, and that of its hemisphere if it has one."""
 
     value: int
     hemisphere: int | None
@@ -201,33 +191,25 @@ class Coordinate(NamedTuple):
 
 
 def _hemisphere(table: Table, value: int, sides: set[str], words: re.Pattern[str]) -> int | None:
-    """A column of these letters alone, which is next to the value or named for it. Another may be a heading."""
+    """Finds a column of only `sides` that is next to the value or named for it. Any other may hold a heading."""
     for at, name in enumerate(table.names):
-        is_its = (
-            abs(at - value) == 1
-            or words.search(plain_name(name))
-            or re.fullmatch("n ?s|e ?w|.*hemi.*", plain_name(name))
-        )
-        if (
-            is_its
-            and set() < {cell.strip().upper() for cell in table.column(at)} - {"", name.upper()} <= sides
-        ):
-            return at
+        plain = plain_name(name)
+        if abs(at - value) == 1 or words.search(plain) or re.fullmatch("n ?s|e ?w|.*hemi.*", plain):
+            letters = {cell.strip().upper() for cell in table.column(at)} - {"", name.upper()}
+            if letters and letters <= sides:
+                return at
     return None
 
 
 def choose_position(table: Table, options: LogOptions) -> list[Coordinate]:
-    """The latitude and the longitude, or nothing."""
+    """Returns the latitude and longitude columns, or [] unless both are found."""
     found = []
     for given, option, words, sides in (
         (options.lat_column, "--lat-column", LATITUDE, {"N", "S", "NORTH", "SOUTH"}),
         (options.lon_column, "--lon-column", LONGITUDE, {"E", "W", "EAST", "WEST"}),
     ):
-        named = [
-            at
-            for at, name in enumerate(table.names)
-            if words.search(plain_name(name)) and "acc" not in name.lower()
-        ]
+        named = [at for at, name in enumerate(table.names) if words.search(plain_name(name))]
+        named = [at for at in named if "acc" not in table.names[at].lower()]
         named = table.matching(given, option) if given else named
         filled = [at for at in named if any(re.search("[1-9]", cell) for cell in table.column(at))]
         found += [Coordinate(at, _hemisphere(table, at, sides, words)) for at in (filled or named)[:1]]

@@ -1,4 +1,4 @@
-"""Speed from positions, for logs that have none or do not name its unit."""
+"""Derives speed from positions, for logs that have none or do not name its unit."""
 
 import numpy as np
 
@@ -25,14 +25,13 @@ def _thinned(fixes: Floats) -> Floats:
 
 
 def derived_speeds(fixes: Floats) -> Floats:
-    """Rows of (time, km/h) for rows of (time, lat, lon): each step's haversine distance over its time."""
+    """Returns rows of (time, km/h) for rows of (time, lat, lon): each step's haversine distance over its time."""
     time_s, lat, lon = _thinned(fixes).T
     if len(time_s) < 2:
         return np.empty((0, 2))
     step_m, step_s = haversine_m(lat[:-1], lon[:-1], lat[1:], lon[1:]), np.diff(time_s)
-    speed_kmh = np.concatenate(
-        [[np.nan], np.where(step_s > TRIP_GAP_S, np.nan, KMH_PER_MS * step_m / step_s)]
-    )
+    step_kmh = np.where(step_s > TRIP_GAP_S, np.nan, KMH_PER_MS * step_m / step_s)
+    speed_kmh = np.concatenate([[np.nan], step_kmh])
     begins = np.flatnonzero(np.isnan(speed_kmh[:-1]))
     speed_kmh[begins] = speed_kmh[begins + 1]
 
@@ -41,32 +40,26 @@ def derived_speeds(fixes: Floats) -> Floats:
     last = time_s.searchsorted(time_s + AROUND_S, side="right") - 1
     net_m, path_m = haversine_m(lat[first], lon[first], lat[last], lon[last]), np.append(0, step_m.cumsum())
     is_wandering = net_m < np.minimum((path_m[last] - path_m[first]) / 2, WANDERING_M)
-    speed_kmh[
-        is_wandering | (net_m < WALKING_MS * np.minimum(time_s[last] - time_s[first], 2 * AROUND_S))
-    ] = 0
+    is_slow = net_m < WALKING_MS * np.minimum(time_s[last] - time_s[first], 2 * AROUND_S)
+    speed_kmh[is_wandering | is_slow] = 0
     return np.stack([time_s, speed_kmh], axis=1)
 
 
 def speed_ratio(fixes: Floats, readings: Floats, least_m: float = LEAST_PROOF_M) -> float | None:
-    """The ground that the readings, rows of (time, km/h), cover for each metre of the fixes."""
+    """Returns the distance of the readings, rows of (time, km/h), over that of the fixes, or None if too short."""
     if not len(readings):
         return None
     time_s, by_gps = derived_speeds(fixes).T
     step_s = np.diff(time_s, prepend=time_s[:1])
-    is_read = (
-        np.abs(readings[readings[:, 0].searchsorted(time_s).clip(max=len(readings) - 1), 0] - time_s)
-        <= LONGEST_STEP_S
-    )
+    next_reading = readings[:, 0].searchsorted(time_s).clip(max=len(readings) - 1)
+    is_read = np.abs(readings[next_reading, 0] - time_s) <= LONGEST_STEP_S
     step_s[(step_s > LONGEST_STEP_S) | np.isnan(by_gps) | ~is_read] = 0
     gps_m = np.nan_to_num(by_gps) @ step_s / KMH_PER_MS
-    return (
-        float(np.interp(time_s - step_s / 2, *readings.T) @ step_s / KMH_PER_MS / gps_m)
-        if gps_m > least_m
-        else None
-    )
+    read_m = np.interp(time_s - step_s / 2, *readings.T) @ step_s / KMH_PER_MS
+    return float(read_m / gps_m) if gps_m > least_m else None
 
 
 def unit_shown_by(fixes: Floats, readings: Floats) -> str | None:
-    """The one unit in which the readings cover the same ground as the fixes."""
+    """Returns the unit in which the readings cover the same distance as the fixes, or None."""
     ratio = speed_ratio(fixes, readings) or 0
     return next((unit for unit, kmh in KMH_PER_UNIT.items() if abs(ratio * kmh - 1) < UNIT_TOLERANCE), None)

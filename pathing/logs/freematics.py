@@ -1,4 +1,4 @@
-"""Freematics: milliseconds, a PID in hexadecimal and its value, on lines of three cells or packed."""
+"""Reads Freematics logs: milliseconds, a PID in hexadecimal and its value, on lines of three cells or packed."""
 
 import re
 

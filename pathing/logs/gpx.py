@@ -1,4 +1,4 @@
-"""GPX tracks. A point's speed is in metres a second, and is derived if there is none."""
+"""Reads GPX tracks. A point's speed is in metres a second, and is derived if there is none."""
 
 from contextlib import suppress
 from xml.parsers import expat
@@ -15,7 +15,7 @@ ESTIMATE_TRACK, FIRST_RELEASE_TRACK = "estimated route", "live estimate"
 
 
 class _Points:
-    """Takes the parser's events, so that no tree is built."""
+    """Collects track points from the parser's events, so that no tree is built."""
 
     def __init__(self) -> None:
         self.rows, self.calendar = Rows(kmh_per_unit=KMH_PER_UNIT["ms"]), Calendar()
@@ -31,9 +31,8 @@ class _Points:
             if not self._is_own:
                 self.rows.begin_trip()
         elif tag == "trkpt":
-            self._texts = {"track": self._texts.get("track", "")} | {
-                k.lower(): v for k, v in attributes.items()
-            }
+            lowered = {name.lower(): value for name, value in attributes.items()}
+            self._texts = {"track": self._texts.get("track", "")} | lowered
 
     def text(self, text: str) -> None:
         key = "track" if self._open[-2:] == ["trk", "name"] else self._open[-1]

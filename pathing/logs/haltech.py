@@ -1,4 +1,4 @@
-"""Haltech: a list of channels, then rows of a time of day and whole numbers. Speeds are in tenths of km/h."""
+"""Reads Haltech logs: a list of channels, then rows of a time of day and integers. Speeds are in tenths of km/h."""
 
 from collections import defaultdict
 from contextlib import suppress

@@ -14,10 +14,8 @@ from .vocabulary import LATITUDE, LONGITUDE, SPEED, plain_name, speed_rank, time
 # None is any run of spaces.
 SEPARATORS = (",", ";", "\t", "|", None)
 MAX_TITLE_ROWS, MAX_HEADER_ROWS, MAX_COLUMNS = 200, 4, 5000
-LONG_FORM_NAMES, LONG_FORM_VALUES = (
-    {"pid", "name", "signal", "parameter", "sensor"},
-    {"value", "значение", "wert"},
-)
+LONG_FORM_NAMES = {"pid", "name", "signal", "parameter", "sensor"}
+LONG_FORM_VALUES = {"value", "значение", "wert"}
 # A time of day, or seconds or milliseconds since 1970.
 LOOKS_LIKE_TIME = re.compile(r".*\d:\d\d:\d\d.*|\s*[1-3]\d{9}(\d{3})?([.,]\d+)?\s*")
 # A channel's number and its source, as in "100: gps".
@@ -25,7 +23,7 @@ NUMBERED_LABEL = re.compile(r"\s*\d+:\s*[^\d\s].*")
 
 
 class Header(NamedTuple):
-    """`parts` has each column's cells in the header's rows, and the data begin at the line `end`."""
+    """A table's header. `parts` has each column's cells in the header's rows, and the data begin at line `end`."""
 
     separator: str | None
     parts: list[list[str]]
@@ -33,7 +31,7 @@ class Header(NamedTuple):
 
 
 def split(line: str, separator: str | None) -> list[str]:
-    """Line by line, so that a stray quotation mark spoils one row and not the rest."""
+    """Splits one line into cells. Lines are parsed singly, so that a stray quotation mark spoils only its own row."""
     if '"' not in line:
         return line.split(separator)
     try:
@@ -49,7 +47,7 @@ def _holds_data(cells: Sequence[str]) -> bool:
     )
 
 
-def _columns(cells: Sequence[str], given: str | None, is_such: Callable[[str], object]) -> set[int]:
+def _columns(cells: Sequence[str], given: str | None, matches: Callable[[str], object]) -> set[int]:
     if given and given.isdecimal():
         return {int(given) - 1} if int(given) <= len(cells) else set()
     wanted = plain_name(given or "")
@@ -57,7 +55,7 @@ def _columns(cells: Sequence[str], given: str | None, is_such: Callable[[str], o
     return {
         at
         for at, cell in enumerate(cells)
-        if is_such(cell) or ((name := plain_name(cell)) and f"{wanted} ".startswith(f"{name} "))
+        if matches(cell) or ((name := plain_name(cell)) and f"{wanted} ".startswith(f"{name} "))
     }
 
 
@@ -84,7 +82,7 @@ def _joined(rows: Sequence[Sequence[str]]) -> list[list[str]]:
 
 
 def _with_rows_around(rows: list[list[str]], at: int, separator: str | None) -> Header:
-    """Units and sources may follow the names. If the row that was found has only units, the names are above it."""
+    """Extends a header row by the units and sources below it, or by the names above it if it has only units."""
     first, end, width = at, at + 1, len(rows[at])
     has_names = any(SPEED.search(plain_name(cell)) or LATITUDE.search(plain_name(cell)) for cell in rows[at])
     if at and not has_names and not _holds_data(above := rows[at - 1]) and 2 * sum(map(bool, above)) > width:
@@ -98,7 +96,7 @@ def _with_rows_around(rows: list[list[str]], at: int, separator: str | None) -> 
 
 
 def _fit(rows: list[list[str]], header: Header) -> float:
-    """A title may mention time and speed too, but the rows below it do not match its width."""
+    """Scores how well the rows below match a header's width. That rules out a title that mentions time and speed."""
     below = rows[header.end : header.end + 10]
     fitting = sum(abs(len(row) - len(header.parts)) <= 1 and any(map(is_number, row[:50])) for row in below)
     return fitting / max(len(below), 1) + (header.separator is not None)
@@ -107,12 +105,8 @@ def _fit(rows: list[list[str]], header: Header) -> float:
 def _no_header(tables: dict[str | None, list[list[str]]], options: LogOptions) -> LogError:
     for rows in tables.values():
         for cells, below in pairwise(rows[: MAX_TITLE_ROWS + 1]):
-            if (
-                1 < len(cells) == len(below)
-                and not _holds_data(cells)
-                and _holds_data(below)
-                and _times(cells, below, options)
-            ):
+            is_above_data = 1 < len(cells) == len(below) and not _holds_data(cells) and _holds_data(below)
+            if is_above_data and _times(cells, below, options):
                 names = ", ".join(repr(cell.strip()[:40]) for cell in cells[:20])
                 return LogError(
                     f"it has no speed or position column, only {names}; record the speed too, "
@@ -125,7 +119,7 @@ def _no_header(tables: dict[str | None, list[list[str]]], options: LogOptions) -
 
 
 def find_header(top: Sequence[str], options: LogOptions) -> Header:
-    """`top` is the table's first lines."""
+    """Finds the header among `top`, the table's first lines."""
     tables = {separator: [split(line[:100_000], separator) for line in top] for separator in SEPARATORS}
     found: list[tuple[float, int, Header]] = []
     for height in (1, 2):
@@ -148,8 +142,7 @@ def find_header(top: Sequence[str], options: LogOptions) -> Header:
 
     _, at, header = max(found, key=lambda each: merit(*each))
     by_number = (options.time_column or "").isdecimal() and (options.speed_column or "").isdecimal()
-    if by_number and is_number(
-        tables[header.separator][at][int(options.speed_column or 1) - 1]
-    ):  # it has none
+    # A number where the speed's name should be means that the table has no header.
+    if by_number and is_number(tables[header.separator][at][int(options.speed_column or 1) - 1]):
         return Header(header.separator, [[f"column {place + 1}"] for place in range(len(header.parts))], at)
     return header

@@ -1,4 +1,4 @@
-"""Logs made of JSON objects: OpenXC, enviroCar, and our own positions and exported trips."""
+"""Reads logs made of JSON objects: OpenXC, enviroCar, and our own positions and exported trips."""
 
 import re
 from contextlib import suppress
@@ -20,7 +20,7 @@ def is_json(head: str) -> bool:
     return bool(head.startswith(("{", "[{", "[\n")) or ("{" in head and KNOWN_KEYS.search(head[:4096])))
 
 
-class _Reader:
+class _RecordParser:
     def __init__(self, options: LogOptions) -> None:
         self.rows, self._calendar, self._options = Rows(is_utc=True), Calendar(), options
         self._place: dict[str, float] = {}
@@ -89,9 +89,9 @@ class _Reader:
 
 
 def read_json(source: Source, options: LogOptions) -> Rows:
-    reader, text = _Reader(options), source.whole()
-    for record in records(text, reader.rows):
-        reader.take(record)
-    if not reader.rows:
+    parser, text = _RecordParser(options), source.whole()
+    for record in records(text, parser.rows):
+        parser.take(record)
+    if not parser.rows:
         raise LogError("it is JSON, but holds no drive from OpenXC, enviroCar or pathingd; export it as CSV")
-    return reader.gps_rows if reader.gps_rows and not reader.has_speed else reader.rows
+    return parser.gps_rows if parser.gps_rows and not parser.has_speed else parser.rows

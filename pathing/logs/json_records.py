@@ -1,4 +1,4 @@
-"""The objects of a JSON file, whether they stand one to a line or in a list."""
+"""Reads the objects of a JSON file, whether they stand one to a line or in a list."""
 
 import json
 import re
@@ -14,7 +14,7 @@ LIST_BEGINS = re.compile(r'"(features|records)"\s*:\s*\[', re.I)
 
 
 def records(text: str, rows: Rows) -> Iterator[Record]:
-    """One after the other, so that a cut or damaged one costs only itself."""
+    """Decodes the objects one at a time, so that a cut or damaged one does not spoil the rest."""
     decoder = json.JSONDecoder(object_pairs_hook=lambda pairs: {key.lower(): value for key, value in pairs})
     at = found.end() if (found := LIST_BEGINS.search(text)) else 0
     while (at := text.find("{", at)) >= 0:

@@ -15,9 +15,9 @@ NO_FIX = "the log has no GPS fix to start from; give the start with --start LAT,
 
 @dataclass(frozen=True, slots=True)
 class Log:
-    """Time starts at 0, which was at `began` if the log says so.
+    """A recorded drive. Its time starts at 0, and `began` is the date and time of that, if the log gives it.
 
-    `skipped` counts the rows or values that were left out, by reason. `notes` tell what had to be worked out.
+    `skipped` counts the rows or values that were left out, by reason. `notes` tell what had to be inferred.
     """
 
     samples: tuple[Sample, ...]
@@ -33,12 +33,11 @@ class Log:
         return Start(self.fixes[0].lat, self.fixes[0].lon)
 
     def trips(self) -> list["Log"]:
-        """The log cut where the car was parked. Each part keeps the whole log's times."""
+        """Splits the log wherever the car was parked. Each part keeps the whole log's times."""
         read_s = [sample.time_s for sample in self.samples if sample.speed_kmh is not None]
         # A receiver often has its first fix a little before the first speed.
-        cuts_s = [
-            after - TRIP_GAP_S / 10 for before, after in pairwise(read_s) if after - before > TRIP_GAP_S
-        ]
+        resumed_s = [after for before, after in pairwise(read_s) if after - before > TRIP_GAP_S]
+        cuts_s = [time_s - TRIP_GAP_S / 10 for time_s in resumed_s]
         samples, fixes = (
             pairwise([0, *(bisect_left(rows, cut_s, key=lambda row: row.time_s) for cut_s in cuts_s), None])
             for rows in (self.samples, self.fixes)

@@ -1,4 +1,4 @@
-"""A table with a row for each value, as Car Scanner writes it."""
+"""Reads a table with a row for each value, as Car Scanner writes it."""
 
 from collections import defaultdict
 
@@ -13,7 +13,7 @@ from .yaw_rates import YAW_RATE
 
 
 def long_form_columns(table: Table) -> list[int]:
-    """Where the name, the value and any unit are; nothing for a table of another form."""
+    """Returns the columns of the name, the value and any unit, or [] for a table of another form."""
     names = [plain_name(name) for name in table.names]
     name, value, unit = (
         [at for at, each in enumerate(names) if each in words][:1]

@@ -1,4 +1,4 @@
-"""NMEA 0183 from a GPS receiver: RMC sentences, or GGA where there are none."""
+"""Reads NMEA 0183 from a GPS receiver: RMC sentences, or GGA where there are none."""
 
 import re
 from functools import reduce
@@ -24,11 +24,8 @@ def _degrees(figures: str, side: str) -> float:
 
 def read_nmea(source: Source) -> Rows:
     wanted = "RMC" if "RMC," in source.head.upper() else "GGA"
-    rows, calendar, has_checksums = (
-        Rows(kmh_per_unit=KMH_PER_UNIT["knots"], is_wall_clock=True),
-        Calendar(),
-        False,
-    )
+    rows = Rows(kmh_per_unit=KMH_PER_UNIT["knots"], is_wall_clock=True)
+    calendar, has_checksums = Calendar(), False
     for line in source.lines():
         if not (found := SENTENCE.search(line.upper())) or found[2] != wanted:
             continue

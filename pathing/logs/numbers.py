@@ -1,39 +1,25 @@
-"""Numbers as spreadsheets and locales write them."""
+"""Parses numbers as spreadsheets and locales write them."""
 
 import math
 import re
 import unicodedata
 from collections.abc import Iterable
 
-MISSING = {
-    "",
-    "-",
-    "--",
-    "\u2013",
-    "\u2014",
-    "na",
-    "n/a",
-    "#n/a",
-    "nan",
-    "null",
-    "none",
-    "nodata",
-    "\u221e",
-    "?",
-}
+MISSING = {"", "-", "--", "\u2013", "\u2014", "\u221e", "?"}
+MISSING |= {"na", "n/a", "#n/a", "nan", "null", "none", "nodata"}
 # A mark that is not followed by exactly three digits can only be the decimal one.
 DECIMAL_MARK = re.compile(r"\d([.,])(\d{1,2}|\d{4,})\s*$")
 DIGITS_THEN_UNIT = re.compile(r"([-+]?[\d.,]+(?:e[-+]?\d+)?)(°?[nsew]?|[^\d]{1,12})")
 
 
 def thousands_mark(cells: Iterable[str]) -> str:
-    """The other mark, if the numbers show just one decimal mark."""
+    """Returns the thousands mark: whichever of . and , is not the decimal mark, or "" if the cells do not show it."""
     marks = {found[1] for cell in cells if (found := DECIMAL_MARK.search(cell))}
     return ({".", ","} - marks).pop() if len(marks) == 1 else ""
 
 
 def number(cell: object, thousands: str = "") -> float:
-    """NaN for a missing value. Raises ValueError for anything else that is no number."""
+    """Parses a number. Returns NaN for a missing value, and raises ValueError for any other text."""
     if isinstance(cell, str) and thousands and thousands in cell:
         cell = re.sub(rf"(?<=\d)[{thousands}](?=\d{{3}}(?!\d))", "", cell)
     try:
@@ -41,11 +27,8 @@ def number(cell: object, thousands: str = "") -> float:
     except (ValueError, OverflowError):
         value = None
     if value is None:
-        text = (
-            re.sub(r"[\s'\u2019\"=]", "", unicodedata.normalize("NFKC", str(cell)[:64]))
-            .replace("\u2212", "-")
-            .lower()
-        )
+        text = re.sub(r"[\s'\u2019\"=]", "", unicodedata.normalize("NFKC", str(cell)[:64]))
+        text = text.replace("\u2212", "-").lower()
         if text in MISSING:
             return math.nan
         if not (found := DIGITS_THEN_UNIT.fullmatch(re.sub(r"^\((.*)\)$|^([\d.,]+)-$", r"-\1\2", text))):

@@ -1,4 +1,4 @@
-"""What a user can tell the reader, where a log does not say it."""
+"""Options for reading a log that does not name its columns or units."""
 
 from dataclasses import dataclass
 
@@ -8,7 +8,7 @@ from .vocabulary import KMH_PER_UNIT, SECONDS_PER_UNIT
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LogOptions:
-    """A column is given by its name, or by its number from 1."""
+    """The columns and units to read. A column is given by its name, or by its number from 1."""
 
     time_column: str | None = None
     speed_column: str | None = None

@@ -21,13 +21,12 @@ MOST_RATIO = 1.25
 
 
 def _abrupt_share(time_s: Floats, speed_kmh: Floats) -> float:
-    """Of the readings in motion, those that differ too much from the first one a second or more later."""
+    """Returns the share of moving readings that differ too much from the first one a second or more later."""
     later = np.minimum(time_s.searchsorted(time_s + 1), len(time_s) - 1)
     change = np.abs(speed_kmh[later] - speed_kmh) / np.maximum(time_s[later] - time_s, 1)
     faults = int((change > MOST_CHANGE_KMH_PER_S).sum())
-    return (
-        faults / max(int((np.maximum(speed_kmh, speed_kmh[later]) > 0).sum()), 1) * (faults >= LEAST_FAULTS)
-    )
+    moving = int((np.maximum(speed_kmh, speed_kmh[later]) > 0).sum())
+    return faults / max(moving, 1) if faults >= LEAST_FAULTS else 0.0
 
 
 def _against_gps(rows: Rows, fixes: Floats, readings: Floats) -> list[str]:
@@ -40,7 +39,7 @@ def _against_gps(rows: Rows, fixes: Floats, readings: Floats) -> list[str]:
 
 
 def warnings_on(rows: Rows, fixes: Floats, readings: Floats) -> list[str]:
-    """`readings` are rows of (time, km/h). Raises LogError where they cannot be a drive at all."""
+    """Returns warnings about `readings`, rows of (time, km/h). Raises LogError if they cannot be a drive at all."""
     readings = readings[~np.isnan(readings[:, 1])]
     count = len(readings) + rows.skipped["repeated time"]
     if count >= LEAST_READINGS and len(readings) and np.ptp(readings[:, 0]) < LEAST_PERIOD_S * count:

@@ -1,4 +1,4 @@
-"""Latitudes and longitudes as loggers write them: with letters, in minutes, or scaled to whole numbers."""
+"""Parses latitudes and longitudes as loggers write them: with letters, in minutes, or scaled to whole numbers."""
 
 import math
 import re
@@ -22,7 +22,7 @@ SOUTH_OR_WEST = ("S", "W", "SOUTH", "WEST")
 
 
 def degrees(cell: str, thousands: str = "", hemisphere: str = "") -> float:
-    """NaN for a missing value. Raises ValueError for anything else that is no coordinate."""
+    """Parses a coordinate. Returns NaN for a missing value, and raises ValueError for any other text."""
     if not hemisphere and PLAIN.fullmatch(cell):  # most are, and a log has millions
         return number(cell, thousands) if cell else math.nan
     text = cell[:64].strip().replace("\u2212", "-")
@@ -35,9 +35,8 @@ def degrees(cell: str, thousands: str = "", hemisphere: str = "") -> float:
     parts = SEXAGESIMAL.fullmatch(text)
     minutes, seconds = (number(parts[name] or "0") if parts else 60 for name in ("minutes", "seconds"))
     if parts and max(minutes, seconds) < 60:
-        value = math.copysign(
-            round(int(parts["degrees"]) + minutes / 60 + seconds / 3600, 7), int(parts["sign"] + "1")
-        )
+        unsigned = round(int(parts["degrees"]) + minutes / 60 + seconds / 3600, 7)
+        value = math.copysign(unsigned, int(parts["sign"] + "1"))
     else:
         value = number(text, thousands)
     return -abs(value) if (letter or hemisphere.strip()).upper() in SOUTH_OR_WEST else value
@@ -64,7 +63,7 @@ def is_possible(places: Floats) -> Bools:
 
 
 def rescaled(fixes: Floats, readings: Floats, kmh_per_unit: float | None) -> tuple[str, Floats] | None:
-    """For rows of (time, lat, lon) that are mostly no degrees: what they are, and the rows in degrees."""
+    """Converts rows of (time, lat, lon) that are mostly not in degrees. Returns (form's name, rows), or None."""
     if not len(fixes) or is_possible(fixes[:, 1:]).mean() > 0.5:
         return None
     options = {

@@ -1,4 +1,4 @@
-"""What a format's reader gathers, in the order of the file."""
+"""The raw rows that each format's reader collects, in the order of the file."""
 
 import math
 from array import array
@@ -17,10 +17,10 @@ NAN = math.nan
 
 @dataclass
 class Rows:
-    """A row has a time, and a speed, a position or both; NaN is a missing value."""
+    """A log's raw rows. Each has a time, and a speed, a position or both. NaN is a missing value."""
 
     values: "array[float]" = field(default_factory=lambda: array("d"))
-    # So many turn rates for each row. Unless they are our own `yaw_dps`, their axes and unit are unknown.
+    # `rate_count` turn rates for each row. Unless they are our own `yaw_dps`, their axes and unit are unknown.
     rates: "array[float]" = field(default_factory=lambda: array("d"))
     rate_count: int = 0
     rates_are_yaw: bool = False

@@ -25,13 +25,12 @@ def _encoding(head: bytes) -> str:
         return "utf-8"
     except UnicodeDecodeError:
         # Only column names depend on the code page, so the right one is that which makes sense of them.
-        return max(
-            ("utf-8", *CODE_PAGES), key=lambda page: count_known_words(head[:8192].decode(page, "replace"))
-        )
+        pages = ("utf-8", *CODE_PAGES)
+        return max(pages, key=lambda page: count_known_words(head[:8192].decode(page, "replace")))
 
 
 class Source:
-    """`head` is the beginning, to recognise the format by. The text can be read once."""
+    """A log's text, which can be read only once. `head` is its beginning, by which the format is recognised."""
 
     def __init__(self, file: io.BufferedReader) -> None:
         self._text = io.TextIOWrapper(file, _encoding(file.peek()), errors="replace")
@@ -40,7 +39,7 @@ class Source:
         self.ends_in_mid_line = False
 
     def lines(self) -> Iterator[str]:
-        """Without their ends, and without empty ones. NULs end a line: power cuts and OpenXC leave them."""
+        """Yields the non-empty lines without their ends. A NUL ends a line too: power cuts and OpenXC leave them."""
         unfinished, count = "", 0
         for block in chain([self._first], iter(lambda: self._text.read(HEAD_CHARACTERS), "")):
             block = block.replace("\ufeff", "").replace("\x1a", "")

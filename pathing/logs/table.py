@@ -12,7 +12,7 @@ ROWS_TO_JUDGE_BY = 5000
 
 
 class Table:
-    """`first` holds the first rows, to choose columns by. `rows` gives them all, once.
+    """A table that is read as a stream. `first` holds the first rows, to choose columns by; `rows` gives all, once.
 
     A column's name is made of its cells in all of the header's rows, of which `titles` has the first.
     """
@@ -39,7 +39,7 @@ class Table:
         return [row[index] for row in self.first if index < len(row)]
 
     def described(self, index: int) -> str:
-        """With its number, which an option takes also where several columns have one name."""
+        """Returns a column's number and name. An option takes the number even where several columns share a name."""
         return f"{index + 1} ({self.names[index][:60]!r})"
 
     def matching(self, given: str, option: str) -> list[int]:

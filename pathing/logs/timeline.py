@@ -23,7 +23,7 @@ def _without_clock_changes(time_s: Floats, is_wall_clock: bool) -> Floats:
 
 
 def in_order(rows: Rows) -> tuple[Floats, float]:
-    """The rows as (time from 0, speed, lat, lon, any rates), and the time that the first one had."""
+    """Returns the sorted rows as (time from 0, speed, lat, lon, any rates), and the first one's original time."""
     table = np.array(rows.values).reshape(-1, 4)
     if rows.rate_count:
         table = np.hstack([table, np.array(rows.rates).reshape(-1, rows.rate_count)[: len(table)]])
@@ -36,18 +36,16 @@ def in_order(rows: Rows) -> tuple[Floats, float]:
     time_s = table[:, 0] = _without_clock_changes(table[:, 0], rows.is_wall_clock and not rows.is_utc)
 
     is_stray = np.zeros(len(table), bool)
-    is_stray[1:-1] = (np.abs(time_s[1:-1] - time_s[:-2]) > 2 * MAX_DISORDER_S) & (
-        np.abs(time_s[2:] - time_s[:-2]) <= MAX_DISORDER_S
-    )
+    jumps = np.abs(time_s[1:-1] - time_s[:-2]) > 2 * MAX_DISORDER_S
+    is_stray[1:-1] = jumps & (np.abs(time_s[2:] - time_s[:-2]) <= MAX_DISORDER_S)
     if len(table) > 2:  # a logger's first row may come before its clock is set
         is_stray[0] = abs(time_s[1] - time_s[0]) > 30 * DAY_S and abs(time_s[2] - time_s[1]) <= MAX_DISORDER_S
     if is_stray.any():
         rows.skipped["time far from its neighbours"] += int(is_stray.sum())
         table, trip = table[~is_stray], trip[~is_stray]
 
-    parts = np.split(
-        table, np.flatnonzero((np.diff(table[:, 0]) < -MAX_DISORDER_S) | (np.diff(trip) != 0)) + 1
-    )
+    is_break = (np.diff(table[:, 0]) < -MAX_DISORDER_S) | (np.diff(trip) != 0)
+    parts = np.split(table, np.flatnonzero(is_break) + 1)
     first_s = parts[0][:, 0].min()
     end_s = -np.inf
     for part in parts:

@@ -39,7 +39,7 @@ SPREADSHEET_DAYS = (30_000, 80_000)
 
 @lru_cache(maxsize=256)
 def _possible_days(text: str) -> frozenset[int]:
-    """Every day that a date could mean, counted from 1970."""
+    """Returns every day that a date could mean, counted from 1970."""
     figures = [int(each) for each in re.findall(r"\d{1,8}", text)]
     if len(figures) == 1 and figures[0] > 10_000_000:
         figures = [figures[0] // 10_000, figures[0] // 100 % 100, figures[0] % 100]
@@ -48,9 +48,8 @@ def _possible_days(text: str) -> frozenset[int]:
         readings = [(first, second, third), *[(third, second, first), (third, first, second)] * (first < 100)]
     elif len(figures) == 2:
         named = [number for number, name in enumerate(MONTHS, 1) if re.search(rf"\b{name}", text)]
-        readings = [
-            (year, month, day) for month in named or range(1, 13) for year, day in (figures, figures[::-1])
-        ]
+        months = named or range(1, 13)
+        readings = [(year, month, day) for month in months for year, day in (figures, figures[::-1])]
     else:
         readings = []
     days = set()
@@ -92,9 +91,8 @@ class Calendar:
         self.is_utc &= len(days) == 1
         if days and earlier:
             # Of all that two dates could mean, the nearest pair is the one that was meant.
-            self._day += min(
-                (now - then for now, then in product(days, earlier)), key=lambda by: abs(by - 0.1)
-            )
+            steps = (now - then for now, then in product(days, earlier))
+            self._day += min(steps, key=lambda step: abs(step - 0.1))
         elif days:
             self._day = min(days)
         if days or self._date_text is None:
@@ -102,15 +100,13 @@ class Calendar:
 
 
 def unit_of_numbers(values: Sequence[float], column: str) -> tuple[str, bool]:
-    """For a column that names no unit: the unit, and whether the numbers' size proves it."""
+    """Guesses the unit of a time column that names none. Returns it, and whether the numbers' size proves it."""
     known = np.array([value for value in values if math.isfinite(value)] or [0.0])
     steps = np.abs(np.diff(known))
     middle, step = np.median(known), float(np.median(steps[steps > 0])) if steps.any() else 1.0
     for unit in ("s", "ms", "us", "ns"):
-        if (
-            EPOCH_RANGE_S[0] < middle * SECONDS_PER_UNIT[unit] < EPOCH_RANGE_S[1]
-            and step * SECONDS_PER_UNIT[unit] < 60
-        ):
+        unit_s = SECONDS_PER_UNIT[unit]
+        if EPOCH_RANGE_S[0] < middle * unit_s < EPOCH_RANGE_S[1] and step * unit_s < 60:
             return unit, True
     if SPREADSHEET_DAYS[0] < middle < SPREADSHEET_DAYS[1] and step < 1e-3:
         return "days", True
@@ -122,12 +118,10 @@ def unit_of_numbers(values: Sequence[float], column: str) -> tuple[str, bool]:
 
 
 def is_hhmmss(values: Sequence[float]) -> bool:
-    """Whether numbers are times of day without colons: they skip from 59 to the next hundred."""
+    """Tells whether numbers are times of day without colons, which skip from 59 to the next hundred."""
     known = np.array([value for value in values if math.isfinite(value)])
-    if (
-        len(known) < 3
-        or not ((known >= 0) & (known < 240_000) & (known % 100 < 60) & (known % 10_000 < 6000)).all()
-    ):
+    is_valid = (known >= 0) & (known < 240_000) & (known % 100 < 60) & (known % 10_000 < 6000)
+    if len(known) < 3 or not is_valid.all():
         return False
     steps_s = np.diff(from_hhmmss(known))[np.diff(known // 100) != 0]
     usual_s = np.median(np.abs(np.diff(from_hhmmss(known))))

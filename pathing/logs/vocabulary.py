@@ -17,9 +17,8 @@ def _unaccented(text: str) -> str:
 
 
 def _any_of(words: str) -> re.Pattern[str]:
-    return re.compile(
-        "|".join(_unaccented(words).split()).replace("~", " ").replace("<", r"\b").replace(">", r"\b")
-    )
+    pattern = "|".join(_unaccented(words).split())
+    return re.compile(pattern.replace("~", " ").replace("<", r"\b").replace(">", r"\b"))
 
 
 # In these lists, < and > mark a word's beginning and end, and ~ is a space.
@@ -73,15 +72,14 @@ TIME_UNITS = {
 
 @lru_cache(maxsize=4096)
 def plain_name(name: str) -> str:
-    """Lower-case words with single spaces: `VehicleSpeed_[km/h]` becomes `vehicle speed km h`."""
+    """Returns lower-case words with single spaces: `VehicleSpeed_[km/h]` becomes `vehicle speed km h`."""
     spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", name[:200])
     return " ".join(re.findall(r"[^\W_]+", _unaccented(spaced)))
 
 
 def count_known_words(text: str) -> int:
-    return sum(
-        len(words.findall(_unaccented(text))) for words in (SPEED, TIME, LATITUDE, LONGITUDE, OTHER_SPEED)
-    )
+    plain = _unaccented(text)
+    return sum(len(words.findall(plain)) for words in (SPEED, TIME, LATITUDE, LONGITUDE, OTHER_SPEED))
 
 
 def unit_in(text: str, units: dict[str, re.Pattern[str]]) -> str | None:
@@ -89,7 +87,7 @@ def unit_in(text: str, units: dict[str, re.Pattern[str]]) -> str | None:
 
 
 def speed_rank(name: str) -> int:
-    """4 for OBD, 3 for the vehicle's, 2 for just a speed, 1 for GPS, and 0 for anything else."""
+    """Ranks a column's name as the speed: 4 for OBD, 3 for the vehicle's, 2 for any speed, 1 for GPS, else 0."""
     plain = plain_name(name)
     has_unit = unit_in(name, SPEED_UNITS) in ("kmh", "mph")
     if OTHER_SPEED.search(plain) or not (SPEED.search(plain) or (has_unit and not TIME.search(plain))):
@@ -100,7 +98,7 @@ def speed_rank(name: str) -> int:
 
 
 def time_rank(name: str) -> int:
-    """A receiver's time stops when it loses the sky, so the device's own is better."""
+    """Ranks a column's name as the time, or returns 0. GPS time stops without a fix, so the device's ranks higher."""
     plain = plain_name(name)
     if not TIME.search(plain) or SPEED.search(plain) or unit_in(name, SPEED_UNITS) == "kmh":
         return 0

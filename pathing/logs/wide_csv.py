@@ -1,4 +1,4 @@
-"""A table with a column for each value: our own, Torque Pro, OBD Fusion, OBDLink, VED and any other."""
+"""Reads a table with a column for each value: our own, Torque Pro, OBD Fusion, OBDLink, VED and any other."""
 
 import math
 
@@ -52,10 +52,8 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
         unit = options.speed_unit or unit_in(rows.speed_name, SPEED_UNITS) or unit_in(cell, SPEED_UNITS)
         rows.kmh_per_unit = KMH_PER_UNIT[unit] if unit else None
         rows.keeps_unknown = (names[time.index], names[speed]) == ("time s", "speed kmh")
-    chosen = {
-        "speed": speed,
-        "source": next((at for at, name in enumerate(names) if PROVIDER.search(name)), None),
-    }
+    provider = next((at for at, name in enumerate(names) if PROVIDER.search(name)), None)
+    chosen = {"speed": speed, "source": provider}
     for what, coordinate in zip(AXES, choose_position(table, options), strict=False):
         chosen[what], chosen[f"{what} side"] = coordinate
     rates = {f"rate {at}": at for at in rate_columns(table.names, rows)}
@@ -63,7 +61,7 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
     wanted = {what: at for what, at in chosen.items() if at is not None}
     keys = [at for at, name in enumerate(names) if TRIP_KEY.search(name)]
     thousands = thousands_mark(cell for at in wanted.values() for cell in table.column(at))
-    # This data set repeats its last fix until the next one comes.
+    # The VED data set repeats its last fix until the next one comes.
     repeats_fixes = "day num" in names or "daynum" in names
     time_name, width = names[time.index], _width(table.names)
     omits_empty_cells = sum(len(row) < width for row in table.first) > max(2, len(table.first) / 10)
@@ -95,12 +93,9 @@ def read_wide_csv(table: Table, options: LogOptions) -> Rows:
             rows.begin_trip()
         if speed is not None and math.isnan(value) and not (rows.keeps_unknown or rates):
             rows.skipped["row without a speed"] += 1
-        rows.add(
-            time_s,
-            value,
-            *((NAN, NAN) if repeats_fixes and place == last_place else place),
-            rates=[rows.number(cells.get(what, ""), "turn rate", thousands) for what in rates],
-        )
+        new_place = (NAN, NAN) if repeats_fixes and place == last_place else place
+        turn_rates = [rows.number(cells.get(what, ""), "turn rate", thousands) for what in rates]
+        rows.add(time_s, value, *new_place, rates=turn_rates)
         last_place = place
     time.describe(rows, time_name)
     return rows

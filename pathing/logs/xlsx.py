@@ -1,4 +1,4 @@
-"""A spreadsheet's own file. Its sheets are read as the CSV that they would be saved as."""
+"""Reads an xlsx spreadsheet, each sheet as the CSV that it would be saved as."""
 
 import csv
 import io
@@ -54,7 +54,7 @@ def _lines(sheet: Any) -> Iterator[str]:
 
 
 def read_xlsx(path: Path, read_table: Callable[[Iterator[str]], Rows]) -> Rows:
-    """The first sheet that holds a drive."""
+    """Reads the first sheet that holds a drive."""
     import openpyxl
 
     failures = []
@@ -71,9 +71,6 @@ def read_xlsx(path: Path, read_table: Callable[[Iterator[str]], Rows]) -> Rows:
                     failures.append(error)
     except Exception as error:  # it raises whatever its parsing runs into
         raise LogError("the spreadsheet is damaged; open it and save it again, or as CSV") from error
-    # That a sheet is no table says the least.
-    raise min(
-        failures,
-        key=lambda error: "no known format" in str(error),
-        default=LogError("it has no sheet; check the path"),
-    )
+    # "No known format" is the least helpful error, so any other is preferred.
+    no_sheet = LogError("it has no sheet; check the path")
+    raise min(failures, key=lambda error: "no known format" in str(error), default=no_sheet)

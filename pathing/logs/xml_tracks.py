@@ -1,4 +1,4 @@
-"""KML and TCX, which libraries read once the document is known to be harmless."""
+"""Reads KML and TCX with libraries, once the document is known to be harmless."""
 
 import io
 import re
@@ -35,12 +35,12 @@ def check_depth(depth: int) -> None:
 
 
 def without_declaration(source: Source) -> str:
-    """The text has been decoded, so the encoding that it names no longer holds."""
+    """Returns the decoded XML without its declaration, whose encoding no longer holds."""
     return re.sub(r"^<\?xml[^>]*>", "", source.whole().rstrip("\0"), flags=re.I)
 
 
-def _harmless(source: Source) -> str:
-    """A document that a power cut broke off is closed after its last whole element."""
+def _checked_xml(source: Source) -> str:
+    """Returns the XML once it is checked to be safe. One that a power cut broke off ends at its last whole element."""
     if len(data := without_declaration(source).encode()) > MAX_TREE_CHARACTERS:
         raise LogError(
             f"it is KML or TCX of over {MAX_TREE_CHARACTERS >> 20} MB; split it, or export it as GPX"
@@ -60,11 +60,9 @@ def _harmless(source: Source) -> str:
     except expat.ExpatError as error:
         raise LogError(f"its XML is damaged ({error}); mend that line, or export it again") from error
     source.ends_in_mid_line = bool(opened)
-    return (
-        data[: whole[0]].decode() + "".join(f"</{tag}>" for tag in whole[1][::-1])
-        if opened
-        else data.decode()
-    )
+    if not opened:
+        return data.decode()
+    return data[: whole[0]].decode() + "".join(f"</{tag}>" for tag in whole[1][::-1])
 
 
 def _kml_tracks(text: str) -> Iterator[list[Point]]:
@@ -80,10 +78,9 @@ def _kml_tracks(text: str) -> Iterator[list[Point]]:
         yield [(item.when.dt, None, item.coord.y, item.coord.x) for item in track.track_items if item.coord]
     if not tracks:  # then each fix may be a placemark of its own
         marks: Iterator[Any] = find_all(document, of_type=Placemark)
-        timed = (
-            mark for mark in marks if mark.time_stamp and getattr(mark.geometry, "geom_type", "") == "Point"
-        )
-        yield [(mark.time_stamp.dt, None, mark.geometry.y, mark.geometry.x) for mark in timed]
+        timed = (mark for mark in marks if mark.time_stamp)
+        points = (mark for mark in timed if getattr(mark.geometry, "geom_type", "") == "Point")
+        yield [(mark.time_stamp.dt, None, mark.geometry.y, mark.geometry.x) for mark in points]
 
 
 def _tcx_tracks(text: str) -> Iterator[list[Point]]:
@@ -94,8 +91,8 @@ def _tcx_tracks(text: str) -> Iterator[list[Point]]:
 
 
 def read_xml_tracks(source: Source, kind: str) -> Rows:
-    """`kind` is KML or TCX."""
-    text, rows = _harmless(source), Rows(kmh_per_unit=KMH_PER_UNIT["ms"], is_utc=True)
+    """Reads the tracks of a document whose `kind` is "KML" or "TCX"."""
+    text, rows = _checked_xml(source), Rows(kmh_per_unit=KMH_PER_UNIT["ms"], is_utc=True)
     try:
         for track in (_kml_tracks if kind == "KML" else _tcx_tracks)(text):
             rows.begin_trip()

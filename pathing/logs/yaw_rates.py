@@ -1,4 +1,4 @@
-"""A log's turn rates: which columns hold them, about which axis, and their mean from one speed to the next."""
+"""Finds a log's turn rate columns and their vertical axis, and averages the rate between speed readings."""
 
 import re
 from collections.abc import Sequence
@@ -24,37 +24,35 @@ UNUSED = "its turn rates are not used, since it has too few turns with GPS to sh
 
 
 def rate_columns(names: Sequence[str], rows: Rows) -> list[int]:
-    """Our own column; else the car's yaw rate; else a gyroscope's axes. The rows are told which it is."""
+    """Returns our own column, else the car's yaw rate, else a gyroscope's axes, and records in `rows` which it is."""
     plain = list(map(plain_name, names))
     axes: dict[str, int] = {}
     for at, name in enumerate(plain):
         if GYROSCOPE.search(name) and (axis := AXIS.search(name)):
             axes.setdefault(axis[1], at)
     own = [at for at, name in enumerate(plain) if name == OWN_NAME]
-    columns = (
-        own[:1] or [at for at, name in enumerate(plain) if YAW_RATE.search(name)][:1] or [*axes.values()]
-    )
+    yaw = [at for at, name in enumerate(plain) if YAW_RATE.search(name)]
+    columns = own[:1] or yaw[:1] or [*axes.values()]
     rows.rate_count, rows.rates_are_yaw = len(columns), bool(own)
     return columns
 
 
 def _turned(time_s: Floats, rates: Floats, *, are_means: bool) -> Floats:
-    """Since the first row, for each column."""
+    """Integrates each column of rates, and returns the angle turned since the first row."""
     means = rates[1:] if are_means else (rates[1:] + rates[:-1]) / 2
     elapsed_s = np.diff(time_s)[:, None]
     return np.vstack([0 * rates[:1], (means * elapsed_s * (elapsed_s <= GAP_S)).cumsum(axis=0)])
 
 
 def _vertical(time_s: Floats, rates: Floats, fixes: Floats) -> Floats | None:
-    """The factors that make degrees clockwise of the rates. GPS tells the axis and the unit, but not the scale."""
+    """Returns the factors from the rates to degrees clockwise, or None. GPS gives the axis and unit, not the scale."""
     is_leg = (ground_length_m(*fixes[:, 1:].T) >= LEAST_LEG_M) & (np.diff(fixes[:, 0]) <= LONGEST_LEG_S)
     at_s = ((fixes[1:, 0] + fixes[:-1, 0]) / 2)[is_leg]
     course_deg = bearing_deg(*fixes[:-1, 1:].T, *fixes[1:, 1:].T)[is_leg]
     if len(at_s) <= 2 * SPAN_LEGS:
         return None
-    turned = np.column_stack(
-        [np.interp(at_s, time_s, each) for each in _turned(time_s, rates, are_means=False).T]
-    )
+    angles = _turned(time_s, rates, are_means=False)
+    turned = np.column_stack([np.interp(at_s, time_s, each) for each in angles.T])
     sums = np.column_stack([np.append(0, signed_angle_deg(np.diff(course_deg)).cumsum()), turned, at_s])
     spans = sums[SPAN_LEGS:] - sums[:-SPAN_LEGS]
     spans = spans[spans[:, -1] <= SPAN_LEGS * LONGEST_LEG_S]
@@ -71,7 +69,7 @@ def _vertical(time_s: Floats, rates: Floats, fixes: Floats) -> Floats | None:
 
 
 def yaw_at(read_s: Floats, time_s: Floats, rates: Floats, fixes: Floats, rows: Rows) -> Floats:
-    """For each reading, the mean since the one before, or NaN. `rates` has a row for each of `time_s`."""
+    """Returns each reading's mean yaw rate since the one before, or NaN. `rates` has a row for each of `time_s`."""
     is_known = (np.abs(rates) < 1e5).all(axis=1) & bool(rows.rate_count)
     time_s, first = np.unique(time_s[is_known], return_index=True)
     rates, unknown = rates[is_known][first], np.full(len(read_s), np.nan)
@@ -86,8 +84,7 @@ def yaw_at(read_s: Floats, time_s: Floats, rates: Floats, fixes: Floats, rows: R
     if not rows.rates_are_yaw:
         rows.notes.append("its turn rates are used; its GPS track shows their axis, sign and unit")
     turned_deg = np.interp(read_s, time_s, _turned(time_s, rates, are_means=rows.rates_are_yaw) @ factors)
-    is_covered = (
-        (np.diff(time_s, prepend=time_s[0])[after] <= GAP_S) & (time_s[0] <= read_s) & (read_s <= time_s[-1])
-    )
+    is_inside = (time_s[0] <= read_s) & (read_s <= time_s[-1])
+    is_covered = is_inside & (np.diff(time_s, prepend=time_s[0])[after] <= GAP_S)
     turned_deg[~is_covered] = np.nan
     return np.append(np.nan, np.diff(turned_deg) / np.diff(read_s))

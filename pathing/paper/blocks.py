@@ -11,7 +11,7 @@ MAX_INCLINE = 0.07
 
 
 class Block(NamedTuple):
-    """`exits` pairs each edge that can follow with the top speed of the turn, in m/s."""
+    """A road between intersections. `exits` pairs each edge that can follow with the turn's top speed, in m/s."""
 
     edges: tuple[int, ...]
     length_m: float
@@ -21,14 +21,14 @@ class Block(NamedTuple):
 
 
 def max_turn_speed_ms(angle_deg: float, lanes: float, settings: Settings) -> float:
-    """On the widest arc that stays within the lanes, with the steepest banking allowed."""
+    """Returns the top speed on the widest arc that stays within the lanes, with the steepest banking allowed."""
     sagitta = 1 - math.cos(math.radians(angle_deg) / 2)
     radius_m = lanes * settings.lane_width_m / max(sagitta, 1e-6)
     return math.sqrt(GRAVITY_MS2 * radius_m * (MAX_INCLINE + settings.side_friction))
 
 
 class Blocks(dict[int, Block]):
-    """By first edge, worked out when first asked for."""
+    """The map's blocks by their first edge, each computed when it is first asked for."""
 
     def __init__(self, roads: RoadMap, settings: Settings) -> None:
         super().__init__()

@@ -20,20 +20,17 @@ CONFIDENCE, RADIUS_PER_METRE_DRIVEN, LEAST_RADIUS_M = 0.15, 2.0, 50.0
 
 
 def _starts(roads: RoadMap, start: Start) -> list[tuple[int, float]]:
-    """The nearest place on each road that is about as near as any."""
+    """Returns (edge, metres along it) for the nearest place on each road that is about as near as any."""
     cells, weights = open_at(roads, start).on_roads()
     likeliest_last = weights.argsort()
     cells = cells[likeliest_last][weights[likeliest_last] > 0.6 * weights.max()]
     edges = roads.cell_edge[cells]
-    return list(
-        dict(
-            zip(edges.tolist(), ((cells - roads.edge_first_cell[edges]) * CELL_M).tolist(), strict=True)
-        ).items()
-    )
+    along_m = (cells - roads.edge_first_cell[edges]) * CELL_M
+    return list(dict(zip(edges.tolist(), along_m.tolist(), strict=True)).items())
 
 
 class PaperRun:
-    """`paths` are those within delta of the best, best first."""
+    """One run of the paper's search over a log. `paths` holds those within delta of the best, best first."""
 
     def __init__(self, roads: RoadMap, start: Start, samples: Sequence[Sample], settings: Settings) -> None:
         self._roads, self._samples, self._blocks = roads, samples, Blocks(roads, settings)
@@ -45,7 +42,7 @@ class PaperRun:
         self.paths = Search(self._blocks, speeds_ms, self._odometer_m, settings).run(_starts(roads, start))
 
     def _lay_out(self, path: Path) -> tuple[list[Path], Ints, Floats]:
-        """The path's pins, its cells, and each pin's place among the cells."""
+        """Returns the path's pins, its cells, and each pin's position among the cells."""
         pins = [path]
         while pins[-1].earlier is not None:
             pins.append(pins[-1].earlier)
@@ -82,16 +79,12 @@ class PaperRun:
     def route(self, path: Path) -> Route:
         roads = self._roads
         pins, cells, places = self._lay_out(path)
-        lat, lon, heading_deg = (
-            roads.cell_lat[cells].tolist(),
-            roads.cell_lon[cells].tolist(),
-            roads.heading_deg(cells),
-        )
+        lat, lon = roads.cell_lat[cells].tolist(), roads.cell_lon[cells].tolist()
+        heading_deg = roads.heading_deg(cells)
         indices, landmarks = places.round().astype(int).tolist(), []
         for pin, at in zip(pins, indices, strict=True):
-            turns_off = (
-                LANDMARK_TURN_DEG < (heading_deg[at] - heading_deg[at - 1]) % 360 < 360 - LANDMARK_TURN_DEG
-            )
+            turn_deg = (heading_deg[at] - heading_deg[at - 1]) % 360
+            turns_off = LANDMARK_TURN_DEG < turn_deg < 360 - LANDMARK_TURN_DEG
             if pin.kind == "stop" or (pin.kind and turns_off):
                 time_s = self._samples[min(pin.sample, len(self._samples) - 1)].time_s
                 landmarks.append(Landmark(kind=pin.kind, lat=lat[at], lon=lon[at], time_s=time_s))

@@ -1,4 +1,4 @@
-"""Algorithm 1 (best-first search) and Algorithm 2 (gotoBranch)."""
+"""The paper's Algorithm 1 (best-first search) and Algorithm 2 (gotoBranch)."""
 
 import heapq
 from bisect import bisect_left
@@ -33,17 +33,13 @@ class Search:
     def __init__(
         self, blocks: Blocks, speeds_ms: Sequence[float], odometer_m: Sequence[float], settings: Settings
     ) -> None:
-        self._blocks, self._speeds_ms, self._odometer_m, self._settings = (
-            blocks,
-            speeds_ms,
-            odometer_m,
-            settings,
-        )
+        self._blocks, self._settings = blocks, settings
+        self._speeds_ms, self._odometer_m = speeds_ms, odometer_m
         self._end = len(speeds_ms)
         self._stops = [i for i, speed in enumerate(speeds_ms) if speed < settings.stop_below_ms] + [self._end]
 
     def run(self, starts: Iterable[tuple[int, float]]) -> list[Path]:
-        """The complete paths within delta of the best, best first; or else the one that came furthest."""
+        """Returns the complete paths within delta of the best, best first, or else the one that came furthest."""
         order = count()
         paths = [Path(0.0, 0, 0.0, block, along_m, None, None) for block, along_m in starts]
         # Among equal errors, the path that has used more samples is the better one.
@@ -64,12 +60,11 @@ class Search:
                     complete = sorted([*complete, branch], key=lambda each: each.error)
                 else:
                     heapq.heappush(partial, (branch.error, -branch.sample, next(order), branch))
-        return [path for path in complete if path.error <= self._settings.delta * complete[0].error] or [
-            furthest
-        ]
+        best = [path for path in complete if path.error <= self._settings.delta * complete[0].error]
+        return best or [furthest]
 
     def goto_branch(self, path: Path) -> Iterator[Path]:
-        """Advance to the next feature, and give every way of matching it."""
+        """Advances to the next feature, and yields every way of matching it."""
         block = self._blocks[path.block]
         arrival_m = path.odometer_m + block.length_m - path.along_m
         arrival = bisect_left(self._odometer_m, arrival_m, path.sample)

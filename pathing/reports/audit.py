@@ -1,4 +1,4 @@
-"""Plays someone who holds a speed log and knows where each trip began, on the log and on coarser forms of it."""
+"""Simulates an attacker who holds a speed log, or a coarser form of it, and knows where each trip began."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ Coarsen = Callable[[Floats, Floats], Floats]
 
 
 def _sampled_every(period_s: float) -> Coarsen:
-    """The holder would draw straight lines between the samples, so that is done here."""
+    """Returns a coarsening that keeps one sample a period and interpolates linearly, as an attacker would."""
 
     def coarsen(time_s: Floats, speed_kmh: Floats) -> Floats:
         kept = np.unique(time_s // period_s, return_index=True)[1]
@@ -40,7 +40,7 @@ def _sampled_every(period_s: float) -> Coarsen:
 def _with_noise(spread_kmh: float) -> Coarsen:
     def coarsen(time_s: Floats, speed_kmh: Floats) -> Floats:
         noisy = speed_kmh + np.random.default_rng(len(time_s)).normal(0, spread_kmh, len(time_s))
-        # The holder would smooth it.
+        # An attacker would smooth it.
         return np.convolve(np.pad(noisy, 2, "edge"), [1 / 9, 2 / 9, 3 / 9, 2 / 9, 1 / 9], "valid").clip(min=0)
 
     return coarsen
@@ -61,7 +61,7 @@ FORMS: dict[str, Coarsen] = {
 
 @dataclass(frozen=True, slots=True)
 class Guess:
-    """What the holder makes of one trip. `speeding` holds stretches of the route."""
+    """What the attacker infers about one trip. `speeding` holds stretches of the route."""
 
     route: Floats
     ending: Ending
@@ -71,7 +71,7 @@ class Guess:
 
 @dataclass(frozen=True, slots=True)
 class Audited:
-    """Without GPS, the guess from the log as it is stands in for the truth."""
+    """One audited trip. Without GPS, the guess from the unaltered log stands in for the truth."""
 
     name: str
     has_gps: bool
@@ -85,20 +85,15 @@ def _speeding(roads: RoadMap, tracker: Tracker, samples: Sequence[Sample]) -> li
     edges = roads.cell_edge[cells]
     is_posted = roads.edge_flags[edges] & EdgeFlag.LIMIT_POSTED.value > 0
     is_over = (cells >= 0) & is_posted & (speed_kmh > SPEEDING_SHARE * roads.edge_limit_kmh[edges])
-    runs = (
-        cells[list(run)] for over, run in groupby(range(len(cells)), is_over.tolist().__getitem__) if over
-    )
-    return [
-        np.stack([roads.cell_lat[run], roads.cell_lon[run]], axis=1)
-        for run in runs
-        if len(run) >= SPEEDING_CELLS
-    ]
+    groups = groupby(range(len(cells)), is_over.tolist().__getitem__)
+    runs = (cells[list(run)] for over, run in groups if over)
+    long_runs = (run for run in runs if len(run) >= SPEEDING_CELLS)
+    return [np.stack([roads.cell_lat[run], roads.cell_lon[run]], axis=1) for run in long_runs]
 
 
 def audit_trip(name: str, log: Log, start: Departure, roads: RoadMap, weights: Weights | None) -> Audited:
-    time_s, speed_kmh = np.array(
-        [(each.time_s, each.speed_kmh) for each in log.samples if each.speed_kmh is not None]
-    ).T
+    readings = [(each.time_s, each.speed_kmh) for each in log.samples if each.speed_kmh is not None]
+    time_s, speed_kmh = np.array(readings).T
     has_gps = len(log.fixes) > 2
     truth, guesses = list(log.fixes) * has_gps, {}
     for form, coarsen in FORMS.items():
@@ -108,8 +103,7 @@ def audit_trip(name: str, log: Log, start: Departure, roads: RoadMap, weights: W
         route, last = np.array(tracker.route().points), estimates[-1]
         truth = truth or [Fix(each.time_s, each.lat, each.lon) for each in estimates]
         ending = Ending(last.lat, last.lon, last.confidence)
-        guesses[form] = Guess(
-            route, ending, _speeding(roads, tracker, samples), score_drive(estimates, truth)
-        )
+        speeding = _speeding(roads, tracker, samples)
+        guesses[form] = Guess(route, ending, speeding, score_drive(estimates, truth))
     true_ending = Ending(truth[-1].lat, truth[-1].lon, 1 if has_gps else guesses[AS_LOGGED].ending.confidence)
     return Audited(name, has_gps, true_ending, guesses)

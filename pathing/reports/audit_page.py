@@ -1,4 +1,4 @@
-"""The audit as a page, for the car's owner."""
+"""Renders the audit as an HTML page for the car's owner."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,7 @@ def _speeding_km(guess: Guess) -> float:
     return sum(map(len, guess.speeding)) * CELL_M / 1000
 
 
-def _what_is_left(trips: Sequence[Audited]) -> str:
+def _coarser_table(trips: Sequence[Audited]) -> str:
     true_places, rows = find_places([trip.true_ending for trip in trips]), []
     for form in FORMS:
         guesses = [trip.guesses[form] for trip in trips]
@@ -33,15 +33,8 @@ def _what_is_left(trips: Sequence[Audited]) -> str:
         right = [guess for guess in guesses if guess.score.error_m[-1] <= RIGHT_M]
         on_track = np.mean([guess.score.figures()["live_100"] for guess in guesses])
         speeding_km = sum(_speeding_km(guess) for guess in right if _is_sure(guess))
-        rows.append(
-            (
-                form,
-                f"{len(right)} of {len(trips)}",
-                f"{on_track:.0%}",
-                f"{found} of {len(true_places)}",
-                f"{speeding_km:.1f} km",
-            )
-        )
+        ends_found, places_found = f"{len(right)} of {len(trips)}", f"{found} of {len(true_places)}"
+        rows.append((form, ends_found, f"{on_track:.0%}", places_found, f"{speeding_km:.1f} km"))
     header = (
         "the log",
         "ends found, to 250 m",
@@ -64,9 +57,9 @@ def audit_page(trips: Sequence[Audited], left_out: Sequence[str], roads: RoadMap
         drawing.line(stretch, "speeding")
     for place, label in zip(places, labels, strict=True):
         drawing.place(place[:2], RADIUS_M, label)
-    blind = sum(not trip.has_gps for trip in trips)
+    no_gps = sum(not trip.has_gps for trip in trips)
     caveat = (
-        f"{blind} of the trips have none, so the guess from the log as it is stands in, and may be wrong."
+        f"{no_gps} of the trips have none, so the guess from the log as it is stands in, and may be wrong."
     )
     trip_rows = [
         (
@@ -86,7 +79,7 @@ they could find more. This page holds the same, so keep it private.</p>
 limit that the map gives; maps can be wrong.</p><figure>{drawing.svg()}</figure>
 <h2>Frequent places</h2><p>Where {LEAST_VISITS} or more trips end within {RADIUS_M:.0f} m.</p>
 {table(HEADER, place_rows(places, labels, roads)) if places else "<p>None in these trips.</p>"}
-<h2>What is left in a coarser log</h2><p>GPS only checks the guesses. {caveat * bool(blind)}</p>{_what_is_left(trips)}
+<h2>What is left in a coarser log</h2><p>GPS only checks the guesses. {caveat * bool(no_gps)}</p>{_coarser_table(trips)}
 <p>Totals alone (distance, duration, night driving and braking) hold no trace to follow.
 The daemon publishes just those with <code>privacy.mode = "totals"</code>.</p>
 <h2>The trips</h2>{table(("trip", "confidence at the end", "error", "speeding"), trip_rows)}"""

@@ -22,7 +22,7 @@ def _path(points: Floats) -> str:
 
 
 class Drawing:
-    """A square that holds the given (lat, lon) points. A style is a class of the page's style sheet."""
+    """A square drawing that holds the given (lat, lon) points. A style is a class of the page's style sheet."""
 
     def __init__(self, roads: RoadMap, points: ArrayLike, size: int = 400, border_m: float = 0) -> None:
         rows = np.reshape(points, (-1, 2))
@@ -37,7 +37,7 @@ class Drawing:
         return np.asarray(((east_north - self._centre) / self._span_m * (1, -1) + 0.5) * self._size)
 
     def _roads(self, roads: RoadMap) -> list[str]:
-        """Each as a line through its ends and its middle."""
+        """Returns SVG paths of the roads in view, each drawn as a line through its ends and its middle."""
         first, last = roads.edge_first_cell[:-1], roads.edge_first_cell[1:] - 1
         cells = np.stack([first, (first + last) // 2, last], axis=1)
         places = np.stack([roads.cell_lat[cells], roads.cell_lon[cells]], axis=2).astype(float)

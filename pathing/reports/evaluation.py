@@ -42,7 +42,7 @@ class Evaluated:
 def follow(
     roads: RoadMap, start: Start, samples: Sequence[Sample], engine: str, weights: Weights | None = None
 ) -> tuple[list[Estimate], Route]:
-    """One estimate for each sample, and the best route at the end."""
+    """Runs an engine, and returns one estimate for each sample and the best route at the end."""
     if engine == "paper":
         run = PaperRun(roads, start, samples, Settings())
         return run.estimates(), run.route(run.paths[0])
@@ -53,15 +53,14 @@ def follow(
 def evaluate_drive(
     name: str, log: Log, roads: RoadMap, engines: Sequence[str], weights: Weights | None
 ) -> Evaluated:
-    """The engines are given the first fix and no other."""
+    """Scores each engine on one drive. The engines are given the first fix and no other."""
     if len({(fix.lat, fix.lon) for fix in log.fixes}) < 2:
         raise LogError("it has no GPS track to score against; use `pathingd track` for such logs")
     attempts = {}
     for engine in engines:
         estimates, route = follow(roads, log.start(), log.samples, engine, weights)
-        attempts[engine] = Attempt(
-            score_drive(estimates, log.fixes), route, (estimates[-1].lat, estimates[-1].lon)
-        )
+        end = estimates[-1].lat, estimates[-1].lon
+        attempts[engine] = Attempt(score_drive(estimates, log.fixes), route, end)
     return Evaluated(name, np.array([(fix.lat, fix.lon) for fix in log.fixes]), attempts)
 
 
@@ -70,26 +69,23 @@ def scores_by_engine(drives: Sequence[Evaluated]) -> dict[str, list[DriveScore]]
 
 
 def reliability(scores: Sequence[DriveScore]) -> list[dict[str, float]]:
-    """By band of confidence: its share of the driving, what was claimed, and how often that was so."""
+    """Returns each confidence band's share of the driving, its mean confidence and how often it was right."""
     share = np.concatenate([score.share for score in scores]) / len(scores)
     confidence = np.concatenate([score.confidence for score in scores])
     is_right = np.concatenate([score.error_m <= RIGHT_M for score in scores])
     band = np.digitize(confidence, CONFIDENCE_BINS)
-    totals = zip(
-        *(np.bincount(band, share * values).tolist() for values in (1, confidence, is_right)), strict=True
-    )
+    totals = [np.bincount(band, share * values).tolist() for values in (1, confidence, is_right)]
     return [
         {"share": round(total, 4), "claimed": round(claimed / total, 3), "right": round(right / total, 3)}
-        for total, claimed, right in totals
+        for total, claimed, right in zip(*totals, strict=True)
         if total
     ]
 
 
 def figures(drives: Sequence[Evaluated], left_out: Sequence[str]) -> dict[str, Any]:
     def rounded(score: DriveScore) -> dict[str, float]:
-        return {
-            key: round(value, 3) for key, value in ({"length_m": score.length_m} | score.figures()).items()
-        }
+        values = {"length_m": score.length_m} | score.figures()
+        return {key: round(value, 3) for key, value in values.items()}
 
     return {
         "version": REPORT_VERSION,

@@ -1,4 +1,4 @@
-"""The evaluation as a page."""
+"""Renders the evaluation as an HTML page."""
 
 from collections.abc import Sequence
 from html import escape
@@ -34,9 +34,8 @@ def _table(drives: Sequence[Evaluated]) -> str:
     rows = []
     for key, meaning in MEANINGS.items():
         form = "{:.0f} m" if key.endswith("_m") else "{:.0%}"
-        rows.append(
-            [meaning, *("-" if each[key] is None else form.format(each[key]) for each in summaries.values())]
-        )
+        cells = ["-" if each[key] is None else form.format(each[key]) for each in summaries.values()]
+        rows.append([meaning, *cells])
     return table(["", *summaries], rows)
 
 
@@ -55,18 +54,16 @@ def _figure(drive: Evaluated, roads: RoadMap) -> str:
         f"{engine}: {each.score.error_m[-1]:.0f} m off, confidence {each.score.confidence[-1]:.0%}"
         for engine, each in drive.attempts.items()
     )
-    return (
-        f"<figure>{drawing.svg()}<figcaption><b>{escape(drive.name)}</b><br>{results}</figcaption></figure>"
-    )
+    caption = f"<figcaption><b>{escape(drive.name)}</b><br>{results}</figcaption>"
+    return f"<figure>{drawing.svg()}{caption}</figure>"
 
 
 def report_page(drives: Sequence[Evaluated], left_out: Sequence[str], roads: RoadMap) -> str:
     scores = scores_by_engine(drives)
     from .charts import calibration_chart, end_error_chart, length_chart  # they need the extra `report`
 
-    charts = "".join(
-        f"<div>{chart(scores)}</div>" for chart in (end_error_chart, length_chart, calibration_chart)
-    )
+    plots = (end_error_chart, length_chart, calibration_chart)
+    charts = "".join(f"<div>{plot(scores)}</div>" for plot in plots)
     worst_first = sorted(drives, key=lambda drive: -next(iter(drive.attempts.values())).score.error_m[-1])
     body = f"""<p>Each engine was given the first GPS fix and the speeds. The frontier answers as the car drives;
 the paper's search sees the whole log. The published points are from other drives.</p>

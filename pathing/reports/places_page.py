@@ -1,4 +1,4 @@
-"""A car's places as a table and as a page."""
+"""Renders a car's frequent places as a table and as an HTML page."""
 
 from collections.abc import Sequence
 
@@ -14,9 +14,8 @@ def place_rows(places: Sequence[Place], labels: Sequence[str], roads: RoadMap) -
     rows: list[tuple[str, ...]] = []
     for place, label in zip(places, labels, strict=True):
         road = roads.road_near(place.lat, place.lon) or ""
-        rows.append(
-            (label, str(place.visits), f"{place.weight:.1f}", f"{place.lat:.5f}", f"{place.lon:.5f}", road)
-        )
+        lat, lon = f"{place.lat:.5f}", f"{place.lon:.5f}"
+        rows.append((label, str(place.visits), f"{place.weight:.1f}", lat, lon, road))
     return rows
 
 

@@ -14,7 +14,7 @@ SURE_CONFIDENCE, LIVE_M = 0.9, 100.0
 
 
 def error_at_fixes(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> tuple[Ints, Floats]:
-    """For each fix: the latest estimate by then, and how far off it was."""
+    """Returns, for each fix, the index of the latest estimate by then and that estimate's error."""
     time_s, lat, lon = np.array([(each.time_s, each.lat, each.lon) for each in estimates]).T
     fix_s, fix_lat, fix_lon = np.array([(fix.time_s, fix.lat, fix.lon) for fix in fixes]).T
     latest = np.maximum(time_s.searchsorted(fix_s, side="right") - 1, 0)
@@ -23,7 +23,7 @@ def error_at_fixes(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> tuple
 
 @dataclass(frozen=True, slots=True)
 class DriveScore:
-    """One value for each fix. `share` is the part of the drive's length that led up to it."""
+    """A drive's scores, one for each fix. `share` is the part of the drive's length since the fix before."""
 
     length_m: float
     share: Floats
@@ -44,16 +44,14 @@ def score_drive(estimates: Sequence[Estimate], fixes: Sequence[Fix]) -> DriveSco
     latest, error_m = error_at_fixes(estimates, fixes)
     lat, lon = np.array([(fix.lat, fix.lon) for fix in fixes]).T
     driven_m = np.concatenate([[0], haversine_m(lat[:-1], lon[:-1], lat[1:], lon[1:])])
-    radius_m, confidence = np.array(
-        [(estimates[index].radius_m, estimates[index].confidence) for index in latest]
-    ).T
-    return DriveScore(
-        float(driven_m.sum()), driven_m / max(driven_m.sum(), 1e-9), error_m, radius_m, confidence
-    )
+    claims = [(estimates[index].radius_m, estimates[index].confidence) for index in latest]
+    radius_m, confidence = np.array(claims).T
+    share = driven_m / max(driven_m.sum(), 1e-9)
+    return DriveScore(float(driven_m.sum()), share, error_m, radius_m, confidence)
 
 
 def summarise(scores: Sequence[DriveScore]) -> dict[str, float | None]:
-    """Every drive counts the same. `sure_right` is None if no drive ended sure."""
+    """Returns summary figures, in which every drive counts the same. `sure_right` is None if no drive ended sure."""
     error_m, confidence, live, covered = np.array([list(score.figures().values()) for score in scores]).T
     sure = confidence >= SURE_CONFIDENCE
     figures = {f"end_{metres}": np.mean(error_m <= metres) for metres in (100, 250, 500)} | {
@@ -67,11 +65,10 @@ def summarise(scores: Sequence[DriveScore]) -> dict[str, float | None]:
 
 
 def honesty(scores: Sequence[DriveScore]) -> dict[str, float]:
-    """How well the confidence held, over the distance driven. Every drive counts the same."""
-    share, error_m, confidence = (
-        np.concatenate([getattr(score, name) for score in scores])
-        for name in ("share", "error_m", "confidence")
-    )
+    """Measures how well calibrated the confidence was over the distance driven. Every drive counts the same."""
+    share = np.concatenate([score.share for score in scores])
+    error_m = np.concatenate([score.error_m for score in scores])
+    confidence = np.concatenate([score.confidence for score in scores])
     is_right, is_tracking = error_m <= RIGHT_M, confidence >= TRACKING_CONFIDENCE
     by_tenth = np.bincount(np.minimum(confidence * 10, 9).astype(int), share * (confidence - is_right))
     figures = {

@@ -41,9 +41,9 @@ def build_map(
     area: Area | None = None,
     left_hand: bool | None = None,
 ) -> None:
-    """Compile a map file or a graph, or the part of it in `area`.
+    """Compiles a map file or a graph, or the part of it in `area`.
 
-    Unless told, the driving side is read from the roundabouts.
+    Unless `left_hand` is given, the driving side is inferred from the roundabouts and the country.
     """
     # A running daemon need not load osmium or networkx.
     if isinstance(source, str | PathLike):

@@ -32,10 +32,8 @@ class Area:
         return cls(lat - north, lon - east, lat + north, lon + east, is_round=True)
 
     def holds(self, lat: float, lon: float) -> bool:
-        up, across = (
-            (lat - self.south) / (self.north - self.south),
-            (lon - self.west) / (self.east - self.west),
-        )
-        return (
-            math.hypot(up - 0.5, across - 0.5) <= 0.5 if self.is_round else 0 <= up <= 1 and 0 <= across <= 1
-        )
+        up = (lat - self.south) / (self.north - self.south)
+        across = (lon - self.west) / (self.east - self.west)
+        if self.is_round:
+            return math.hypot(up - 0.5, across - 0.5) <= 0.5
+        return 0 <= up <= 1 and 0 <= across <= 1

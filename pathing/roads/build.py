@@ -75,7 +75,7 @@ def _cell_arrays(cells: Cells) -> Arrays:
 def compile_map(
     extract: Extract, output: Path, left_hand: bool | None, notes: dict[str, object] | None = None
 ) -> None:
-    """`notes` are stored among the map's facts."""
+    """Compiles the extract into the map file `output`, and stores `notes` among the map's facts."""
     edges = build_edges(extract)
     if not edges and extract.area:
         raise MapError(

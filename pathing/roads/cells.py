@@ -45,7 +45,7 @@ class Cells:
 
 @dataclass(frozen=True, slots=True)
 class Turns:
-    """Sorted by the edge that they leave. Positive angles turn towards the kerb."""
+    """All turns, sorted by the edge that they leave. Positive angles turn towards the kerb."""
 
     edge_first: Ints
     source: Ints
@@ -54,7 +54,7 @@ class Turns:
 
 
 def first_indices(counts: Ints | Bools) -> Ints:
-    """Where each group begins in a flat array, and where the last one ends."""
+    """Returns where each group begins in a flat array, and where the last one ends."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)
 
 

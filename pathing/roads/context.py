@@ -49,7 +49,7 @@ def traffic_of(roads: RoadMap, edges: Ints) -> Floats:
 
 
 def surroundings(roads: RoadMap, cell: int) -> tuple[int, bool]:
-    """Unpacks how dense the junctions around a cell are, and whether stop signs are mapped there."""
+    """Returns how dense the junctions around a cell are, and whether stop signs are mapped there."""
     context = roads.arrays["cell_context"][cell]
     signs = (int(context[SIGNS_COLUMN]) - 1) // (len(Junction) * (len(SIGN_CELLS) + 1))
     return (int(context[DENSITY_COLUMN]) - 1) // 2, signs == STOP_SIGNS
@@ -92,7 +92,7 @@ class _Context:
 
     @cached_property
     def _crossing_traffic(self) -> Floats:
-        """What arrives at each edge's end, but for its own traffic and the oncoming."""
+        """Returns the traffic that arrives at each edge's end, less the edge's own and the oncoming traffic."""
         oncoming = np.where(self._next < 0, -1, self._roads.edge_opposite[self._next])
         own = self._traffic + np.where(oncoming < 0, 0, self._traffic[oncoming])
         return np.asarray(np.maximum(np.bincount(self._node, self._traffic)[self._node] - own, 0))
@@ -107,7 +107,7 @@ class _Context:
         return _binned(self._sum_around(self._is_junction / arms, DENSITY_SQUARE_M), JUNCTIONS_AROUND)
 
     def _sum_around(self, values: Floats, side_m: float) -> Floats:
-        """For each edge, the sum over the edges that end near its own end."""
+        """Returns, for each edge, the sum of the values of the edges that end near its own end."""
         lat, lon = self._roads.cell_lat[self._last], self._roads.cell_lon[self._last]
         east, north = offset_m(lat[0], lon[0], lat.astype(float), lon.astype(float))
         row = 1 << 20
@@ -119,19 +119,18 @@ class _Context:
         return np.asarray(total[square])
 
     def _signs_mapped(self) -> Ints:
-        """Which signs the mappers have put in around each edge."""
+        """Returns which kinds of sign are mapped around each edge."""
         arrays = self._roads.arrays
 
         def has(control: Control) -> Bools:
             edges = arrays["control_edge"][arrays["control_kind"] == control]
             return self._sum_around(np.bincount(edges, minlength=len(self._every)) * 1.0, SIGNS_SQUARE_M) > 1
 
-        return np.select(
-            [has(Control.STOP), has(Control.SIGNAL)], [STOP_SIGNS, ONLY_SIGNALS], NO_SIGNS
-        ).astype("u1")
+        signs = np.select([has(Control.STOP), has(Control.SIGNAL)], [STOP_SIGNS, ONLY_SIGNALS], NO_SIGNS)
+        return signs.astype("u1")
 
     def _search(self, is_marked: Bools, begin: Ints, neighbour: Ints) -> tuple[Ints, Ints]:
-        """From `begin` on: the first marked edge, and the cells of the edges passed over before it."""
+        """Walks from `begin` to the first marked edge, and returns it with the number of cells passed before it."""
         edge, cells, sizes = begin, np.zeros(len(begin), np.int32), self._last - self._first + 1
         for _ in range(MOST_EDGES_AWAY):
             goes_on = (edge >= 0) & ~is_marked[edge]
@@ -139,7 +138,7 @@ class _Context:
         return edge, np.where((edge >= 0) & is_marked[edge], cells, FAR_CELLS)
 
     def _ahead(self, is_marked: Bools) -> tuple[Ints, Ints]:
-        """For each cell: the next edge that ends at a mark, and how many cells away that is."""
+        """Returns, for each cell, the next marked edge and the number of cells to its end."""
         own = self._roads.cell_edge
         edge, cells = self._search(is_marked, self._every, self._next)
         from_first = cells + (self._last - self._first)[edge]
@@ -174,7 +173,7 @@ class _Context:
         return traits
 
     def _ramps(self) -> dict[str, Ints]:
-        """How far a motorway or its slip road is from the streets, where cars brake and pick up speed."""
+        """Returns how far each motorway or slip road cell is from the streets, where cars brake and pick up speed."""
         is_fast = self._roads.edge_class == RoadClass.MOTORWAY
         meets_street = np.bincount(self._source, ~is_fast[self._target], len(is_fast)) > 0
         away = {"street_ahead": self._ahead(meets_street)[1], "street_behind": self._behind(~is_fast)[1]}
@@ -193,17 +192,15 @@ class _Context:
         traits["density"] = self._density[own] * 2 + is_main
         edge, cells = self._ahead(self._is_junction)
         traits["crossing_ahead"] = (self._crossing[edge] * 10 + _binned(cells, AHEAD_CELLS)) * 2 + is_main
-        traits["arms_ahead"] = np.where(cells < NEAR_CELLS[-1], arms[edge], 0) * 6 + _binned(
-            cells, NEAR_CELLS
-        )
+        near_arms = np.where(cells < NEAR_CELLS[-1], arms[edge], 0)
+        traits["arms_ahead"] = near_arms * 6 + _binned(cells, NEAR_CELLS)
         kind = np.where(cells < FAR_CELLS, self._junction[edge], 0)
         traits["signs_mapped"] = (signs[own] * len(Junction) + kind) * 3 + _binned(cells, SIGN_CELLS)
         edge, cells = self._behind(self._is_junction)
         traits["crossing_behind"] = (self._crossing[edge] * 7 + _binned(cells, BEHIND_CELLS)) * 2 + is_main
         edge, cells = self._ahead(is_busy)
-        traits["busy_ahead"] = _binned(cells, QUEUE_CELLS) * 2 + (
-            lacks_signal[edge] & (cells < QUEUE_CELLS[-1])
-        )
+        is_unsignalled = lacks_signal[edge] & (cells < QUEUE_CELLS[-1])
+        traits["busy_ahead"] = _binned(cells, QUEUE_CELLS) * 2 + is_unsignalled
         traits["busy_behind"] = _binned(self._behind(is_busy)[1], RECOVERY_CELLS)
         return _pack(traits, CELL_CONTEXT, len(own))
 

@@ -1,4 +1,4 @@
-"""Reads the XML of JOSM and Overpass, which have more to say than osmium takes in, and GeoJSON made from them."""
+"""Reads the XML of JOSM and Overpass, which has extensions that osmium ignores, and GeoJSON made from them."""
 
 import io
 import re
@@ -16,10 +16,8 @@ MAX_DEPTH = 8
 
 def _element(node: ElementTree.Element) -> Element:
     points = node.findall("nd")
-    element: Element = {
-        "type": node.tag,
-        "tags": {tag.get("k", ""): tag.get("v", "") for tag in node.iter("tag")},
-    }
+    tags = {tag.get("k", ""): tag.get("v", "") for tag in node.iter("tag")}
+    element: Element = {"type": node.tag, "tags": tags}
     if points and all("ref" in point.attrib for point in points):
         element["nodes"] = [point.attrib["ref"] for point in points]
     if any("lat" in point.attrib for point in points):
@@ -28,7 +26,7 @@ def _element(node: ElementTree.Element) -> Element:
 
 
 def xml_elements(text: str) -> Iterator[Element]:
-    """In the form of Overpass's JSON. A remark is an element too."""
+    """Yields the document's elements, remarks included, in the form of Overpass's JSON."""
     depth = 0
     try:
         for event, node in ElementTree.iterparse(io.StringIO(text), ("start", "end")):
@@ -47,24 +45,16 @@ def xml_elements(text: str) -> Iterator[Element]:
 
 
 def geojson_elements(features: list[Element]) -> Iterator[Element]:
-    """Lines that share a point meet there."""
+    """Yields the features in the form of Overpass's JSON. Lines that share a point meet there."""
     for number, feature in enumerate(features, 1):
         shape, properties = feature.get("geometry") or {}, feature.get("properties") or {}
         given: Element = properties.get("tags") or properties
         tags = {key: value for key, value in given.items() if value is not None}
         if shape.get("type") == "Point":
-            yield {
-                "type": "node",
-                "lon": shape["coordinates"][0],
-                "lat": shape["coordinates"][1],
-                "tags": tags,
-            }
+            point = shape["coordinates"]
+            yield {"type": "node", "lon": point[0], "lat": point[1], "tags": tags}
         # A closed way, such as a roundabout, may have been written as an area.
         elif shape.get("type") in ("LineString", "Polygon"):
             line = shape["coordinates"] if shape["type"] == "LineString" else shape["coordinates"][0]
-            yield {
-                "type": "way",
-                "id": number,
-                "geometry": [{"lat": at[1], "lon": at[0]} for at in line],
-                "tags": tags,
-            }
+            geometry = [{"lat": point[1], "lon": point[0]} for point in line]
+            yield {"type": "way", "id": number, "geometry": geometry, "tags": tags}

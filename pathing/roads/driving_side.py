@@ -19,22 +19,20 @@ OVERRULING_ROUNDABOUTS = 3
 
 
 def _country_drives_on_left(lat: float, lon: float) -> bool:
-    """By way of the time zone, whose borders are the country's."""
+    """Finds the country by the time zone, whose borders are the country's, and tells whether it drives on the left."""
     from tzfpy import get_tz  # it is large
 
     zone = get_tz(lon, lat)
     # The north of Vietnam keeps Bangkok's time.
     if zone == "Asia/Bangkok" and ((lat > 18.6 and lon > 102) or (lat > 16.5 and lon > 105)):
         return False
-    rows = (
-        line.split("\t")
-        for line in files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8").splitlines()
-    )
+    zones = files("tzdata.zoneinfo").joinpath("zone.tab").read_text("utf-8")
+    rows = (line.split("\t") for line in zones.splitlines())
     return any(row[2:3] == [zone] and row[0] in LEFT_HAND.split() for row in rows)
 
 
 def _clockwise_roundabouts(extract: Extract) -> float:
-    """Less the anticlockwise ones."""
+    """Returns the number of clockwise roundabouts minus the number of anticlockwise ones."""
     votes = 0.0
     for way in located_runs(extract):
         if way.road.is_roundabout and way.road.forward and len(way.nodes) > 2:
@@ -45,6 +43,6 @@ def _clockwise_roundabouts(extract: Extract) -> float:
 
 
 def drives_on_left(extract: Extract, lat: float, lon: float) -> bool:
-    """For a map with a road here."""
+    """Tells whether traffic keeps left, from the roundabouts and from the country of a point on one of the roads."""
     votes = _clockwise_roundabouts(extract)
     return bool(votes > 0 or (votes > -OVERRULING_ROUNDABOUTS and _country_drives_on_left(lat, lon)))

@@ -23,7 +23,7 @@ class Edge:
     # The other roads that meet at its end, and the most important class among them.
     side_roads: int = 0
     side_class: int = 0
-    # Of another edge, for a turn restriction's sake.
+    # Whether it is a copy of another edge, made to enforce a turn restriction.
     is_copy: bool = False
 
     @property

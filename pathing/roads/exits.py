@@ -22,14 +22,12 @@ def _plot(lat: Floats, lon: Floats) -> Ints:
 def _is_open(cells: Cells, plots: Ints, ends: Ints, angle_deg: float) -> Bools:
     lat, lon, bearing = cells.lat[ends], cells.lon[ends], np.radians(cells.heading_deg[ends] + angle_deg)
     reach_deg = np.array(LOOK_OUT_M)[:, None] / METRES_PER_DEGREE
-    seen = _plot(
-        lat + reach_deg * np.cos(bearing), lon + reach_deg * np.sin(bearing) / np.cos(np.radians(lat))
-    )
-    return np.asarray(~np.isin(seen, plots).any(axis=0))
+    north, east = reach_deg * np.cos(bearing), reach_deg * np.sin(bearing) / np.cos(np.radians(lat))
+    return np.asarray(~np.isin(_plot(lat + north, lon + east), plots).any(axis=0))
 
 
 def find_exits(edges: list[Edge], cells: Cells, turns: Turns, left_hand: bool) -> NDArray[np.uint8]:
-    """The kind of exit at each cell; only an edge's last cell can be one."""
+    """Returns the kind of exit at each cell. Only an edge's last cell can be one."""
 
     def has_turn(chosen: Bools) -> Bools:
         return np.bincount(turns.source, chosen, len(edges)) > 0

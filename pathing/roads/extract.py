@@ -23,7 +23,7 @@ class OsmWay:
 
 @dataclass(frozen=True, slots=True)
 class Restriction:
-    """It goes through a node, or else through ways."""
+    """A turn restriction, which passes through either a node or a chain of ways."""
 
     rule: str
     from_way: int
@@ -34,7 +34,7 @@ class Restriction:
 
 @dataclass(slots=True)
 class Extract:
-    """Ways may name nodes that have no location: those outside the source, or outside `area`."""
+    """The data read from a source. Ways may name nodes without a location: those outside the source or `area`."""
 
     area: Area | None = None
     ways: list[OsmWay] = field(default_factory=list)
@@ -60,7 +60,7 @@ class Extract:
                 raise MapError(f"its roads have over {MAX_WAY_NODES:,} points; clip it with --point or --box")
 
     def add_relation(self, members: Sequence[tuple[str, str, int]], tags: Tags) -> None:
-        """A member is its role, the first letter of its type, and its id."""
+        """Adds a relation if it is a turn restriction. Each member is (role, first letter of its type, id)."""
 
         def refs(role: str, kind: str) -> list[int]:
             return [member[2] for member in members if member[:2] == (role, kind)]

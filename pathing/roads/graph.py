@@ -21,19 +21,8 @@ from .extract import Extract
 Point = tuple[float, float]
 Data = Mapping[str, Any]
 # These differ between the pieces or the directions of one street.
-NOT_TAGS = {
-    "geometry",
-    "length",
-    "reversed",
-    "bearing",
-    "osmid",
-    "id",
-    "from",
-    "to",
-    "grade",
-    "travel_time",
-    "oneway",
-}
+NOT_TAGS = {"geometry", "length", "reversed", "bearing", "grade", "travel_time", "oneway"}
+NOT_TAGS |= {"osmid", "id", "from", "to"}
 
 
 @dataclass(slots=True)
@@ -45,7 +34,7 @@ class _Piece:
 
 
 def _tags(data: Data) -> dict[str, str]:
-    """osmnx gives a list where it joined ways whose values differ; the first one stands for them."""
+    """Returns the tags as text. Where osmnx joined ways and lists their differing values, the first is taken."""
     tags = {}
     for key, value in data.items():
         if key not in NOT_TAGS and value is not None and value == value:
@@ -65,10 +54,9 @@ def _place(data: Data) -> Point:
 
 
 def _bends(data: Data, begin: Point) -> list[Point]:
-    """The points between an edge's ends, from `begin` on."""
-    figures = [
-        float(each) for each in re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", str(data.get("geometry") or ""))
-    ]
+    """Returns the points between an edge's ends, in order from `begin`."""
+    geometry = str(data.get("geometry") or "")
+    figures = [float(each) for each in re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", geometry)]
     points = [_place({"x": x, "y": y}) for x, y in zip(figures[::2], figures[1::2], strict=False)]
     if points and math.dist(points[-1], begin) < math.dist(points[0], begin):
         points.reverse()
@@ -99,7 +87,7 @@ def _pieces(graph: "nx.Graph[Any]", extract: Extract) -> Iterator[_Piece]:
 
 
 def _joined(pieces: list[_Piece]) -> Iterator[_Piece]:
-    """Pieces that only continue each other become one, or each would be rounded to whole cells."""
+    """Joins pieces that only continue each other, since each would otherwise be rounded to whole cells."""
     meeting: dict[int, list[int]] = defaultdict(list)
     for index, piece in enumerate(pieces):
         for node in (piece.nodes[0], piece.nodes[-1]):
@@ -114,9 +102,8 @@ def _joined(pieces: list[_Piece]) -> Iterator[_Piece]:
             while len(around := meeting[nodes[-1]]) == 2 and (others := set(around) - used):
                 other = pieces[min(others)]
                 begins_here = other.nodes[0] == nodes[-1]
-                if other.tags != piece.tags or (
-                    piece.tags["oneway"] == "yes" and begins_here == is_backwards
-                ):
+                is_opposed = piece.tags["oneway"] == "yes" and begins_here == is_backwards
+                if other.tags != piece.tags or is_opposed:
                     break
                 used |= others
                 nodes += other.nodes[1:] if begins_here else other.nodes[-2::-1]

@@ -1,4 +1,4 @@
-"""The vocabulary of a compiled map. Changing anything here changes the map and weights formats."""
+"""The constants of a compiled map. Changing anything here changes the map and weights formats."""
 
 from enum import IntEnum, IntFlag
 from itertools import accumulate
@@ -61,10 +61,8 @@ CELL_CONTEXT = {
 }
 TURN_CONTEXT = {"share": 21, "traffic_after": 37, "traffic_before": 25, "crossing": 41, "density": 29}
 
-# The values of all traits are numbered through, those of cells first. These are the first numbers of each trait.
-CELL_SIZES, TURN_SIZES = (
-    [*CELL_TRAITS.values(), *CELL_CONTEXT.values()],
-    [*TURN_TRAITS.values(), *TURN_CONTEXT.values()],
-)
+# The values of all traits share one numbering, those of cells first. These are the first numbers of each trait.
+CELL_SIZES = [*CELL_TRAITS.values(), *CELL_CONTEXT.values()]
+TURN_SIZES = [*TURN_TRAITS.values(), *TURN_CONTEXT.values()]
 CELL_VALUES = list(accumulate(CELL_SIZES, initial=0))
 TURN_VALUES = list(accumulate(TURN_SIZES, initial=CELL_VALUES[-1]))

@@ -49,14 +49,14 @@ LEGAL_KMH = {
 
 
 class Limit(NamedTuple):
-    """One that is not posted is only what is usual there, and nobody is speeding by it."""
+    """A speed limit. One that is not posted is only the usual speed there, so exceeding it is not speeding."""
 
     kmh: int
     is_posted: bool
 
 
 def limit_from(value: str) -> Limit | None:
-    """`value` is in lower case: a number with or without a unit, a word, or a country and its zone."""
+    """Parses a lower-case limit: a number with or without a unit, a word, or a country and its zone."""
     country, _, zone = value.partition(":") if ":" in value else ("", "", value)
     if value == "de:motorway":
         zone = "none"

@@ -103,9 +103,8 @@ def release_pages(array: NDArray[Any]) -> None:
 def is_outdated(path: Path) -> bool:
     with path.open("rb") as file:
         prefix = file.read(PREFIX.size)
-    return (
-        len(prefix) == PREFIX.size and prefix.startswith(MAGIC) and PREFIX.unpack(prefix)[1] < FORMAT_VERSION
-    )
+    is_map = len(prefix) == PREFIX.size and prefix.startswith(MAGIC)
+    return is_map and PREFIX.unpack(prefix)[1] < FORMAT_VERSION
 
 
 def is_compiled(path: Path) -> bool:

@@ -20,7 +20,7 @@ FIRST_SPARE_NODE = 1 << 62
 
 
 def located_runs(extract: Extract) -> Iterator[OsmWay]:
-    """Each way, cut where its nodes are missing."""
+    """Yields each way, split wherever its nodes have no location."""
     for way in sorted({way.way_id: way for way in extract.ways}.values(), key=lambda way: way.way_id):
         for is_located, run in groupby(way.nodes, extract.locations.__contains__):
             nodes = [node for node, _ in groupby(run)]
@@ -29,7 +29,7 @@ def located_runs(extract: Extract) -> Iterator[OsmWay]:
 
 
 def _cut_at_barriers(ways: list[OsmWay], extract: Extract) -> Iterator[OsmWay]:
-    """Each side of a barrier gets a node of its own. One on a junction does not say which road it closes."""
+    """Splits ways at barriers, giving each side its own node. One on a junction is ambiguous, and is ignored."""
     arms = Counter(
         node for way in ways for pair in pairwise(way.nodes) for node in pair if node in extract.barriers
     )
@@ -75,7 +75,7 @@ def _split_at_junctions(extract: Extract) -> list[Edge]:
 
 
 def survey_junctions(edges: list[Edge]) -> dict[int, list[int]]:
-    """Note the side roads at each edge's end, and return the road classes that meet at each node."""
+    """Records the side roads at each edge's end, and returns the road classes that meet at each node."""
     arms: dict[int, list[int]] = defaultdict(list)
     for index, edge in enumerate(edges):
         if edge.opposite < index:

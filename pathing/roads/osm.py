@@ -12,7 +12,7 @@ from .tags import restriction_from
 
 
 class NotOsmError(MapError):
-    """osmium cannot parse it."""
+    """The file is not one that osmium can parse."""
 
 
 def _file_format(path: Path) -> str:
@@ -45,8 +45,10 @@ def _read_nodes(file: osmium.io.File, extract: Extract) -> None:
                 extract.add_node(node.id, lat, lon, dict(node.tags) if node.tags else {})
 
 
-def _read(file: osmium.io.File, area: Area | None) -> Extract:
-    """In two passes, so the file's own order does not matter. The first picks what the second keeps."""
+def read_osm(path: Path, area: Area | None) -> Extract:
+    """Reads the file in two passes, so that its order does not matter. The first picks what the second keeps."""
+    # An absolute path, because osmium would download a name that looks like a URL.
+    file = osmium.io.File(str(path.absolute()), _file_format(path))
     extract = Extract(area)
     try:
         for read in (_read_nodes, _read_ways) if area else (_read_ways, _read_nodes):
@@ -56,8 +58,3 @@ def _read(file: osmium.io.File, area: Area | None) -> Extract:
             f"it is not a whole OpenStreetMap file ({error}); download it again as .osm, .osm.gz, .osm.bz2 or .osm.pbf"
         ) from error
     return extract
-
-
-def read_osm(path: Path, area: Area | None) -> Extract:
-    # An absolute path, because osmium would download a name that looks like a URL.
-    return _read(osmium.io.File(str(path.absolute()), _file_format(path)), area)

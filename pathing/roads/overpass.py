@@ -1,4 +1,4 @@
-"""The Overpass query for an area's roads, and its JSON answer."""
+"""Builds the Overpass query for an area's roads, and reads its JSON answer."""
 
 import json
 from collections.abc import Iterable, Iterator
@@ -20,12 +20,12 @@ def roads_query(area: Area, timeout_s: int) -> str:
 
 
 def _id_at(point: Element) -> int:
-    """For a node that has only its place."""
+    """Derives an id from the position, for a node that has no id."""
     return round((float(point["lat"]) + 90) * 1e7) << 31 | round((float(point["lon"]) + 180) * 1e7) >> 1
 
 
 def _add_way(extract: Extract, element: Element, tags: Tags) -> None:
-    """With `out geom`, a way carries its nodes' places, and has a gap where it leaves the area."""
+    """Adds a way. With `out geom`, it carries its nodes' positions, and has a gap where it leaves the area."""
     points = element.get("geometry") or []
     nodes = list(map(int, element.get("nodes", ()))) or [_id_at(point) if point else 0 for point in points]
     if not nodes and road_from(tags):
@@ -41,7 +41,7 @@ def read_elements(elements: Iterable[Element], area: Area | None) -> Extract:
     try:
         for element in elements:
             kind, tags = element["type"], {key: str(value) for key, value in element.get("tags", {}).items()}
-            # It reports these after a status of 200, and after part of the data.
+            # Overpass reports these after a status of 200, and after part of the data.
             if kind == "remark" and "error" in (remark := element["text"].strip()):
                 cause = "timed out" if "timed out" in remark else "gave up"
                 raise MapError(f"Overpass {cause} ({remark[:200]}); try a smaller area, or again later")
@@ -51,10 +51,9 @@ def read_elements(elements: Iterable[Element], area: Area | None) -> Extract:
             elif kind == "way":
                 _add_way(extract, element, tags)
             elif kind == "relation":
-                members = element.get("members", ())
-                extract.add_relation(
-                    [(each["role"], each["type"][0], int(each["ref"])) for each in members], tags
-                )
+                listed = element.get("members", ())
+                members = [(each["role"], each["type"][0], int(each["ref"])) for each in listed]
+                extract.add_relation(members, tags)
     except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:
         raise MapError("it is not a whole answer from Overpass; download it again") from error
     return extract

@@ -32,11 +32,8 @@ def _likeliest(roads: RoadMap, edges: Ints, nearness: Floats | float) -> Region:
     order = np.argsort(-prior, kind="stable")
     chosen = np.sort(order[: max(cells[order].cumsum().searchsorted(MAX_CELLS, side="right"), 1)])
     carried = traffic * nearness * cells
-    return Region(
-        edges[chosen],
-        prior[chosen] / (prior * cells)[chosen].sum(),
-        float(carried[chosen].sum() / carried.sum()),
-    )
+    coverage = float(carried[chosen].sum() / carried.sum())
+    return Region(edges[chosen], prior[chosen] / (prior * cells)[chosen].sum(), coverage)
 
 
 @once_per_map
@@ -45,7 +42,7 @@ def whole_map(roads: RoadMap) -> Region:
 
 
 def around(roads: RoadMap, lat: float, lon: float, scale_m: float) -> Region:
-    """Half as likely at `scale_m` from the centre. Far from any road, the centre says nothing."""
+    """Returns a region whose prior halves at `scale_m` from the centre, or the whole map's if no road is near it."""
     origins = np.unique(roads.cell_edge[roads.cells_near(lat, lon, CENTRE_REACH_M)[0]])
     edges = np.sort(Search(roads, origins, np.zeros(len(origins))).edges).astype(np.intp)
     roads.release()

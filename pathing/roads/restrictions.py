@@ -24,7 +24,7 @@ def _obey(restriction: Restriction, edge: Edge, exits: list[int], edges: list[Ed
 
 
 def _via_chain(edges: list[Edge], source: Edge, restriction: Restriction) -> list[int]:
-    """The edges from `source` along all the via ways to where the `to` way begins; none if they do not."""
+    """Returns the edges from `source` along all the via ways to the `to` way, or [] if they do not connect."""
     chains = [[index] for index in source.exits if edges[index].way_id in restriction.via_ways]
     for chain in chains:
         onward = [index for index in edges[chain[-1]].exits if index != edges[chain[-1]].opposite]
@@ -39,9 +39,8 @@ def _via_chain(edges: list[Edge], source: Edge, restriction: Restriction) -> lis
 def _restrict_through_ways(edges: list[Edge], source: Edge, restriction: Restriction) -> None:
     chain, edge = _via_chain(edges, source, restriction), source
     for index in chain:
-        others = (
-            [] if restriction.rule.startswith("only_") else [each for each in edge.exits if each != index]
-        )
+        is_only = restriction.rule.startswith("only_")
+        others = [] if is_only else [each for each in edge.exits if each != index]
         edge.exits = [*others, len(edges)]
         edges.append(edge := replace(edges[index], is_copy=True))
     if chain:

@@ -41,14 +41,14 @@ def square_of(lat: ArrayLike, lon: ArrayLike) -> Ints:
 
 
 def expand_runs(first: Ints, end: Ints) -> tuple[Ints, Ints]:
-    """Every index from first[i] up to end[i], as (i, index)."""
+    """Expands the ranges from first[i] up to end[i] into two flat arrays: i and the index."""
     counts = end - first
     owner = np.arange(len(first)).repeat(counts)
     return owner, np.arange(len(owner)) + (end - counts.cumsum())[owner]
 
 
 class RoadMap:
-    """Its promised interface is `open` and `describe`; the rest serves this package."""
+    """A compiled road map. Only `open` and `describe` are public; the rest serves this package."""
 
     def __init__(self, facts: dict[str, Any], arrays: Arrays) -> None:
         self._facts = facts
@@ -72,7 +72,7 @@ class RoadMap:
         self.turn_traits: Ints = arrays["turn_traits"]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """For other processes, which make their own pointers for the kernel."""
+        """Pickles only the facts and arrays, since another process must make its own pointers for the kernel."""
         return RoadMap, (self._facts, self.arrays)
 
     @classmethod
@@ -81,7 +81,7 @@ class RoadMap:
 
     @property
     def has_context(self) -> bool:
-        """A map of format 1 has none, and tracks less well."""
+        """Tells whether the map has context traits. One of format 1 has none, and tracks less well."""
         return "cell_context" in self.arrays
 
     @property
@@ -94,11 +94,8 @@ class RoadMap:
 
     @cached_property
     def _struct(self) -> Struct:
-        arrays = {
-            "cell_context": np.zeros(len(CELL_CONTEXT), "u1"),
-            "turn_context": np.zeros(len(TURN_CONTEXT), "u1"),
-        }
-        arrays |= self.arrays
+        sizes = {"cell_context": len(CELL_CONTEXT), "turn_context": len(TURN_CONTEXT)}
+        arrays = {name: np.zeros(size, "u1") for name, size in sizes.items()} | self.arrays
         return Struct(
             "Roads",
             **{name: arrays[name] for name, _ in ffi.typeof("Roads").fields or () if name in arrays},
@@ -113,15 +110,15 @@ class RoadMap:
 
     @cached_property
     def c(self) -> Any:
-        """The map as the kernel takes it."""
+        """Returns the map as the C struct that the kernel takes."""
         return self._struct.c
 
     def release(self) -> None:
-        """Else every part of the map that was ever touched would stay in this process's memory."""
+        """Releases the map's pages, since every part ever touched would otherwise stay in this process's memory."""
         release_pages(self.cell_edge)
 
     def copied(self, name: str, rows: Ints) -> NDArray[Any]:
-        """Rows in ascending order from all over an array, of which only a piece is in memory at any time."""
+        """Copies rows, given in ascending order, while keeping only one piece of the array in memory at a time."""
         array = self.arrays[name]
         borders = rows.searchsorted(np.arange(0, len(array), COPIED_BYTES // array.strides[0])[1:])
         pieces = []
@@ -136,12 +133,8 @@ class RoadMap:
 
     def describe(self) -> dict[str, object]:
         sizes = {"edges": len(self.edge_class), "turns": len(self.turn_target), "cells": len(self.cell_edge)}
-        return {
-            "format_version": FORMAT_VERSION if self.has_context else 1,
-            **self._facts,
-            **sizes,
-            "credit": OSM_CREDIT,
-        }
+        version = FORMAT_VERSION if self.has_context else 1
+        return {"format_version": version, **self._facts, **sizes, "credit": OSM_CREDIT}
 
     def road_name(self, edge: int) -> str | None:
         name = self.arrays["edge_name"][edge]
@@ -156,7 +149,7 @@ class RoadMap:
         return next(filter(None, map(self.road_at, cells[away_m.argsort()].tolist())), None)
 
     def edge_shape(self, edge: int) -> Floats:
-        """Rows of (lat, lon) in the direction of travel."""
+        """Returns the edge's points as rows of (lat, lon), in the direction of travel."""
         first, end = self.arrays["edge_first_point"][edge : edge + 2]
         return np.asarray(self.arrays["point_e7"][first:end] / 1e7)
 
@@ -164,12 +157,12 @@ class RoadMap:
         return np.asarray(self.arrays["cell_heading"][cells] * HEADING_STEP_DEG)
 
     def square_runs(self, squares: Ints) -> tuple[Ints, Ints]:
-        """Where each square's cells begin and end in `square_cells`."""
+        """Returns where each square's cells begin and end in `square_cells`."""
         keys, first = self.arrays["square_key"], self.arrays["square_first"]
         return first[keys.searchsorted(squares)], first[keys.searchsorted(squares, side="right")]
 
     def cells_near(self, lat: float, lon: float, radius_m: float) -> tuple[Ints, Floats]:
-        """The cells within the radius in ascending order, and their distances."""
+        """Returns the cells within the radius in ascending order, and their distances."""
         reach_deg = radius_m / METRES_PER_DEGREE
         rows = int(reach_deg / SQUARE_DEG) + 1
         columns = int(reach_deg / max(np.cos(np.radians(lat)), 0.05) / SQUARE_DEG) + 1
@@ -183,7 +176,7 @@ class RoadMap:
 
 
 def once_per_map(derive: Callable[[RoadMap], Derived]) -> Callable[[RoadMap], Derived]:
-    """A cache that lets a map go when nothing else uses it."""
+    """Caches a function's result for each map, without keeping the map alive."""
     known = WeakKeyDictionary[RoadMap, Derived]()
 
     @wraps(derive)

@@ -1,6 +1,6 @@
-"""The nearly fastest ways from an origin, and the traffic that they carry.
+"""Finds the nearly fastest routes from an origin, and the traffic that they carry.
 
-Travel times are searched outwards (Dijkstra), and trips to all destinations are loaded onto the ways by how
+Travel times are searched outwards (Dijkstra), and trips to all destinations are loaded onto the routes by how
 little time each loses (Dial's method). The work has a fixed bound, whatever the size of the map.
 """
 
@@ -28,7 +28,7 @@ SEARCH_LIMIT = np.array([16_000] * 5 + [9_000] * 3 + [4_500], np.int32)
 
 
 class TripKind(NamedTuple):
-    """Destinations fade over `usual_s` of travel, and a way's traffic by `haste` for each second that it loses."""
+    """A kind of trip. Appeal decays over `usual_s` of travel, and a route's traffic by `haste` per second lost."""
 
     appeal: Floats
     usual_s: float
@@ -41,7 +41,7 @@ EVERYDAY = TripKind(LOCAL_APPEAL, 500, 0.035)
 
 @once_per_map
 def turn_times_s(roads: RoadMap) -> Floats:
-    """The time to take each turn and drive the edge beyond it."""
+    """Returns the time to take each turn and drive the edge beyond it."""
     edge_s = roads.edge_length_m * KMH_PER_MS / (roads.edge_limit_kmh * PACE[roads.edge_class])
     edge_s[roads.edge_flags & EdgeFlag.RESTRICTED.value > 0] *= RESTRICTED_SLOWDOWN
     times_s = np.asarray(edge_s[roads.turn_target] + 0.01, np.float32)
@@ -51,9 +51,9 @@ def turn_times_s(roads: RoadMap) -> Floats:
 
 
 class Search:
-    """The `edges` reached, soonest first, and all `turns` out of them.
+    """A search by travel time. It holds the `edges` reached, soonest first, and all `turns` out of them.
 
-    `source` and `target` are places in `edges`, and `rank` gives each edge of the map its place, or -1.
+    `source` and `target` are indices into `edges`, and `rank` gives each edge of the map its index, or -1.
     """
 
     def __init__(self, roads: RoadMap, origins: Ints, origin_s: Floats) -> None:
@@ -61,16 +61,10 @@ class Search:
         self.rank = np.full(len(roads.edge_class), -1, np.int32)
         edges, time_s = np.empty(most, np.int32), np.empty(most, np.float32)
         queue = np.empty(2 * most + len(origins), np.uint64)
-        given: tuple[NDArray[Any], ...] = (
-            origins.astype(np.int32),
-            origin_s.astype(np.float32),
-            self.rank,
-            edges,
-            time_s,
-            queue,
-        )
+        origin_edges, start_s = origins.astype(np.int32), origin_s.astype(np.float32)
+        buffers: tuple[NDArray[Any], ...] = (origin_edges, start_s, self.rank, edges, time_s, queue)
         count = lib.search_routes(
-            roads.c, pointer(turn_s), pointer(SEARCH_LIMIT), len(origins), *map(pointer, given), len(queue)
+            roads.c, pointer(turn_s), pointer(SEARCH_LIMIT), len(origins), *map(pointer, buffers), len(queue)
         )
         self.edges, self.time_s, self.is_cut_short = edges[:count], time_s[:count], count == most
         edges = self.edges.astype(np.intp)
@@ -90,12 +84,12 @@ class Search:
         self._ends = [pointer(ends[self.onward].astype(np.int32)) for ends in (self.source, self.target)]
 
     def appeal(self, kind: TripKind) -> Floats:
-        """How much each edge counts as a destination."""
+        """Returns how much each edge counts as a destination."""
         fading = np.exp(-np.minimum(self.time_s / kind.usual_s, 50))
         return np.asarray(self._length_m * kind.appeal[self._road_class] * fading)
 
     def load(self, appeal: Floats, haste: float) -> tuple[Floats, Floats]:
-        """For each edge: the ways of getting there, and its pull. Its traffic is their product."""
+        """Returns each edge's weighted count of routes to it and its trips per route. Its traffic is their product."""
         ease = pointer(np.exp(-haste * self.lost_s[self.onward]))
         source, target = self._ends
         ways = np.full(len(self.edges), 1e-12)

@@ -1,4 +1,4 @@
-"""Tells a map source's format by its content, and refuses what would not unpack or parse in reason."""
+"""Detects a map source's format from its content, and refuses decompression bombs and XML entities."""
 
 import re
 from contextlib import suppress
@@ -24,7 +24,7 @@ def _whole_text(path: Path) -> str:
 
 
 def _whole_xml(path: Path) -> str:
-    """Without its declaration, whose encoding no longer holds."""
+    """Returns the decoded XML without its declaration, whose encoding no longer holds."""
     if "<!ENTITY" in (text := _whole_text(path)):
         raise MapError(NO_DOCUMENT_TYPE)
     return re.sub(r"^\s*<\?xml[^>]*>", "", text)
@@ -43,9 +43,8 @@ def _read(path: Path, area: Area | None) -> Extract:
         is_dialect = is_xml and bool(MARKS.search(before))
         # Only here can a bomb be stopped: osmium unpacks by itself.
         while (is_xml or file.is_packed) and (block := file.read(BLOCK_BYTES)):
-            is_dialect = is_dialect or (
-                is_xml and bool(MARKS.search(before[-200:] + block.replace(b"\0", b"")))
-            )
+            if is_xml and not is_dialect:
+                is_dialect = bool(MARKS.search(before[-200:] + block.replace(b"\0", b"")))
             before = block
     if head.startswith("{"):
         return read_overpass(_whole_text(path), area)

@@ -11,7 +11,7 @@ Tags = Mapping[str, str]
 
 
 class RoadClass(IntEnum):
-    """Most important first. The numbers are stored in maps."""
+    """The class of a road, most important first. The numbers are stored in maps."""
 
     MOTORWAY = 0
     TRUNK = 1
@@ -92,7 +92,7 @@ CONTROL_BY_TAG = {
 
 
 def _values(tags: Tags, *keys: str) -> list[str]:
-    """The values of the first key that is present, split where written as a;b or ['a', 'b']."""
+    """Returns the values of the first key that is present, split where written as a;b or ['a', 'b']."""
     text = next((tags[key] for key in keys if tags.get(key)), "")
     return [part.strip(" []'\"").lower() for part in re.split(r"[;|]|',", text)]
 
@@ -115,19 +115,16 @@ def _access(tags: Tags, side: str = "") -> set[str]:
 
 
 def closes_road(tags: Tags) -> bool:
-    """Whether a node is a barrier that no car passes."""
+    """Tells whether a node is a barrier that no car passes."""
     if tags.get("barrier", "no") == "no":
         return False
-    access = _access(tags)
-    return (
-        access <= CLOSED
-        if access != {""}
-        else _values(tags, "barrier")[0] in BLOCKING or tags.get("locked") == "yes"
-    )
+    if (access := _access(tags)) != {""}:
+        return access <= CLOSED
+    return _values(tags, "barrier")[0] in BLOCKING or tags.get("locked") == "yes"
 
 
 def road_from(tags: Tags) -> Road | None:
-    """The road that a way is, or None if cars cannot drive on it."""
+    """Returns the road that a way's tags describe, or None if cars cannot drive on it."""
     highway = _values(tags, "highway")[0]
     road_class = CLASS_BY_TAG.get(highway.removesuffix("_link"))
     if road_class is None or tags.get("area") == "yes" or tags.get("service") == "emergency_access":
@@ -159,7 +156,7 @@ def road_from(tags: Tags) -> Road | None:
 
 
 def sign_from(tags: Tags) -> Sign | None:
-    """The control that a node is, if any."""
+    """Returns the control that a node's tags describe, or None."""
     control = CONTROL_BY_TAG.get(_values(tags, "highway")[0], Control.NONE)
     if tags.get("traffic_calming", "no") not in ("no", "island"):
         control = max(control, Control.CALMING)
@@ -174,10 +171,9 @@ def sign_from(tags: Tags) -> Sign | None:
 
 
 def restriction_from(tags: Tags) -> str | None:
-    """The rule (no_left_turn, only_straight_on, ...) that a relation lays on cars, if any."""
+    """Returns the rule (no_left_turn, only_straight_on, ...) that a relation imposes on cars, or None."""
     keys = (*(f"restriction:{mode}" for mode in CAR_MODES), "restriction")
     rule = _values(tags, *keys)[0]
-    is_for_cars = (tags.get("type") or "restriction") in keys and set(CAR_MODES).isdisjoint(
-        _values(tags, "except")
-    )
+    is_exempt = not set(CAR_MODES).isdisjoint(_values(tags, "except"))
+    is_for_cars = (tags.get("type") or "restriction") in keys and not is_exempt
     return rule if is_for_cars and TURN_RULE.fullmatch(rule) and not any(map(tags.get, PART_TIME)) else None

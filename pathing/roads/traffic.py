@@ -22,12 +22,11 @@ class Traffic(NamedTuple):
 def estimate_traffic(roads: RoadMap) -> Traffic:
     sent = roads.edge_length_m / 1000 * EVERYDAY.appeal[roads.edge_class]
     count = int(np.clip(len(sent) // EDGES_PER_ORIGIN, LEAST_ORIGINS, MOST_ORIGINS))
-    each = sent.sum() / count
-    origins, repeats = np.unique(
-        sent.cumsum().searchsorted((np.arange(count) + 0.5) * each), return_counts=True
-    )
+    trips_per_origin = sent.sum() / count
+    sampled = sent.cumsum().searchsorted((np.arange(count) + 0.5) * trips_per_origin)
+    origins, repeats = np.unique(sampled, return_counts=True)
     by_edge, by_turn = np.zeros(len(sent)), np.zeros(len(roads.turn_target))
-    for origin, trips in zip(origins, repeats * each, strict=True):
+    for origin, trips in zip(origins, repeats * trips_per_origin, strict=True):
         search = Search(roads, np.array([origin]), np.zeros(1))
         appeal, onward = search.appeal(EVERYDAY), search.onward
         ways, pull = search.load(appeal * (trips / appeal.sum()), EVERYDAY.haste)
@@ -35,7 +34,6 @@ def estimate_traffic(roads: RoadMap) -> Traffic:
         most = trips * np.minimum(0.05 + search.time_s / 120, 1)
         by_edge[search.edges] += np.minimum(ways * pull, most)
         source, ease = search.source[onward], np.exp(-EVERYDAY.haste * search.lost_s[onward])
-        by_turn[search.turns[onward]] += np.minimum(
-            ways[source] * ease * pull[search.target[onward]], most[source]
-        )
+        turning = ways[source] * ease * pull[search.target[onward]]
+        by_turn[search.turns[onward]] += np.minimum(turning, most[source])
     return Traffic(by_edge + sent, by_turn)

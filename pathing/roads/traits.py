@@ -50,9 +50,8 @@ def _junction(edge: Edge) -> Junction:
     control = max(near_end, default=Control.NONE)
     own = edge.road.road_class
     if control >= Control.GIVE_WAY:
-        return {Control.SIGNAL: Junction.SIGNAL, Control.STOP: Junction.STOP}.get(
-            control, Junction.MUST_YIELD
-        )
+        signed = {Control.SIGNAL: Junction.SIGNAL, Control.STOP: Junction.STOP}
+        return signed.get(control, Junction.MUST_YIELD)
     if edge.exits in ([], [edge.opposite]):
         return Junction.DEAD_END
     if not edge.side_roads or (own <= RoadClass.TRUNK and edge.side_class <= RoadClass.TRUNK):
@@ -78,7 +77,7 @@ def _road_kind(edge: Edge) -> int:
 
 
 def _neighbours(cells: Cells, turns: Turns) -> tuple[Ints, Ints]:
-    """Each cell's next and previous one for a car that goes straight on; itself where there is none."""
+    """Returns each cell's next and previous one for a car that goes straight on, or itself where there is none."""
     first, last = cells.edge_first[:-1], cells.edge_first[1:] - 1
     every = np.arange(len(cells.edge), dtype=np.int32)
     ahead, behind = every + 1, every - 1
@@ -91,7 +90,7 @@ def _neighbours(cells: Cells, turns: Turns) -> tuple[Ints, Ints]:
 
 
 def _cells_to(marked: Bools, neighbour: Ints, reach: int) -> Ints:
-    """How many cells away the nearest marked one is, up to `reach`."""
+    """Returns how many cells away the nearest marked one is, up to `reach`."""
     count = np.where(marked, 0, reach).astype(np.int8)
     for _ in range(reach):
         count = np.minimum(count, count[neighbour] + 1)
@@ -102,14 +101,13 @@ def _bend(cells: Cells, ahead: Ints, behind: Ints, reach: int) -> Ints:
     front, back = ahead, behind
     for _ in range(reach - 1):
         front, back = ahead[front], behind[back]
-    return np.digitize(
-        np.abs(signed_angle_deg(cells.heading_deg[front] - cells.heading_deg[back])), BENDS_DEG
-    )
+    bend_deg = signed_angle_deg(cells.heading_deg[front] - cells.heading_deg[back])
+    return np.digitize(np.abs(bend_deg), BENDS_DEG)
 
 
 def _blur_motorways(traits: dict[str, Ints], kind: Ints) -> None:
-    """Speed tells motorways apart only by sharp bends. Over kilometres, any other difference would add
-    up to a certainty that rests on nothing."""
+    """Erases what tells motorways apart, except sharp bends, which alone show in the speed.
+    Over kilometres, any other difference would add up to a false certainty."""
     on_motorway, on_slip_road = kind == RoadClass.MOTORWAY, kind == SLIP_ROAD
     for name in ("limit", "lanes"):
         traits[name][on_motorway] = CELL_TRAITS[name] - 1
@@ -138,7 +136,7 @@ class Traits:
         self._can_go_straight = np.bincount(turns.source, self._is_straight, len(edges)) > 0
 
     def _kinds(self) -> Ints:
-        """Each cell's kind of road. Far from any street, a slip road is driven like the motorway itself."""
+        """Returns each cell's kind of road. Far from any street, a slip road is driven like the motorway itself."""
         cells, source, target = self._cells, self._turns.source, self._turns.target
         kind = np.array([_road_kind(edge) for edge in self._edges], dtype=np.int8)
         is_street = (kind != RoadClass.MOTORWAY) & (kind != SLIP_ROAD)
@@ -146,9 +144,8 @@ class Traits:
         at_street[cells.edge_first[source[is_street[target]] + 1] - 1] = True
         at_street[cells.edge_first[target[is_street[source]]]] = True
         ahead, behind = (_cells_to(at_street, way, SLIP_ROAD_CELLS) for way in (self._ahead, self._behind))
-        return np.where(
-            np.minimum(ahead, behind) == SLIP_ROAD_CELLS, np.int8(RoadClass.MOTORWAY), kind[cells.edge]
-        )
+        is_far = np.minimum(ahead, behind) == SLIP_ROAD_CELLS
+        return np.where(is_far, np.int8(RoadClass.MOTORWAY), kind[cells.edge])
 
     def _controls(self) -> Ints:
         controls = np.zeros(len(self._cells.edge), dtype=np.int8)
@@ -220,8 +217,8 @@ class Traits:
         return np.asarray((before == after) & (before != ""))
 
     def turn_prior(self) -> Floats:
-        """The turn prior: drivers go straight on, keep to their road and prefer bigger ones."""
+        """Returns each turn's prior probability: drivers go straight on, keep to their road and prefer bigger ones."""
         source, target = self._turns.source, self._turns.target
         size = np.array([3.0, 2.2, 2.5, 1.7, 0.0, -2.0])[self._group]
-        liking = np.exp(size[target] + 1.5 * self._is_straight + 0.5 * self._keeps_name())
-        return np.asarray(liking / np.bincount(source, liking)[source])
+        preference = np.exp(size[target] + 1.5 * self._is_straight + 0.5 * self._keeps_name())
+        return np.asarray(preference / np.bincount(source, preference)[source])
