@@ -8,14 +8,13 @@ from pathlib import Path
 from pathing import LogError, RoadMap, Vehicle, Weights, load_habits
 from pathing.base import counted, printable, write_text
 from pathing.habits import LEAST_VISITS, RADIUS_M, Ending, find_places
-from pathing.reports import place_rows, places_page
+from pathing.reports import HEADER, place_rows, places_page
 from pathing.vehicle import replay
 
 from ..base.errors import UsageError
 from .common import Commands, add_command, add_config, add_out, positive_number, read_config
 from .logged_trips import Trips
 from .logs import add_logs_and_map, add_start, open_map_and_weights
-from .trips import HEADER
 
 
 def register(commands: Commands) -> None:
