@@ -1,4 +1,4 @@
-"""The table of assumed chances. Recorded drives cannot show these, so each is set by hand, for the reason above it."""
+"""The table of assumed chances. Recorded drives cannot show these, so each is chosen for the reason above it."""
 
 # Between trips ------------------------------------------------------------------------------------------------
 
@@ -67,7 +67,7 @@ LEAST_ELSEWHERE = 0.005
 
 # The gyroscope ------------------------------------------------------------------------------------------------
 
-# It works at the start of a trip, and after an outage. Most faults show in its readings, and are handled there.
+# The gyroscope works at the start of a trip, and after an outage. Most faults show in its readings instead.
 FIRST_TRUST = 0.99
 # It is mirrored on the next trip, after a trip that showed so and after one that showed the opposite. Mountings last.
 MIRRORED_AGAIN, MIRRORED_ANYWAY = 0.9, 1e-4

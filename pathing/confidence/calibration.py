@@ -13,7 +13,7 @@ from ..base.layers import Layer, run_layers
 from .distribution import ErrorDistribution
 from .inputs import MOST_LOG_ODDS
 
-# This keeps the frontier's own word from being quite certain.
+# This keeps the frontier's own weights from ever being quite certain.
 MARGIN = 0.002
 
 
@@ -25,8 +25,8 @@ def chances_within(layers: Any, raw: Any, terms: Any, xp: ModuleType = np) -> An
     """
     at_rung = xp.concatenate([raw[..., :1], raw[..., 1:] - raw[..., :-1]], axis=-1)
     own_log_odds = xp.log((xp.maximum(at_rung, 0) + MARGIN) / (1 + MARGIN - raw))
-    given = xp.concatenate([xp.log((raw + MARGIN) / (1 + MARGIN - raw)) / 3, terms], axis=-1)
-    log_odds = 0.7 * own_log_odds + run_layers(layers, given, xp)
+    inputs = xp.concatenate([xp.log((raw + MARGIN) / (1 + MARGIN - raw)) / 3, terms], axis=-1)
+    log_odds = 0.7 * own_log_odds + run_layers(layers, inputs, xp)
     return 1 - xp.exp(-xp.cumsum(xp.logaddexp(0, log_odds), axis=-1))
 
 
@@ -73,7 +73,7 @@ class ParkingCalibration(NamedTuple):
 
 
 class Calibration(NamedTuple):
-    """Paths have one calibration by speed alone and one with a gyroscope. `start` is for `start_log_odds`.
+    """All calibrations. Paths have one by speed alone and one with a gyroscope; `start` is for `start_log_odds`.
 
     The methods take `yaw_share`, which says how far the belief rests on the gyroscope, and blend the two by it.
     """
@@ -85,7 +85,7 @@ class Calibration(NamedTuple):
 
     @property
     def break_even_fit(self) -> float:
-        """At this fit for each step, a start is as likely to be true as false."""
+        """The fit per step at which a start is as likely to be true as false."""
         gain, level, _ = self.start.tolist()
         return float(level / gain / 100)
 

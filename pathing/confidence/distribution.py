@@ -29,18 +29,18 @@ class ErrorDistribution:
 
     @classmethod
     def around(cls, radius_m: float) -> Self:
-        """With this radius, and a heavy tail."""
+        """Returns a heavy-tailed distribution with this radius."""
         return cls(1 / (1 + (radius_m / LADDER_M) ** 3 * (1 / RADIUS_CHANCE - 1)), 2 * radius_m)
 
     @classmethod
     def if_right(cls, radius_m: float) -> Self:
-        """For an estimate that is known to be right."""
+        """Returns the distribution for an estimate that is known to be right, which means within `RIGHT_M`."""
         within = cls.around(radius_m).within
         return cls(np.minimum(within / within[RIGHT_RUNG], 1), RIGHT_M)
 
     @classmethod
     def elsewhere(cls, radius_m: float) -> Self:
-        """For an estimate that is known to be wrong. Only a bound is known, so the car is taken to be at it."""
+        """Returns the distribution for a wrong estimate. Only a bound is known, so the car is taken to be at it."""
         return cls((max(radius_m, RIGHT_M) < LADDER_M).astype(float), radius_m)
 
     @classmethod
@@ -48,22 +48,21 @@ class ErrorDistribution:
         return cls((distances_m <= LADDER_M[:, None]) @ weights / weights.sum(), float(distances_m.max()))
 
     def mixed(self, other: "ErrorDistribution", chance: float) -> "ErrorDistribution":
-        """With this chance, the other one holds instead."""
+        """Returns the mixture in which the other distribution holds with this chance."""
         if chance <= 0:
             return self
-        return ErrorDistribution(
-            self.within + chance * (other.within - self.within), max(self.limit_m, other.limit_m)
-        )
+        within = self.within + chance * (other.within - self.within)
+        return ErrorDistribution(within, max(self.limit_m, other.limit_m))
 
     def with_confidence(self, confidence: float) -> "ErrorDistribution":
-        """Its shape stays the same among the right errors, and among the wrong ones."""
+        """Returns it rescaled to this confidence, keeping its shape among the right errors and among the wrong."""
         own, within = self.confidence, self.within
         right = np.minimum(within, own) * (confidence / max(own, 1e-12))
         wrong = np.maximum(within - own, 0) * ((1 - confidence) / max(1 - own, 1e-12))
         return ErrorDistribution(right + wrong, self.limit_m)
 
     def moved(self, mean_m: float, spread_m: float) -> "ErrorDistribution":
-        """After the car has gone on by about so much, and the estimate has not. At worst the two errors add up."""
+        """Returns the error after the car has gone on this far and the estimate has not. At worst, the two add up."""
         moved_m = np.maximum(mean_m + spread_m * NORMAL_FIFTHS, 0)
         left_m = LADDER_M - moved_m[:, None]
         within = np.interp(left_m, np.append(0, LADDER_M), np.append(0, self.within)).mean(axis=0)

@@ -51,7 +51,7 @@ def position_error(
     unread_m: tuple[float, float] | None = None,
     link_lost_s: float = 0.0,
 ) -> ErrorDistribution:
-    """Begins with what the position rests on, and adds each doubt that this leaves out.
+    """Returns the error of what the position rests on, widened by each doubt that this leaves out.
 
     For a position on the paths, `basis` is their calibrated error. `refused_fix_m` is the distance to a fix that is
     being refused. `unread_m` is the mean and spread of the distance that a moving car has gone since its last reading.
@@ -71,16 +71,14 @@ def position_error(
         case _:
             error = basis
     if doubt.chance:
-        error = error.mixed(
-            ErrorDistribution.elsewhere(doubt.radius_m + SCATTER * doubt.driven_m), doubt.chance
-        )
+        elsewhere = ErrorDistribution.elsewhere(doubt.radius_m + SCATTER * doubt.driven_m)
+        error = error.mixed(elsewhere, doubt.chance)
     if refused_fix_m is not None:
         error = error.mixed(ErrorDistribution.elsewhere(refused_fix_m), TRUE_REFUSED_FIX)
     if unread_m:
         return error.moved(*unread_m)
     if link_lost_s:
         reach_m = 1.5 * TOWN_KMH / KMH_PER_MS * link_lost_s
-        return error.mixed(
-            error.moved(reach_m / 2, reach_m / 3), ONLY_WAITING * -math.expm1(-link_lost_s / USUAL_WAIT_S)
-        )
+        driven_on_chance = ONLY_WAITING * -math.expm1(-link_lost_s / USUAL_WAIT_S)
+        return error.mixed(error.moved(reach_m / 2, reach_m / 3), driven_on_chance)
     return error

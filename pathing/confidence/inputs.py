@@ -1,4 +1,4 @@
-"""What the calibrations are told about the paths. Each term is of about unit size."""
+"""The inputs of the calibrations, which describe the paths. Each term is of about unit size."""
 
 import math
 from dataclasses import dataclass
@@ -66,7 +66,7 @@ class LiveTerms:
     def of(
         self, now: Diagnostics, weights: Floats, cell: int, *, sure: float, on_road: float, detour: float
     ) -> Floats:
-        """`cell` is the best path's. The last three are the weight near that path, on roads, and on detours."""
+        """Returns the terms, given the best path's cell and the weight near it, on roads, and on detours."""
         if now is not self._diagnostics:  # a fix has settled the past
             self._diagnostics, self._steps, self._least_sure = now, 0, 1.0
         density, signs = self._means[4:].tolist()

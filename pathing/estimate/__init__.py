@@ -1,1 +1,1 @@
-"""What is told of the belief: the best place, its rivals, the route, the confidence and the radius."""
+"""The tracker, and what it reads off the belief: the best place, its rivals, the route and their errors."""

@@ -18,17 +18,13 @@ from .route import Path
 
 
 class Hindsight:
-    """The best path, and for each of its steps what the calibration is given: `raw` and `terms`."""
+    """The best path in view of the whole trip. `raw` and `terms` hold the calibration's inputs for each step."""
 
     def __init__(self, readout: Readout) -> None:
         self._readout, belief = readout, readout.belief
         path = self.path = Path.best(readout)
-        raw = [
-            Plane(belief.roads, states, weights, origin).weight_within()
-            for (states, weights), origin in zip(
-                belief.history.smoothed(), path.states.tolist(), strict=False
-            )
-        ]
+        layers = zip(belief.history.smoothed(), path.states.tolist(), strict=False)
+        raw = [Plane(belief.roads, *layer, origin).weight_within() for layer, origin in layers]
         steps = np.arange(len(path.states))
         self.raw = np.array(raw).take(steps, axis=0, mode="clip")
 
@@ -38,7 +34,7 @@ class Hindsight:
         self.terms = hindsight_terms(terms, haversine_m(lat[:, 0], lon[:, 0], path.lat, path.lon) <= RIGHT_M)
 
     def steps_of(self, estimates: Sequence[Estimate]) -> Floats:
-        """Where along the path each was made: by the odometer, or by the clock where there was no reading."""
+        """Returns each estimate's step on the path: by the odometer, or by the clock where there was no reading."""
         history, count = self._readout.belief.history, len(self.path.states)
         time_s, distance_m = np.array([(each.time_s, each.distance_m) for each in estimates]).T
         along = progress_m(np.array(history.distance_m[:count] or [0.0]), self.path.time_s)
@@ -51,13 +47,9 @@ class Hindsight:
         readout, path, belief = self._readout, self.path, self._readout.belief
         within = belief.calibration.within("hindsight", self.yaw_share, self.raw, self.terms)
         steps, best = self.steps_of(estimates), readout.best
-        revised = []
-        for live, step, lat, lon in zip(
-            estimates,
-            steps.round().astype(int).tolist(),
-            *(axis.tolist() for axis in path.at(steps)),
-            strict=True,
-        ):
+        lats, lons = (axis.tolist() for axis in path.at(steps))
+        revised, whole_steps = [], steps.round().astype(int).tolist()
+        for live, step, lat, lon in zip(estimates, whole_steps, lats, lons, strict=True):
             # Nothing that came later beats a fresh fix, and nothing has come after the path's end.
             if live.source == "gps" or live.time_s > path.time_s[-1]:
                 revised.append(live)

@@ -11,14 +11,14 @@ LEAST_ROUTINE_TRIPS, OUTLOOK_PATHS = 5, 3
 
 
 class Outlook(NamedTuple):
-    """The share of the trip so far on roads that the car knows, and its likeliest (lat, lon, probability)."""
+    """The share of the trip so far on roads that the car knows, and its destination as (lat, lon, probability)."""
 
     familiar_share: float
     destination: tuple[float, float, float] | None
 
 
 def outlook_of(readout: Readout) -> Outlook | None:
-    """Returns None until the car has a routine."""
+    """Returns the trip's outlook, or None until enough trips have been learnt."""
     belief, best = readout.belief, readout.best
     if not (belief.habits and belief.familiar) or belief.habits.trips < LEAST_ROUTINE_TRIPS:
         return None

@@ -34,19 +34,17 @@ class Plane:
         return int(lib.densest(self._count, *self._axes, pointer(weights), pointer(scratch)))
 
     def weight_within(self, head: int | None = None) -> Floats:
-        """Within each distance of the ladder from a head, or else from the origin."""
+        """Returns the weight within each distance of `LADDER_M` from a head, or else from the origin."""
         centre = (0, 0) if head is None else (self._east[head], self._north[head])
-        within = np.empty(len(LADDER_M))
-        lib.weight_within(
-            self._count, *self._axes, pointer(self.weights), *centre, len(within), _LADDER, pointer(within)
-        )
+        within, weights = np.empty(len(LADDER_M)), pointer(self.weights)
+        lib.weight_within(self._count, *self._axes, weights, *centre, len(within), _LADDER, pointer(within))
         return np.minimum(within, 1)
 
     def distances_m(self, head: int) -> Floats:
         return np.asarray(np.hypot(self._east - self._east[head], self._north - self._north[head]))
 
     def peaks(self, best: int, most: int) -> list[Peak]:
-        """The best first, each with the weight around it that no earlier one has claimed."""
+        """Returns distinct places, the best first, each with the weight around it that no earlier one has claimed."""
         peaks: list[Peak] = []
         weights, head = self.weights.copy(), best
         while len(peaks) < most:
@@ -60,7 +58,7 @@ class Plane:
         return peaks
 
     def groups(self, best: int, most: int, origins: Ints) -> list[Peak]:
-        """The heaviest head of each of the heaviest groups, with the group's weight. The best comes first."""
+        """Returns the heaviest head of each of the heaviest groups, with the group's weight. The best comes first."""
         squares = (self._east // GROUP_M * np.float64(1e6) + self._north // GROUP_M) * lib.ORIGINS + origins
         order = np.argsort(-self.weights, kind="stable")
         order = np.append(best, order[order != best])

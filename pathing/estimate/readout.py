@@ -42,9 +42,8 @@ class Way:
 
     def at(self, along_m: float) -> Place:
         part = along_m / CELL_M
-        return Place(
-            self._lat + part * self._north, self._lon + part * self._east, self._heading_deg, self._road
-        )
+        lat, lon = self._lat + part * self._north, self._lon + part * self._east
+        return Place(lat, lon, self._heading_deg, self._road)
 
 
 class BestPath(NamedTuple):
@@ -82,23 +81,18 @@ class Readout:
         states, weights, self._changes = frontier.states, frontier.weights, belief.changes
         plane = Plane(belief.roads, states, weights, int(states[0]))
         head = plane.densest(plane.weights)
-        way, raw, cell = (
-            self.way_of(head),
-            plane.weight_within(head),
-            int(cells_of(states[head : head + 1])[0]),
-        )
+        way, raw = self.way_of(head), plane.weight_within(head)
+        sure, cell = float(raw[RIGHT_RUNG]), int(cells_of(states[head : head + 1])[0])
         on_road, detour = float(weights @ is_on_road(states)), belief.planner.detour_share
-        terms = self._terms.of(
-            now, weights, cell, sure=float(raw[RIGHT_RUNG]), on_road=on_road, detour=detour
-        )
+        terms = self._terms.of(now, weights, cell, sure=sure, on_road=on_road, detour=detour)
         share = belief.gyro.share if belief.gyro else 0.0
         error = ErrorDistribution(belief.calibration.within("live", share, raw, terms), 2 * now.reach_m)
-        confidence, chance, given = error.confidence, 0.0, None
+        confidence, chance, doubt_inputs = error.confidence, 0.0, None
         if belief.elsewhere.chance:
-            given = doubt_terms(belief.elsewhere_odds(head), now, confidence)
-            error, chance = belief.calibration.doubted(error, share, given)
+            doubt_inputs = doubt_terms(belief.elsewhere_odds(head), now, confidence)
+            error, chance = belief.calibration.doubted(error, share, doubt_inputs)
         doubt = Doubt(chance, belief.elsewhere.radius_m, belief.odometer.distance_m)
-        self.best = BestPath(plane, head, way, error, doubt, raw, terms, confidence, given)
+        self.best = BestPath(plane, head, way, error, doubt, raw, terms, confidence, doubt_inputs)
         self.log.extend((belief.steps_driven, *way.at(0)[:2], share, *terms.tolist()))
 
     def way_of(self, head: int) -> Way:

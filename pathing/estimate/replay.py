@@ -15,7 +15,7 @@ class Follower(Protocol):
 
 
 def replay(tracker: Follower, samples: Sequence[Sample], fixes: Sequence[Fix] = ()) -> Iterator[Estimate]:
-    """One estimate for each sample, which knows the fixes up to its time."""
+    """Yields an estimate for each sample, after offering the fixes up to its time."""
     offered = 0
     for sample in samples:
         while offered < len(fixes) and fixes[offered].time_s <= sample.time_s:

@@ -4,7 +4,7 @@ from ..base import RIGHT_M
 from ..base.values import Candidate, Estimate, Route
 from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
 from ..model.states import origins_of
-from .readout import Readout
+from .readout import Place, Readout
 from .route import Path
 
 MAX_STARTS = 28
@@ -17,13 +17,8 @@ def candidates(readout: Readout, estimate: Estimate, most: int) -> list[Candidat
     confidence, (_, best), into_step_m = estimate.confidence, peaks[0], readout.belief.odometer.into_step_m
     # The rivals are doubted at least as much as the best.
     scale = min((1 - confidence) / max(1 - best, 1 - confidence, 1e-9), confidence / max(best, 1e-9))
-    own = Candidate(
-        lat=estimate.lat,
-        lon=estimate.lon,
-        heading_deg=estimate.heading_deg,
-        road=estimate.road,
-        probability=confidence,
-    )
+    place = Place(estimate.lat, estimate.lon, estimate.heading_deg, estimate.road)
+    own = Candidate(**place._asdict(), probability=confidence)
     return [own] + [
         Candidate(**readout.way_of(head).at(into_step_m)._asdict(), probability=weight * scale)
         for head, weight in sorted(peaks[1:], key=lambda peak: -peak.weight)
@@ -39,13 +34,12 @@ def rival_paths(readout: Readout, most: int) -> list[tuple[float, Route]]:
 
 
 def ending(readout: Readout, estimate: Estimate) -> Mixture:
-    """The belief about where the car is now, with each path's origin."""
+    """Returns the belief about where the car is now, with each path's origin."""
     confidence, belief = max(estimate.confidence, LEAST_PROBABILITY), readout.belief
     plane, best, origins = readout.best.plane, readout.best.head, origins_of(belief.frontier.states)
     if belief.gps.carried_forward():
-        here = Component(
-            estimate.lat, estimate.lon, confidence, estimate.heading_deg, origin=int(origins[best])
-        )
+        origin = int(origins[best])
+        here = Component(estimate.lat, estimate.lon, confidence, estimate.heading_deg, origin=origin)
         return Mixture((here.rounded(),), round(estimate.radius_m))
     groups, is_near = plane.groups(best, MAX_STARTS, origins), (plane.distances_m(best) <= RIGHT_M).tolist()
     far, near = (sum(weight for head, weight in groups if is_near[head] == side) for side in (False, True))

@@ -1,4 +1,4 @@
-"""The tracker: one trip's belief and what is read off it, as the library promises them."""
+"""The tracker: the library's public interface to one trip's filter and its estimates."""
 
 from collections.abc import Sequence
 
@@ -24,7 +24,7 @@ class Tracker:
         revised = tracker.hindsight(live)
 
     `speed_scale` is the true speed for each unit that the car reports. The attributes `belief` and `readout` are
-    not promised.
+    internal, and may change.
     """
 
     def __init__(
@@ -36,10 +36,9 @@ class Tracker:
         habits: Habits | None = None,
         speed_scale: float | None = None,
     ) -> None:
-        if speed_scale is not None and not SCALE_RANGE[0] <= speed_scale <= SCALE_RANGE[1]:
-            raise PathingError(
-                f"no speedometer has the scale {speed_scale}; give {SCALE_RANGE[0]} to {SCALE_RANGE[1]}"
-            )
+        least, most = SCALE_RANGE
+        if speed_scale is not None and not least <= speed_scale <= most:
+            raise PathingError(f"no speedometer has the scale {speed_scale}; give {least} to {most}")
         if habits:
             habits.require_map(road_map)
         departure = start if isinstance(start, Departure) else departure_of(road_map, start)
@@ -53,36 +52,36 @@ class Tracker:
 
     @property
     def speed_scale(self) -> float:
-        """As given, or as learnt from good fixes since."""
+        """The true speed for each unit that the car reports: as given, or as learnt from good fixes since."""
         return self.belief.odometer.scale
 
     def update(self, sample: Sample) -> Estimate:
-        """Take the next sample. One that is out of order or impossible counts as unknown."""
+        """Takes the next sample. One that is out of order or impossible counts as unknown."""
         self._sample = sample
         self.belief.take(sample)
         self.readout.refresh()
         return self._estimate()
 
     def correct(self, fix: Fix) -> FixVerdict:
-        """Offer a GPS fix, which later estimates follow if it is good."""
+        """Offers a GPS fix, which later estimates follow if it is good."""
         verdict = self.belief.take_fix(fix, self._estimate())
         self.readout.refresh()
         return verdict
 
     def whereabouts(self) -> Whereabouts:
-        """All that is known of the car's place, to start the next trip from."""
+        """Returns all that is known of the car's place, to start the next trip from."""
         return ending(self.readout, self._estimate()).whereabouts()
 
     def candidates(self, most: int = 5) -> list[Candidate]:
-        """Distinct places where the car may be, the estimate's own first."""
+        """Returns distinct places where the car may be, the estimate's own first."""
         return candidates(self.readout, self._estimate(), most)
 
     def route(self) -> Route:
-        """The best path from the start to the estimate in view of all samples, with the stops and turns that pin it."""
+        """Returns the best path from the start in view of all samples, with the stops and turns that pin it."""
         return Path.best(self.readout).route()
 
     def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:
-        """Estimates that this tracker gave, revised with all that it has taken since. They lie along `route`."""
+        """Returns this tracker's estimates, revised with all that it has taken since. They lie along `route`."""
         return Hindsight(self.readout).revise(estimates) if estimates else []
 
     def _estimate(self) -> Estimate:

@@ -1,1 +1,1 @@
-"""The belief about one trip: the frontier, how it is predicted and updated, and its history."""
+"""The Bayes filter of one trip: its steps, its route priors, the search for a lost car, and its history."""

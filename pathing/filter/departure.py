@@ -27,7 +27,7 @@ class Departure(NamedTuple):
 
 
 def departure_of(roads: RoadMap, given: Start | Whereabouts) -> Departure:
-    """From the starts that are on the map. It is an error if none is."""
+    """Returns a departure from those starts that are on the map. Raises StartError if none is."""
     if isinstance(given, Start):
         given = Whereabouts((given,))
     starts = []

@@ -28,7 +28,7 @@ def _log_odds(chance: float) -> float:
 
 
 class Elsewhere:
-    """If the car is elsewhere, it was within `radius_m` of the paths at the step `since_step`.
+    """The odds that no path follows the car. If so, it was within `radius_m` of them at the step `since_step`.
 
     With no search, the odds follow from how well the paths fit.
     """
@@ -42,11 +42,9 @@ class Elsewhere:
 
     @property
     def log_odds(self) -> float:
-        if self._base == -math.inf:
+        if self._base == -math.inf or self.grid:
             return self._base
-        return self._base - (
-            0.0 if self.grid else float(start_log_odds(self._calibration.start, self._fit, self._steps))
-        )
+        return self._base - float(start_log_odds(self._calibration.start, self._fit, self._steps))
 
     @property
     def chance(self) -> float:
@@ -61,11 +59,11 @@ class Elsewhere:
         """Begins to search around the centre. With none, all parts of the map are alike."""
         roads = self._frontier.roads
         scale_m = min(max((self.radius_m + driven_m) / 2, SCALE_RANGE_M[0]), SCALE_RANGE_M[1])
-        self._settle(self.log_odds)
+        self._reset_odds(self.log_odds)
         self.grid = Grid(roads, around(roads, *centre, scale_m) if centre else whole_map(roads))
 
     def note_step(self, table: Floats, fit: float, gyro: GyroSensor | None) -> None:
-        """`fit` is the paths' own, as in `Diagnostics`."""
+        """Updates the odds with one step. `fit` is how well the paths explained it, as in `Diagnostics`."""
         self._fit, self._steps = self._fit + fit, self._steps + 1
         if self.grid:
             # Outside the region, a car fits as well as a start that is as likely to be true as false.
@@ -85,21 +83,21 @@ class Elsewhere:
             self._frontier.hold(*(gyro.seeded(*seeds) if gyro else seeds))
             self._base += math.log(max(1 - float(shares.sum()), 1e-6) / self._frontier.prune())
         if self.chance < (YAW_SEARCH_UNTIL if self.grid.has_headings else SEARCH_UNTIL):
-            self._settle(self._base)
+            self._reset_odds(self._base)
             self.grid = None
         return bool(len(cells))
 
     def note_unfollowed(self, unfollowed: float, radius_m: float, step: int) -> None:
-        """With this chance, the car went further in a gap than the paths were extended."""
+        """Adds the chance `unfollowed` that the paths lost the car at this step, as they may in a long gap."""
         chance = self.chance
         if chance < SEARCH_FROM <= unfollowed or not chance:
             self.since_step = step
         self.radius_m = max(self.radius_m, radius_m)
-        self._settle(_log_odds(chance + unfollowed * (1 - chance)))
+        self._reset_odds(_log_odds(chance + unfollowed * (1 - chance)))
 
     def rule_out(self) -> None:
         self.grid = None
-        self._settle(-math.inf)
+        self._reset_odds(-math.inf)
 
-    def _settle(self, log_odds: float) -> None:
+    def _reset_odds(self, log_odds: float) -> None:
         self._base, self._fit, self._steps = log_odds, 0.0, 0

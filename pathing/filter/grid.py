@@ -34,9 +34,8 @@ class Grid:
             turn_target=np.where(edges[places] == targets, places, lib.NONE).astype("i4"),
         )
         # As `expand_runs` would give, but in a fifth of the memory.
-        self._cells = np.repeat(
-            first_cell[edges] - part["edge_first_cell"][:-1], np.diff(part["edge_first_cell"])
-        )
+        own_first_cell = part["edge_first_cell"]
+        self._cells = np.repeat(first_cell[edges] - own_first_cell[:-1], np.diff(own_first_cell))
         self._cells += np.arange(len(self._cells), dtype="i4")
         for rows, names in (
             (turns, ("turn_angle_deg", "turn_prior", "turn_traits", "turn_context")),
@@ -53,12 +52,12 @@ class Grid:
         self.restart()
 
     def restart(self) -> None:
-        """Forget all that the steps so far have shown."""
+        """Forgets all that the steps so far have shown."""
         self._grid["weight"][:] = self._steps = 0
         self._grid.set(outside=1.0, total=1.0)
 
     def step(self, table: Floats, outside_factor: float, yaw: Any) -> float:
-        """Returns the factor that the whole weight gained. `yaw` is the kernel's, or NULL."""
+        """Advances one step, and returns the factor that the whole weight gained. `yaw` is the kernel's, or NULL."""
         if yaw and not self.has_headings:
             headings_deg = self._roads.heading_deg(self._cells) - yaw.turned_deg
             self._grid.set(heading_deg=np.append(headings_deg, self._grid["entering"]).astype("f4"))
@@ -67,14 +66,12 @@ class Grid:
         if not self._steps:
             reentering = ON_ROADS_SHARE * self._region.coverage
         self._steps += 1
-        return float(
-            lib.step_grid(self._grid.c, self._part.c, pointer(table), outside_factor, reentering, yaw)
-        )
+        gain = lib.step_grid(self._grid.c, self._part.c, pointer(table), outside_factor, reentering, yaw)
+        return float(gain)
 
     def take_heaviest(self, least_share: float, most: int) -> tuple[Ints, Floats]:
-        """Cells of the map, and their shares of the weight, which they take with them."""
+        """Removes the heaviest cells from the search, and returns their numbers in the map and their shares."""
         cells, shares = np.empty(most, np.int32), np.empty(most, np.float32)
-        count = lib.take_heaviest(
-            self._grid.c, self._part.c, least_share, most, pointer(cells), pointer(shares)
-        )
+        outputs = pointer(cells), pointer(shares)
+        count = lib.take_heaviest(self._grid.c, self._part.c, least_share, most, *outputs)
         return self._cells[cells[:count]], shares[:count]

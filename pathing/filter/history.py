@@ -44,7 +44,7 @@ class History:
 
     @property
     def steps(self) -> int:
-        """That the frontier has taken. `time_s` and `distance_m` also hold those that it has yet to take."""
+        """The number of steps that the frontier has taken. `time_s` and `distance_m` also hold those yet to come."""
         return len(self._step_layer) - 1
 
     @property
@@ -70,14 +70,14 @@ class History:
             self._thin(layer, RECENT_LAYERS + 2 * THIN_EVERY * DEEP_EVERY if is_deep else SHALLOW_LAYERS)
 
     def path(self, head: int, most_steps: int | None = None) -> Ints:
-        """The state at each step, or at the latest ones, of the likeliest path that leads to a head."""
+        """Returns the state at each step, or at the latest ones, of the likeliest path that leads to a head."""
         layers = np.array(self._step_layer[-most_steps:] if most_steps else self._step_layer)
         states = np.empty(self._c.layers - layers[0], np.int64)
         lib.trace(self._c, head, len(states), pointer(states))
         return np.asarray(states[layers - layers[0]])
 
     def smoothed(self) -> Iterator[tuple[Ints, Floats]]:
-        """For each step: states, and their probabilities in view of all that came later."""
+        """Yields for each step its states, and their probabilities in view of all that came later."""
         lib.smooth(self._c, pointer(self._frontier.weights), 0)
         first = self._struct["first_node"]
         for layer in self._step_layer:
@@ -85,25 +85,14 @@ class History:
             yield self._struct["state"][nodes], self._struct["smoothed"][nodes]
 
     def _thin(self, latest: int, layers: int) -> None:
-        # The root lifts the weak paths, which may yet win and should then have a past.
-        weights, first, most = (
-            np.sqrt(self._frontier.weights),
-            max(latest - layers, 0),
-            self._frontier.most_heads,
-        )
+        frontier, first = self._frontier, max(latest - layers, 0)
+        # The square root lifts the weak paths, which may yet win and should then have a past.
+        weights, most = np.sqrt(frontier.weights), frontier.most_heads
         lib.smooth(self._c, pointer(weights / weights.sum()), first)
         scratch = pointer(np.empty(2 * most, np.int32))
         recent = int(self._struct["first_node"][:latest].searchsorted(self.nodes - RECENT_NODES))
-        lib.thin(
-            self._c,
-            self._frontier.roads.c,
-            first,
-            max(recent, latest - RECENT_LAYERS),
-            LEAST_OLD,
-            LEAST_RECENT,
-            scratch,
-            most,
-        )
+        recent = max(recent, latest - RECENT_LAYERS)
+        lib.thin(self._c, frontier.roads.c, first, recent, LEAST_OLD, LEAST_RECENT, scratch, most)
 
     def _make_room(self, names: tuple[str, ...], needed: int) -> None:
         if not needed <= len(self._struct[names[0]]) <= needed + 3 * ROOM:

@@ -19,7 +19,7 @@ GATHERED_SHARE, GATHERED_M = 0.9, 1000.0
 
 
 class Planner:
-    """Until its plan, only the turn prior and the habits guide an origin's paths. `priors` is for the kernel."""
+    """Holds `priors` for the kernel. Until an origin is planned, only the turn prior and the habits guide its paths."""
 
     def __init__(
         self, frontier: Frontier, habits: HabitPrior | None, goals_of: Callable[[int], Goals | None]
@@ -36,12 +36,11 @@ class Planner:
 
     @property
     def origin_shares(self) -> Floats:
-        return np.asarray(
-            np.bincount(origins_of(self._frontier.states), self._frontier.weights, lib.ORIGINS), float
-        )
+        frontier = self._frontier
+        return np.asarray(np.bincount(origins_of(frontier.states), frontier.weights, lib.ORIGINS), float)
 
     def likely_origins(self) -> list[int]:
-        """The plans of all others are dropped."""
+        """Returns the origins that are heavy enough for a route prior, and drops the plans of those that have faded."""
         shares = self.origin_shares
         heaviest = np.argsort(-shares, kind="stable")[:MOST_PLANS].tolist()
         for origin in [each for each in self.routes if each not in heaviest or not shares[each]]:
@@ -57,7 +56,7 @@ class Planner:
         return bool(weights @ ((cells >= 0) & is_beyond) > weights.sum() / 2)
 
     def is_scattered(self, origin: int) -> bool:
-        """Whether its paths are too far apart for one route prior, which would turn each away from the others."""
+        """Returns whether an origin's paths are too far apart for one route prior, which would split them further."""
         frontier, weights = self._frontier, self._weights_of(origin)
         lat, lon = positions(frontier.roads, frontier.states)
         is_near = haversine_m(lat[weights.argmax()], lon[weights.argmax()], lat, lon) <= GATHERED_M

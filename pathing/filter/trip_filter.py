@@ -56,7 +56,7 @@ class Stop(NamedTuple):
 
 
 class TripFilter:
-    """`start` is the belief that the trip set out with, and `changes` counts the changes to it since."""
+    """Runs the filter. `start` is the belief that the trip set out with; `changes` counts the changes to it since."""
 
     def __init__(
         self,
@@ -68,12 +68,8 @@ class TripFilter:
     ) -> None:
         start = self.start = with_origins(departure.belief)
         opening = open_among(roads, start)
-        self.roads, self.departure, self.calibration, self.habits = (
-            roads,
-            departure,
-            weights.calibration,
-            habits,
-        )
+        self.roads, self.departure, self.habits = roads, departure, habits
+        self.calibration = weights.calibration
         frontier = self.frontier = Frontier(roads, opening)
         self.history = History(frontier)
         self.elsewhere = Elsewhere(frontier, weights.calibration, start.elsewhere, start.radius_m)
@@ -97,7 +93,7 @@ class TripFilter:
 
     @property
     def steps_held(self) -> int:
-        """The frontier is so many steps behind the car, because the speeds after them are not known yet."""
+        """The number of steps that the frontier is behind the car, because the speeds after them are not known yet."""
         return self.speed.window.held
 
     def take(self, sample: Sample) -> None:
@@ -135,10 +131,10 @@ class TripFilter:
         """Weighs the paths by something else that is known of where they are now."""
         self.frontier.hold(NO_STATES, NO_WEIGHTS)
         self.frontier.update(likelihood)
-        self._settle()
+        self._prune_and_record()
 
     def doubt(self, chance: float, radius_m: float, since_step: int) -> None:
-        """With this chance, no path has followed the car since that step."""
+        """Adds the chance that no path has followed the car since that step."""
         self.elsewhere.note_unfollowed(chance, radius_m, since_step)
         self.changes += 1
 
@@ -159,9 +155,8 @@ class TripFilter:
         headings_deg = (self.gyro and self.gyro.headings_on(head)) or [math.nan]
         for step in range(steps):
             heading_deg = headings_deg[min(step + 1, len(headings_deg) - 1)]
-            states.append(
-                lib.likeliest_next(self.roads.c, self.planner.priors, table, states[-1], heading_deg)
-            )
+            state = lib.likeliest_next(self.roads.c, self.planner.priors, table, states[-1], heading_deg)
+            states.append(state)
         return np.array(states)
 
     def _step(self, move: Move) -> None:
@@ -171,7 +166,7 @@ class TripFilter:
         self.frontier.predict(self.planner.priors, move.table, self._seen_steps, move.yaw)
         for sensor in self._sensors:
             sensor.update(move)
-        fit = math.log(self._settle(is_step=True)) - float(move.table[lib.EXPECTED_FIT])
+        fit = math.log(self._prune_and_record(is_step=True)) - float(move.table[lib.EXPECTED_FIT])
         for sensor in self._sensors:
             sensor.review(move)
         self.diagnostics.note_step(fit, step.mean_kmh)
@@ -179,7 +174,7 @@ class TripFilter:
         self._step_elsewhere(move.table, fit)
         if step.waited_s >= LANDMARK_WAIT_S:
             self.stops.append(Stop(self.history.steps, step.time_s))
-        self._anchor(self._anchors(self.history.steps))
+        self._weigh_by_anchors(self._due_anchors(self.history.steps))
         if (was_visit := step.waited_s >= VISIT_S) or self._seen_steps % OUTRUN_CHECK_STEPS == 0:
             self._plan(is_fresh_start=was_visit)
 
@@ -194,37 +189,37 @@ class TripFilter:
         self._search_if_due()
 
     def _cross_gap(self, gap: Gap, time_s: float) -> None:
-        anchors = self._anchors(math.inf)
+        anchors = self._due_anchors(math.inf)
         for ready in self.speed.window.flush():
             self._step(self.speed.move(*ready))
-        self._anchor(anchors)
+        self._weigh_by_anchors(anchors)
         self.gps.note_gap(gap.duration_s)
         if self.gps.latest:  # GPS may have seen most of the gap
             gap = gap._replace(duration_s=min(gap.duration_s, max(time_s - self.gps.latest.fix.time_s, 1)))
         self._drive_unseen(step_chances(gap), time_s - gap.duration_s, time_s, likely_distance_m(gap)[0])
 
     def _drive_unseen(self, chances: Floats, from_s: float, to_s: float, likely_m: float = 0.0) -> None:
-        """`chances` are of 0, 1, 2, ... steps. What they lack from 1 is the chance of more, where no path follows."""
+        """Extends the paths over a gap. `chances` are of 0, 1, 2, ... steps; with the rest, no path follows."""
         from_m, to_m = self.history.distance_m[-1], self.odometer.distance_m - self.odometer.into_step_m
         began_at = self.steps_driven
         for count, halt_chance in enumerate(halt_chances(chances)[:-1].tolist(), 1):
             part = min(count * CELL_M / max(likely_m, CELL_M), 1)
             self.history.expect(from_s + part * (to_s - from_s), from_m + part * (to_m - from_m))
             self.frontier.predict_unseen(self.planner.priors, BLIND_TABLE, halt_chance)
-            self._settle(is_step=True)
+            self._prune_and_record(is_step=True)
             self.diagnostics.reach_m += CELL_M
         self.frontier.hold(NO_STATES, NO_WEIGHTS)
-        self._settle()
+        self._prune_and_record()
         if (unfollowed := 1 - float(chances.sum())) > LEAST_UNFOLLOWED:
             self.diagnostics.reach_m += likely_m
             self.doubt(unfollowed, self.diagnostics.reach_m, began_at)
         if self.elsewhere.grid:
             self.elsewhere.grid.restart()
 
-    def _anchors(self, step: float) -> list[Anchor]:
+    def _due_anchors(self, step: float) -> list[Anchor]:
         return [anchor for sensor in self._sensors for anchor in sensor.anchors(step)]
 
-    def _anchor(self, anchors: list[Anchor]) -> None:
+    def _weigh_by_anchors(self, anchors: list[Anchor]) -> None:
         """Starts new paths around each measured position, and weighs all paths by it."""
         frontier = self.frontier
         for anchor in anchors:
@@ -235,14 +230,11 @@ class TripFilter:
             seeds = seeds_of(anchor, origin)
             frontier.hold(*(self.gyro.seeded(*seeds, anchor.heading_deg) if self.gyro else seeds))
             frontier.update(fix_likelihood(self.roads, frontier.states, anchor))
-            self._settle()
+            self._prune_and_record()
             frontier.scale_slips(SLIP_KEPT_AT_FIX)
             self.diagnostics = self.diagnostics.after_fix()
-            # GPS shows that the car has left the planned ways.
-            if (
-                self.history.steps >= self._planned_at + LEAST_STEPS_PER_PLAN
-                and self.planner.detour_share > 0.5
-            ):
+            may_plan = self.history.steps >= self._planned_at + LEAST_STEPS_PER_PLAN
+            if may_plan and self.planner.detour_share > 0.5:  # the car has left the planned ways
                 self._planned_at = self.history.steps
                 self._plan(is_fresh_start=True)
 
@@ -256,7 +248,7 @@ class TripFilter:
         for origin in due:
             planner.plan_from_here(origin)
             self.frontier.hold(NO_STATES, NO_WEIGHTS, ends_detours=is_fresh_start)
-            self._settle()
+            self._prune_and_record()
 
     def _search_if_due(self) -> None:
         if self.departure.may_search and self.elsewhere.needs_search:
@@ -266,7 +258,7 @@ class TripFilter:
                 centre = tuple(positions(self.roads, self.frontier.states)[:, self.frontier.weights.argmax()])
             self.elsewhere.begin_search(centre, self.odometer.distance_m)
 
-    def _settle(self, *, is_step: bool = False) -> float:
+    def _prune_and_record(self, *, is_step: bool = False) -> float:
         """Prunes the paths, and adds them to the history. Returns what their weights summed to."""
         total = self.frontier.prune()
         self.history.record(is_step=is_step)

@@ -29,7 +29,7 @@ SPEED_GAIN = 0.12
 SPEED_BLUR_BINS, SMEAR_STEPS, PRIOR_PASSES = 1.3, 2, 5.0
 # A road's real length is measured over so many cells either side, and believed after some passes.
 LENGTH_REACH_CELLS, LENGTH_PRIOR_PASSES, MAX_STRETCH = 12, 4.0, 0.1
-# What is usual counts for this many trips: for the scale, for the route prior, and for the destination told.
+# The defaults weigh as much as this many trips: for the scale, the route prior, and the predicted destination.
 SCALE_PRIOR_TRIPS, GOAL_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 5.0, 1.0
 # The share of the limit that the usual driver exceeds on a quarter of a main road.
 USUAL_PACE, PACE_PRIOR_STEPS = 1.11, 1500
@@ -43,7 +43,7 @@ def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
 
 
 def _laid_over(roads: RoadMap, memory: Memory) -> list[Overlay]:
-    """Forwards and backwards. It is kept, since each new trip has all the others worked through again."""
+    """Returns a trip's overlays, forwards and backwards. They are cached, since each new trip needs all again."""
     if roads not in (known := _overlays.setdefault(memory, {})):
         known[roads] = [overlay(roads, memory.steps[::way, : LON + 1]) for way in (1, -1)]
     return known[roads]
@@ -54,13 +54,13 @@ def _last_edge(roads: RoadMap, laid: Overlay) -> int:
 
 
 def _bins_around(memory: Memory, laid: Overlay) -> Ints:
-    """For each cell, the speeds of the steps around its own: neither GPS nor a queue is exact to a cell."""
+    """Returns for each cell the speed bins of the steps around it, since neither GPS nor a queue is exact to a cell."""
     around = (laid.steps[:, None] + np.arange(-SMEAR_STEPS, SMEAR_STEPS + 1)).clip(0, len(memory.steps) - 1)
     return speed_bin(memory.steps[around, MEAN_KMH], memory.steps[around, LOWEST_KMH])
 
 
 def _speed_factors(row: Ints, bins: Ints, rows: int) -> Floats:
-    """How much likelier each speed is in each cell than anywhere on the car's ways."""
+    """Returns how much likelier each speed is in each cell than anywhere on the car's routes."""
     every = np.arange(SPEED_BINS)
     blur = np.exp(-0.5 * ((every[:, None] - every) / SPEED_BLUR_BINS) ** 2)
     counts = np.bincount((row[:, None] * SPEED_BINS + bins).ravel(), minlength=rows * SPEED_BINS)
@@ -71,7 +71,7 @@ def _speed_factors(row: Ints, bins: Ints, rows: int) -> Floats:
 
 
 def _stretches(laid: Overlay, scale: float) -> Floats:
-    """For each cell: by what share the map is longer there than the odometer finds it."""
+    """Returns for each cell the share by which the map is longer there than the odometer finds it."""
     passed, reach = np.sort(laid.steps), LENGTH_REACH_CELLS
     cells = passed.searchsorted(laid.steps + reach) - passed.searchsorted(laid.steps - reach)
     stretch = cells / (2 * reach * scale) - 1
@@ -89,10 +89,10 @@ def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
 
 
 class Habits:
-    """Comes from `load_habits` and goes to a `Tracker`; its members are not promised."""
+    """What a car has learnt, on one map. Get it from `load_habits` for a `Tracker`; its members are internal."""
 
     def __init__(self, roads: RoadMap, arrays: Arrays, memories: Callable[[], Sequence[Memory]]) -> None:
-        """`memories` gives those that the arrays were worked out from, for learning more."""
+        """`memories` returns the trips that the arrays were worked out from, so that more can be added."""
         self._roads, self.arrays, self.memories = roads, arrays, memories
         self.speed_scale = float(arrays["speed_scale"])
 
@@ -104,9 +104,7 @@ class Habits:
         scale = float(np.clip(scale, *SCALE_RANGE))
         forth, back = ([_laid_over(roads, each)[way] for each in learnt] for way in (0, 1))
         passed = _joined(laid.cells for laid in forth)
-        speed_kmh = _joined(
-            each.steps[laid.steps, MEAN_KMH] for each, laid in zip(learnt, forth, strict=True)
-        )
+        speed_kmh = _joined(m.steps[laid.steps, MEAN_KMH] for m, laid in zip(learnt, forth, strict=True))
         bins = _joined(map(_bins_around, learnt, forth)).reshape(len(passed), 2 * SMEAR_STEPS + 1)
         cells, row = np.unique(passed, return_inverse=True)
         rows, stretches = len(cells) + 1, _joined(_stretches(laid, scale) for laid in forth)
@@ -145,12 +143,11 @@ class Habits:
         ]
 
     def destination(self, starts: Points, edges: Ints, shares: Floats) -> tuple[float, float, float] | None:
-        """Where the trips that drove these edges ended, as (lat, lon, probability). Each edge has its share."""
+        """Returns where the trips along these edges ended, as (lat, lon, probability). `shares` weighs the edges."""
         arrays = self.arrays
         share_by_edge = np.bincount(edges, shares, len(self._roads.edge_class))
-        here = np.bincount(
-            arrays["turn_trip"], share_by_edge[self._roads.turn_target[arrays["turns"]]], 2 * self.trips
-        )
+        share_by_turn = share_by_edge[self._roads.turn_target[arrays["turns"]]]
+        here = np.bincount(arrays["turn_trip"], share_by_turn, 2 * self.trips)
         weights = np.minimum(here, 1) * self._trip_weights(starts)
         likely = np.flatnonzero(weights > 0.02)
         if not len(likely):
@@ -162,11 +159,10 @@ class Habits:
         return float(lat[best]), float(lon[best]), float(support / (weights.sum() + NEW_DESTINATION_TRIPS))
 
     def _trip_weights(self, starts: Points) -> Floats:
-        """Of each earlier trip, for one that began at any of these."""
+        """Returns how much each earlier trip counts for a trip that begins at any of these starts."""
         ends, (lat, lon) = self.arrays["ends"], np.reshape(starts, (-1, 2)).T[:, :, None]
-        nearness = np.exp(-((haversine_m(lat, lon, ends[:, 0], ends[:, 1]) / SAME_START_M) ** 2)).max(
-            axis=0, initial=0
-        )
+        away_m = haversine_m(lat, lon, ends[:, 0], ends[:, 1])
+        nearness = np.exp(-((away_m / SAME_START_M) ** 2)).max(axis=0, initial=0)
         return np.asarray((ELSEWHERE + (1 - ELSEWHERE) * nearness) * np.repeat([1, WAY_BACK], len(ends) // 2))
 
     def goals_from(self, starts: Points) -> Goals:
@@ -184,6 +180,5 @@ class Habits:
         edges, edge_slot = np.unique(edges, return_inverse=True)
         owner, at_junction = expand_runs(first_turn[edges], first_turn[edges + 1])
         offered[at_junction] = np.bincount(edge_slot[slot], weights)[owner]
-        return HabitPrior(
-            arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, float(arrays["pace"])
-        )
+        pace = float(arrays["pace"])
+        return HabitPrior(arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, pace)

@@ -22,7 +22,7 @@ LAT, LON, MEAN_KMH, LOWEST_KMH = range(4)
 
 @dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
 class Memory:
-    """A trip that was not known well enough to learn from has no steps, but its end still counts a little."""
+    """One remembered trip. One too uncertain to learn from has no steps, but its end still counts a little."""
 
     start: tuple[float, float]
     end: tuple[float, float]
@@ -33,9 +33,8 @@ class Memory:
     began_s: float | None = None
 
     def facts(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("start", "end", "confidence", "speed_scale", "began_s")
-        }
+        names = "start", "end", "confidence", "speed_scale", "began_s"
+        return {name: getattr(self, name) for name in names}
 
     @classmethod
     def from_facts(cls, facts: dict[str, Any], steps: Floats) -> Self:
@@ -43,10 +42,8 @@ class Memory:
         return cls(steps=steps.astype(float).reshape(-1, 4), **facts | ends)
 
     def save(self, path: Path) -> None:
-        data = io.BytesIO()
-        np.savez_compressed(
-            data, facts=json.dumps({"version": FORMAT_VERSION} | self.facts()), steps=self.steps.astype("<f4")
-        )
+        data, facts = io.BytesIO(), json.dumps({"version": FORMAT_VERSION} | self.facts())
+        np.savez_compressed(data, facts=facts, steps=self.steps.astype("<f4"))
         with replacing(path, private=True) as file:
             file.write(data.getvalue())
 
@@ -63,4 +60,4 @@ class Memory:
 
 
 class DamagedMemoryError(HabitsError):
-    """The other trips are still good."""
+    """One trip's file is damaged. The other trips can still be used."""

@@ -39,7 +39,7 @@ def _passed_cells(roads: RoadMap, places: Floats) -> tuple[Ints, Ints]:
 
 
 def overlay(roads: RoadMap, places: Floats) -> Overlay:
-    """`places` has a row of (lat, lon) for each step."""
+    """Returns the cells and turns that a trip drove. `places` has a row of (lat, lon) for each step."""
     cells, steps = _passed_cells(roads, places)
     edges, first, counts = np.unique(roads.cell_edge[cells], return_index=True, return_counts=True)
     sizes = roads.edge_first_cell[edges + 1] - roads.edge_first_cell[edges]
@@ -48,9 +48,8 @@ def overlay(roads: RoadMap, places: Floats) -> Overlay:
     edges, entered, left = edges[is_driven], steps[first[is_driven]], steps[(first + counts - 1)[is_driven]]
     source, turns = expand_runs(roads.edge_first_turn[edges], roads.edge_first_turn[edges + 1])
     target = edges.searchsorted(roads.turn_target[turns]).clip(max=len(edges) - 1)
-    is_taken = (edges[target] == roads.turn_target[turns]) & (
-        np.abs(entered[target] - left[source]) <= MAX_TURN_STEPS
-    )
+    is_next = np.abs(entered[target] - left[source]) <= MAX_TURN_STEPS
+    is_taken = (edges[target] == roads.turn_target[turns]) & is_next
     source, target, turns = source[is_taken], target[is_taken], turns[is_taken]
     # A stub that only runs beside the way is a dead end of the trip, and loses to a turn that leads on.
     leads_on = np.isin(target, source)

@@ -8,7 +8,7 @@ import numpy as np
 from ..base import Floats, haversine_m
 from ..model.parking import AT_PLACE_M, MOST_PLACES
 
-# As in the paper.
+# These two are the paper's values.
 RADIUS_M, LEAST_VISITS = 500.0, 5
 # The visits' confidences must add up to this share of the least number of visits.
 LEAST_MEAN_CONFIDENCE = 0.5
@@ -25,7 +25,7 @@ class Ending(NamedTuple):
 
 
 class Place(NamedTuple):
-    """`weight` is the sum of its visits' confidences."""
+    """A place where trips end. `weight` is the sum of its visits' confidences."""
 
     lat: float
     lon: float
@@ -36,19 +36,14 @@ class Place(NamedTuple):
 def find_places(
     endings: Sequence[Ending], radius_m: float = RADIUS_M, least_visits: int = LEAST_VISITS
 ) -> list[Place]:
-    """The heaviest first. Each ending belongs to one place at most."""
+    """Returns the places where trips often end, the heaviest first. Each ending belongs to one at most."""
     lat, lon, weight = np.array(endings).reshape(-1, 3).T
-    neighbours = [
-        np.flatnonzero(haversine_m(*here, lat, lon) <= radius_m) for here in zip(lat, lon, strict=True)
-    ]
+    neighbours = [np.flatnonzero(haversine_m(*at, lat, lon) <= radius_m) for at in zip(lat, lon, strict=True)]
     is_free, places = np.ones(len(lat), bool), list[Place]()
     while True:
         groups = (near[is_free[near]] for near, free in zip(neighbours, is_free, strict=True) if free)
-        members = max(
-            (each for each in groups if len(each) >= least_visits),
-            key=lambda each: weight[each].sum(),
-            default=None,
-        )
+        large_groups = (each for each in groups if len(each) >= least_visits)
+        members = max(large_groups, key=lambda each: weight[each].sum(), default=None)
         if members is None or weight[members].sum() < LEAST_MEAN_CONFIDENCE * least_visits:
             return places
         apart_m = haversine_m(lat[members, None], lon[members, None], lat[members], lon[members])
@@ -58,20 +53,20 @@ def find_places(
 
 
 def _credibility(confidences: Floats) -> float:
-    """The same drive fails in the same way, so more visits make a place more usual but no more credible."""
+    """Returns the chance that a place is real. More visits do not raise it, since a drive repeats its mistakes."""
     surest = confidences.max()
     return float(surest if surest >= WITNESSED else confidences @ confidences / confidences.sum())
 
 
 def credibility_at(endings: Sequence[Ending], lat: float, lon: float) -> float:
-    """The chance that the car has really been where these trips seemed to end. With none there, nothing is in doubt."""
+    """Returns the chance that the car really was where these trips seemed to end, or 1 if none ended there."""
     columns = np.array(endings).reshape(-1, 3).T
     here = columns[2] * (haversine_m(lat, lon, columns[0], columns[1]) <= 2 * AT_PLACE_M)
     return _credibility(here) if here.any() else 1.0
 
 
 def usual_endings(endings: Sequence[Ending]) -> list[tuple[float, float, float, float]]:
-    """For the tracker, which gains from a single visit: rows of lat, lon, visits and credibility."""
+    """Returns rows of lat, lon, visits and credibility for the tracker, which gains even from a single visit."""
     lat, lon, confidence = np.array(endings).reshape(-1, 3).T
     apart_m = haversine_m(lat[:, None], lon[:, None], lat, lon)
     nearness, free = 1 / (1 + (apart_m / SAME_SPOT_M) ** 2), confidence.copy()

@@ -25,7 +25,7 @@ class HabitStore:
         return sorted(path.stem for path in self._folder.glob("[!.]*.npz"))
 
     def memory(self, name: str) -> Memory | None:
-        """A damaged one is left where it is, and noted in `problems`."""
+        """Returns a trip's memory, or None. A damaged file is left where it is, and noted in `problems`."""
         try:
             return Memory.load(self._folder / f"{name}.npz")
         except DamagedMemoryError as error:
@@ -46,13 +46,10 @@ class HabitStore:
             path.unlink()
 
     def erase(self, names: set[str]) -> None:
-        """Also all that was worked out from them, and what a power cut left half written."""
+        """Deletes these trips, all that was worked out from them, and what a power cut left half written."""
         if doomed := names & set(self.names()):
-            for path in (
-                self._cache,
-                *self._folder.glob(".*.part"),
-                *(self._folder / f"{name}.npz" for name in doomed),
-            ):
+            files = [self._folder / f"{name}.npz" for name in doomed]
+            for path in (self._cache, *self._folder.glob(".*.part"), *files):
                 path.unlink(missing_ok=True)
 
     def cached_habits(self, roads: RoadMap) -> Habits | None:
@@ -70,14 +67,13 @@ class HabitStore:
         return self.cached_habits(roads) or Habits.from_memories(roads, list(self.memories().values()))
 
     def _key(self, roads: RoadMap) -> dict[str, object]:
-        checksums = [
-            zlib.crc32(roads.arrays[name].data) for name in ("edge_nodes", "edge_first_cell", "turn_target")
-        ]
+        names = "edge_nodes", "edge_first_cell", "turn_target"
+        checksums = [zlib.crc32(roads.arrays[name].data) for name in names]
         return {"version": CACHE_VERSION, "map": checksums, "trips": self.names()}
 
 
 def load_habits(state_dir: str | PathLike[str], road_map: RoadMap) -> Habits:
-    """What `pathingd learn` or the daemon has learnt there. It only reads."""
+    """Returns the habits that `pathingd learn` or the daemon has learnt in this folder. It writes nothing."""
     if not Path(state_dir).is_dir():
         raise HabitsError(
             f"there is no state directory {state_dir}; check the path, or run `pathingd learn` first"

@@ -14,7 +14,7 @@ HEADING_REACH_STEPS = 2
 def place_steps(
     count: int, fix_step: Floats, fix_places: Floats, is_false_leg: Bools | bool = False
 ) -> tuple[Floats, Bools]:
-    """A row of (lat, lon) for each step, and whether it is known. A leg leads from one fix to the next."""
+    """Returns a row of (lat, lon) for each step, and whether it is known. A leg leads from one fix to the next."""
     every = np.arange(count)
     places = np.stack([np.interp(every, fix_step, axis) for axis in fix_places.T], axis=1)
     leg = fix_step.searchsorted(every).clip(1, len(fix_step) - 1) - 1
@@ -23,7 +23,7 @@ def place_steps(
 
 
 def around(places: Floats) -> tuple[Floats, Floats]:
-    """For each step: the place a little behind it, and the one a little ahead."""
+    """Returns for each step the place a little behind it, and the one a little ahead."""
     every, reach = np.arange(len(places)), HEADING_REACH_STEPS
     return places.take(every - reach, axis=0, mode="clip"), places.take(every + reach, axis=0, mode="clip")
 

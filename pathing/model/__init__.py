@@ -1,1 +1,1 @@
-"""How a car moves: the start, the transitions between cells, the route prior, and the fitted weights."""
+"""How a car moves: the frontier of paths, its start, its transitions and priors, and the belief between trips."""

@@ -1,4 +1,4 @@
-"""The frontier: every path that still fits, all of them equally old."""
+"""The frontier: every path that still fits, all advanced in step. A head is the present end of a path."""
 
 from typing import Any
 
@@ -31,7 +31,7 @@ def _heads(capacity: int) -> Struct:
 
 
 class Frontier:
-    """A step is one of `predict`, `predict_unseen` and `hold`, then any updates, then `prune`.
+    """The weighted heads. A step is `predict`, `predict_unseen` or `hold`, then any updates, then `prune`.
 
     Its arrays are views, which the next step overwrites.
     """
@@ -75,30 +75,30 @@ class Frontier:
 
     @property
     def weights(self) -> Floats:
-        """After a step they sum to one."""
+        """The heads' weights, which sum to one after `prune`."""
         return self._column("weight")
 
     def add_poses(self, pose: Any) -> None:
-        """From now on each head has a pose, which begins as this one."""
+        """Gives each head a pose (heading, gyroscope bias and scale) from now on, starting with this one."""
         self._poses = [records("Pose", self.c.head_capacity) for _ in self._buffers]
         for heads, poses in zip((self.c.heads, self.c.previous), self._poses, strict=True):
             heads.pose = ffi.from_buffer("void *", poses)
             heads.pose[0 : len(self)] = [pose] * len(self)
 
     def predict(self, priors: Any, table: Floats, steps_driven: int, yaw: Any = ffi.NULL) -> None:
-        """Extend every path by one step. `priors` is the kernel's array of them."""
+        """Extends every path by one step. `priors` is the kernel's array, with one entry for each origin."""
         lib.predict(self.c, self.roads.c, priors, pointer(table), steps_driven, yaw)
 
     def predict_unseen(self, priors: Any, table: Floats, halt_chance: float) -> None:
-        """Extend the paths by one of an unknown number of steps; with this chance, there were no more."""
+        """Extends the paths by one step of a gap in the readings. With `halt_chance`, the gap had no more steps."""
         lib.predict_unseen(self.c, self.roads.c, priors, pointer(table), halt_chance)
 
     def hold(self, seeds: Ints, weights: Floats, pose: Any = ffi.NULL, *, ends_detours: bool = False) -> None:
-        """Leave the paths where they are, and add new ones. Where the heads have poses, these need one too."""
+        """Leaves the paths where they are, and adds the seeds as new ones. If the heads have poses, give `pose`."""
         lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours, pose)
 
     def shift(self, distance_m: Floats) -> None:
-        """Each path's next step is longer by so much."""
+        """Lengthens each path's next step by its distance."""
         self._column("offset_m")[:] += distance_m
 
     def scale_slips(self, factor: float) -> None:
@@ -108,5 +108,5 @@ class Frontier:
         self.weights[:] *= likelihood
 
     def prune(self) -> float:
-        """Keep the heaviest paths and normalise them. Returns what their weights summed to."""
+        """Keeps the heaviest paths and normalises them. Returns what their weights summed to."""
         return float(lib.prune(self.c))

@@ -32,7 +32,7 @@ class Gap(NamedTuple):
 
 
 def likely_distance_m(gap: Gap) -> tuple[float, float]:
-    """The mean and the standard deviation, for a car that kept driving."""
+    """Returns the mean and the standard deviation of the distance, for a car that kept driving."""
     memory = math.exp(-gap.duration_s / SPEED_MEMORY_S)
     mean_kmh = memory * gap.mean_kmh + (1 - memory) * max(TOWN_KMH, 0.9 * gap.mean_kmh)
     doubt_ms = min(DOUBT_MS_PER_S * gap.duration_s, MAX_DOUBT_MS)
@@ -40,7 +40,7 @@ def likely_distance_m(gap: Gap) -> tuple[float, float]:
 
 
 def step_chances(gap: Gap) -> Floats:
-    """The chance that the gap held 0, 1, 2, ... steps. What is missing from 1 is the chance of more."""
+    """Returns the chances that the gap held 0, 1, 2, ... steps. What they lack from 1 is the chance of more."""
     mean, doubt = (metres / CELL_M for metres in likely_distance_m(gap))
     steps = np.arange(min(int(mean + 3 * doubt) + 2, MAX_GAP_STEPS))
     chances = np.exp(-0.5 * ((steps - mean) / doubt) ** 2) / (doubt * math.sqrt(2 * math.pi))
@@ -53,10 +53,9 @@ def step_chances(gap: Gap) -> Floats:
 
 
 def late_start_chances(gap: Gap) -> Floats:
-    """The same for the time before the first reading. Its length is a guess, so all distances are alike."""
-    most = int(
-        max(SETTING_OFF_KMH, gap.before_kmh, 0.8 * gap.after_kmh) / KMH_PER_MS * gap.duration_s / CELL_M
-    )
+    """Returns `step_chances` for the time before the first reading. That is a guess, so all distances are alike."""
+    top_kmh = max(SETTING_OFF_KMH, gap.before_kmh, 0.8 * gap.after_kmh)
+    most = int(top_kmh / KMH_PER_MS * gap.duration_s / CELL_M)
     unmoved = STOOD_STILL if gap.mean_kmh < STANDING_KMH else JUST_SET_OFF
     chances = np.full(min(most + 1, MAX_GAP_STEPS), (1 - unmoved) / (most + 1))
     chances[0] += unmoved
@@ -64,5 +63,5 @@ def late_start_chances(gap: Gap) -> Floats:
 
 
 def halt_chances(chances: Floats) -> Floats:
-    """For each number of steps: the chance that there were no more, given that there were so many."""
+    """Returns for each number of steps the chance that there were no more, given that there were that many."""
     return np.asarray(chances / (chances[::-1].cumsum()[::-1] + 1e-300))

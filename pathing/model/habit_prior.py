@@ -13,13 +13,13 @@ PACE_GAIN = 0.7
 
 
 def speed_bin(mean_kmh: Floats | float, lowest_kmh: Floats | float) -> Ints:
-    """By the square root, so that stops and slow turns are told apart finely."""
+    """Returns the bin of a speed. Bins go by the square root, so that stops and slow turns are told apart finely."""
     return np.asarray(np.minimum(np.sqrt(np.add(mean_kmh, lowest_kmh) / 2) / BIN_WIDTH, SPEED_BINS - 1), int)
 
 
 @dataclass(frozen=True, slots=True)
 class HabitPrior:
-    """`cells` ends with a number past every cell, whose rows stand for all the unfamiliar ones."""
+    """A car's habits for one trip. `cells` ends with a sentinel, whose rows stand for all unfamiliar cells."""
 
     cells: Ints
     speed_factors: Floats

@@ -21,8 +21,9 @@ NO_ORIGIN = -1
 
 
 class Component(NamedTuple):
-    """`origin` groups the starts of a trip that lie together; in its ending, it tells which group a path came from.
+    """One place where the car may be.
 
+    `origin` groups the starts of a trip that lie together; in its ending, it tells which group a path came from.
     `stayed` is the chance that a car which is here has been here since the trip before.
     `learnt_gain` is the factor by which places that were only learnt have raised the probability.
     """
@@ -47,7 +48,7 @@ class Component(NamedTuple):
         return self._replace(probability=self.probability * factor)
 
     def rounded(self) -> "Component":
-        """So that the stored form is short, and loses nothing."""
+        """Returns it rounded, so that its stored form is short and reads back the same."""
         lat, lon, probability, heading_deg, error_m, origin, stayed, learnt_gain = self
         return Component(
             *(round(lat, 6), round(lon, 6), round(probability, 6), heading_deg and round(heading_deg)),
@@ -57,7 +58,7 @@ class Component(NamedTuple):
 
 @dataclass(frozen=True)
 class Mixture:
-    """The best component comes first. With none, nothing is known.
+    """The places where the car may be, the best first. With none, nothing is known.
 
     A car that is elsewhere is within `radius_m` of the first, and has stayed there with the chance `stayed`.
     """
@@ -72,23 +73,19 @@ class Mixture:
 
     @classmethod
     def from_stored(cls, stored: dict[str, Any]) -> Self:
-        return cls(
-            tuple(Component(*each) for each in stored["components"]), stored["radius_m"], stored["stayed"]
-        )
+        components = tuple(Component(*each) for each in stored["components"])
+        return cls(components, stored["radius_m"], stored["stayed"])
 
     def stored(self) -> dict[str, Any]:
-        return {
-            "components": list(map(list, self.components)),
-            "radius_m": self.radius_m,
-            "stayed": self.stayed,
-        }
+        components = list(map(list, self.components))
+        return {"components": components, "radius_m": self.radius_m, "stayed": self.stayed}
 
     def whereabouts(self) -> Whereabouts:
         return Whereabouts(tuple(each.start() for each in self.components), radius_m=self.radius_m)
 
     @cached_property
     def columns(self) -> Floats:
-        """Rows of latitudes, longitudes and probabilities."""
+        """The components as three rows: latitudes, longitudes and probabilities."""
         return np.array([each[:3] for each in self.components], float).reshape(-1, 3).T
 
     @property
@@ -116,7 +113,7 @@ class Mixture:
         return Endpoint(lat=best.lat, lon=best.lon, radius_m=error.radius_m, confidence=error.confidence)
 
     def holding(self, components: Iterable[Component]) -> Self:
-        """With the heaviest of these instead. The one with the most weight around it comes first."""
+        """Returns a copy with the heaviest of these components. The one with the most weight around it is first."""
         kept = sorted(components, key=lambda each: -each.probability)[:MOST_COMPONENTS]
         kept = kept[:1] + [each for each in kept[1:] if each.probability >= LEAST_PROBABILITY]
         mixture = replace(self, components=tuple(each.rounded() for each in kept))
@@ -128,6 +125,6 @@ class Mixture:
         return replace(self, components=(components[best], *components[:best], *components[best + 1 :]))
 
     def updated(self, likelihoods: Floats) -> Self:
-        """By each component's likelihood, against that of elsewhere."""
+        """Returns the posterior, given each component's likelihood relative to that of being elsewhere."""
         factors = likelihoods / (self.probabilities @ likelihoods + self.elsewhere)
         return self.holding(map(Component.scaled, self.components, factors.tolist()))

@@ -31,6 +31,6 @@ FLOORS = _floors()
 
 
 def bounded(outputs: Any, lowest_kmh: Any, waited_s: Any, xp: ModuleType = np) -> Any:
-    """The tables for the network's outputs, one row to a step."""
+    """Returns the network's outputs clipped into tables, one row for each step."""
     situation = xp.where(waited_s >= VISIT_S, 2, lowest_kmh < MANOEUVRE_KMH)
     return xp.minimum(xp.maximum(outputs, xp.asarray(FLOORS)[situation]), MOST_LOG_FACTOR)

@@ -17,7 +17,7 @@ MOST_PLACES = 12
 
 
 class UsualPlace(NamedTuple):
-    """`credibility` is the chance that it is real. Only a learnt one can be a mistake that the tracker repeats."""
+    """A frequent parking place. `credibility` is the chance that it is real; a learnt one may be a repeated mistake."""
 
     lat: float
     lon: float
@@ -27,7 +27,7 @@ class UsualPlace(NamedTuple):
 
 
 def merged(places: Sequence[UsualPlace], others: Sequence[UsualPlace]) -> list[UsualPlace]:
-    """One of the others that is at the same spot as an earlier place only adds its visits to that."""
+    """Returns both lists as one. One of `others` at the same spot as an earlier place only adds its visits to that."""
     places = list(places)
     for other in others:
         away_m = haversine_m(other.lat, other.lon, *np.reshape([each[:2] for each in places], (-1, 2)).T)
@@ -57,10 +57,9 @@ def _pulls(ending: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibra
 
 
 def settled(ending: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibration) -> Mixture:
-    """Given that the trip has ended here: most trips end at a usual place, and a parked car may leave either way."""
-    pulls, by_named = (
-        _pulls(ending, each, fitted) for each in (places, [p for p in places if not p.is_learnt])
-    )
+    """Returns the belief once parked: most trips end at a usual place, and a parked car may leave either way."""
+    pulls = _pulls(ending, places, fitted)
+    by_named = _pulls(ending, [place for place in places if not place.is_learnt], fitted)
     components = (
         each._replace(heading_deg=None, learnt_gain=gain)
         for each, gain in zip(ending.components, (pulls / by_named).tolist(), strict=True)
@@ -69,21 +68,20 @@ def settled(ending: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibr
 
 
 def driven_on(ending: Mixture, chance: float) -> Mixture:
-    """With this chance, the trip went on unseen."""
+    """Returns the belief if, with this chance, the trip went on unseen."""
     doubted = ending.holding(each.scaled(1 - chance) for each in ending.components)
     return replace(doubted, radius_m=max(ending.radius_m, DRIVEN_ON_M))
 
 
 def moved_unseen(parked: Mixture, chance: float = MOVED_UNSEEN) -> Mixture:
-    """With this chance, there was a whole trip that nobody saw."""
+    """Returns the belief if, with this chance, there was a whole trip that nobody saw."""
     doubted = driven_on(parked, chance)
-    return replace(
-        doubted, stayed=round(parked.stayed * parked.elsewhere * (1 - chance) / doubted.elsewhere, 3)
-    )
+    stayed = parked.stayed * parked.elsewhere * (1 - chance) / doubted.elsewhere
+    return replace(doubted, stayed=round(stayed, 3))
 
 
 def with_places(parked: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibration) -> Mixture:
-    """Much of the chance that the car is elsewhere goes to its usual places, apart from the one it seems to be at."""
+    """Moves much of the chance that the car is elsewhere to its usual places, except the one it seems to be at."""
     if parked.elsewhere < 1e-6:
         return parked
     added = []

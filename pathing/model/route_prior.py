@@ -34,7 +34,7 @@ class Goals(NamedTuple):
 
 
 class RoutePrior:
-    """For a trip from these cells: a row of `terms` for each turn searched. The network gives each term its power.
+    """The prior for a trip from these cells. Each turn searched has a row of `terms`, which the network weighs.
 
     `horizon_s` is how far the search went, and is infinite if it reached all roads.
     """
@@ -43,9 +43,8 @@ class RoutePrior:
         edges, slot = np.unique(roads.cell_edge[cells], return_inverse=True)
         shares = np.bincount(slot, weights)
         shares = shares / shares.max()
-        search = Search(
-            roads, edges[shares > LEAST_ORIGIN], -np.log(shares[shares > LEAST_ORIGIN]) / FAR.haste
-        )
+        is_origin = shares > LEAST_ORIGIN
+        search = Search(roads, edges[is_origin], -np.log(shares[is_origin]) / FAR.haste)
         source, target, turn_prior = search.source, search.target, roads.turn_prior[search.turns]
         terms = np.empty((len(source), lib.ROUTE_TERMS), np.float32).T
         for kind, share_column, pull_column in COLUMNS:
@@ -69,17 +68,16 @@ class RoutePrior:
         self._rank, self._time_s = search.rank, np.append(search.time_s, math.inf)
 
     def time_s(self, edges: Ints) -> Floats:
-        """The time to the end of each of these edges, which is infinite beyond the search."""
+        """Returns the driving time to the end of each of these edges, which is infinite beyond the search."""
         return np.asarray(self._time_s[self._rank[edges]])
 
 
 def goals_at(roads: RoadMap, places: Sequence[tuple[float, float]], share: float) -> Goals | None:
-    """The roads nearest to these places, which have this share in all."""
+    """Returns the roads nearest to these places as goals, which divide `share` among them."""
     parts = []
     for place in places:
         cells, away_m = roads.cells_near(*place, GOAL_REACH_M)
-        if len(
-            edges := np.unique(roads.cell_edge[cells[away_m <= away_m.min(initial=np.inf) + SAME_GOAL_M]])
-        ):
+        edges = np.unique(roads.cell_edge[cells[away_m <= away_m.min(initial=np.inf) + SAME_GOAL_M]])
+        if len(edges):
             parts.append(Goals(edges, np.full(len(edges), share / len(places) / len(edges))))
     return Goals.joined(parts)

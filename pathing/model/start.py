@@ -37,7 +37,7 @@ class Opening(NamedTuple):
     spread_m: float
 
     def on_roads(self) -> tuple[Ints, Floats]:
-        """Its cells and their weights."""
+        """Returns the cells and weights of the states that are on a road."""
         cells = cells_of(self.states)
         return cells[cells >= 0], self.weights[cells >= 0]
 
@@ -107,7 +107,7 @@ def require_searchable(roads: RoadMap) -> None:
 
 
 def open_among(roads: RoadMap, belief: Mixture) -> Opening:
-    """Each path has the origin of its start. With no start, one path on the likeliest road stands in."""
+    """Returns the first paths, each with its start's origin. With no start, one on the likeliest road stands in."""
     if not belief.components:
         require_searchable(roads)
         region = whole_map(roads)

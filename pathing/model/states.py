@@ -16,7 +16,7 @@ def on_road(cells: Ints, *, detour: bool = False) -> Ints:
 
 
 def off_map(lat: float, lon: float) -> Ints:
-    """The square of a place, with each heading."""
+    """Returns the off-map states of a position's square, one for each heading."""
     return np.asarray(square_of(lat, lon) << lib.MODE_BITS | lib.IS_OFF_MAP | np.arange(lib.HEADING_BITS + 1))
 
 
@@ -29,12 +29,12 @@ def is_on_detour(states: Ints) -> Bools:
 
 
 def squares_of(states: Ints) -> Ints:
-    """Of those off the map."""
+    """Returns the square of each state that is off the map."""
     return np.asarray((states & ((1 << lib.YAW_SHIFT) - 1)) >> lib.MODE_BITS)
 
 
 def cells_of(states: Ints) -> Ints:
-    """-1 for those off the map."""
+    """Returns the cell of each state, or -1 if it is off the map."""
     return np.where(is_on_road(states), squares_of(states), -1)
 
 
@@ -51,7 +51,7 @@ def from_origin(states: Ints, origin: int) -> Ints:
 
 
 def positions(roads: RoadMap, states: Ints) -> Floats:
-    """A row of latitudes and one of longitudes."""
+    """Returns a row of latitudes and a row of longitudes."""
     found = np.empty((2, len(states)))
     lib.locate(roads.c, len(states), pointer(np.ascontiguousarray(states)), *map(pointer, found))
     return found

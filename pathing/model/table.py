@@ -1,4 +1,4 @@
-"""A step, and the layout of its table, which kernel.h begins.
+"""A step, and the layout of its table, whose first entries are defined in kernel.h.
 
 For every step the network turns the speeds into one table of log factors. A path gains the entries for the
 traits of its cell, for the traits of any turn that it takes, and for any rare move.

@@ -1,1 +1,1 @@
-"""What is observed. Each sensor gives a likelihood over the frontier, and knows no other."""
+"""The measurement models. Each sensor gives a likelihood over the frontier, independently of the others."""

@@ -1,4 +1,4 @@
-"""Decides which GPS fixes to believe, by holding them against the wheels.
+"""Decides which GPS fixes to believe, by comparing them with the distance that the wheels have measured.
 
 Fixes that agree with each other and with the wheels form a run. A run is trusted at once, soon or late,
 depending on how it began, so that a false one is kept out and a true one never for ever.
@@ -29,7 +29,7 @@ AGREES_M = 60.0
 # How long a run must last: in metres on the map's roads, in metres anywhere, or in seconds.
 SHORT_TRIAL, MIDDLE_TRIAL, LONG_TRIAL = (0.0, 0.0, 0.0), (150.0, 1500.0, 60.0), (800.0, 3000.0, 300.0)
 LEAST_TRIAL_FIXES, LEAST_ON_ROAD = 3, 0.8
-# The scale is measured where the road is straight. What was known counts as so many metres.
+# The scale is measured where the road is straight. The scale known before weighs as much as SCALE_PRIOR_M.
 STRAIGHTNESS, SCALE_PRIOR_M, SCALE_MEMORY_M, SCALE_RANGE = 0.99, 2000.0, 20_000.0, (0.8, 1.25)
 
 
@@ -57,7 +57,7 @@ class Expectation(NamedTuple):
 class Run:
     first: Mark
     objection: FixVerdict
-    left_the_truth: bool
+    jumped_from_trusted: bool
     fixes: int = 0
     on_road: int = 0
 
@@ -93,7 +93,7 @@ class FixCheck:
             self._begin_run(mark, "jump")
         elif mark.fix.time_s - last.fix.time_s > OUTAGE_S and mark.wheels_m - last.wheels_m > WINDOW_M / 4:
             self._marks, self.heading_deg = deque([mark]), None
-            self._run = self._run or Run(mark, "unproven", left_the_truth=False)
+            self._run = self._run or Run(mark, "unproven", jumped_from_trusted=False)
         elif not (self._keeps_pace(mark) and self._turns_alike()):
             self._begin_run(mark, "mismatch")
 
@@ -104,11 +104,11 @@ class FixCheck:
         return "good"
 
     def _begin_run(self, mark: Mark, objection: FixVerdict) -> None:
-        self._run = Run(mark, objection, left_the_truth=objection == "jump" and self._run is None)
+        self._run = Run(mark, objection, jumped_from_trusted=objection == "jump" and self._run is None)
         self._marks, self.heading_deg = deque([mark]), None
 
     def _keeps_pace(self, mark: Mark) -> bool:
-        """Whether the fixes have lately covered as much ground as the wheels."""
+        """Returns whether the fixes have lately covered as much ground as the wheels."""
         marks, before = self._marks, self._marks[-1]
         if _apart_m(before, mark) >= MARK_EVERY_M:
             self.heading_deg = float(bearing_deg(before.fix.lat, before.fix.lon, mark.fix.lat, mark.fix.lon))
@@ -128,7 +128,7 @@ class FixCheck:
         return True
 
     def _turns_alike(self) -> bool:
-        """Whether the fixes have lately turned as the gyroscope has. A single bad one changes two legs."""
+        """Returns whether the fixes have lately turned as the gyroscope has. A single bad fix changes two legs."""
         marks = list(self._marks)[-TURN_MARKS:]
         apart_deg = [
             bearing_deg(one.fix.lat, one.fix.lon, other.fix.lat, other.fix.lon)
@@ -152,7 +152,7 @@ class FixCheck:
         if run.objection == "unproven":
             trial = SHORT_TRIAL
         else:
-            is_likely = expected.error_m <= expected.radius_m + AGREES_M and not run.left_the_truth
+            is_likely = expected.error_m <= expected.radius_m + AGREES_M and not run.jumped_from_trusted
             trial = MIDDLE_TRIAL if is_likely else LONG_TRIAL
         on_road_m, anywhere_m, standing_s = trial
         driven_m = mark.wheels_m - run.first.wheels_m

@@ -56,7 +56,7 @@ class GpsSensor(Sensor):
         self._silent_s += duration_s
 
     def take(self, fix: Fix, estimate: Estimate, steps: int, turned_deg: float | None) -> FixVerdict:
-        """`steps` is how many the car has driven, and `turned_deg` is as in `Mark`."""
+        """Judges a fix and queues a good one. `steps` is how many the car has driven; for `turned_deg` see `Mark`."""
         if not (abs(fix.lat) <= 90 and abs(fix.lon) <= 180 and fix.time_s >= self._judged_s):
             return "jump"
         self._judged_s, odometer = fix.time_s, self._odometer
@@ -78,9 +78,8 @@ class GpsSensor(Sensor):
             odometer.scale = self._check.scale
             step = steps + round((odometer.into_step_m + ahead_m) / CELL_M)
             nearest = int(near[away_m.argmin()]) if is_on_road else None
-            self.latest = Anchor(
-                fix, self._check.heading_deg, near, nearest, step, odometer.distance_m + ahead_m
-            )
+            distance_m = odometer.distance_m + ahead_m
+            self.latest = Anchor(fix, self._check.heading_deg, near, nearest, step, distance_m)
             while self._waiting and self._waiting[-1].step >= step:
                 self._waiting.pop()
             self._waiting.append(self.latest)
@@ -96,7 +95,7 @@ class GpsSensor(Sensor):
         return self.latest is not None and time_s - self.latest.fix.time_s <= FRESH_S
 
     def refused(self, time_s: float) -> Fix | None:
-        """A fresh fix that is being refused, and might be the true one."""
+        """Returns the fresh fix that is being refused, if any, since it might be the true one."""
         return self._refused if time_s - self._judged_s <= FRESH_S else None
 
     def carried_forward(self) -> tuple[float, float, AtFix] | None:
@@ -105,7 +104,6 @@ class GpsSensor(Sensor):
             return None
         fix, heading_deg = self.latest.fix, self.latest.heading_deg
         since_m = max(self._odometer.distance_m - self.latest.distance_m, 0)
-        lat, lon = (
-            (fix.lat, fix.lon) if heading_deg is None else travel(fix.lat, fix.lon, heading_deg, since_m)
-        )
+        here = fix.lat, fix.lon
+        lat, lon = here if heading_deg is None else travel(*here, heading_deg, since_m)
         return float(lat), float(lon), AtFix(since_m, heading_deg is not None)

@@ -18,7 +18,7 @@ LEAST_RADIUS_M, LAG_DPS = 4.0, 30.0
 MOST_BIAS_DPS, STILL_KMH, MOST_STILL_CHANGE_DPS = 10.0, 0.5, 0.6
 # A rate that stays exactly the same for so long and so far is stuck. Real ones repeat for 4 s at most.
 STUCK_S, STUCK_M = 12.0, 80.0
-# So many impossible readings, of which one is forgiven in each such time, show a loose sensor.
+# This many impossible readings show a loose sensor. One of them is forgiven every FORGIVEN_S.
 LOOSE_READINGS, FORGIVEN_S = 3.0, 60.0
 GONE_S = 3.0
 GYRO_FAULTS = {
@@ -43,7 +43,7 @@ class GyroErrors(NamedTuple):
 
 
 class Turning(NamedTuple):
-    """In one step: the turn while moving, the time that has no good reading, and the turn while standing."""
+    """One step's readings: the turn while moving, the time without a good reading, and the turn while standing."""
 
     turned_deg: float = 0.0
     moving_s: float = 0.0
@@ -53,7 +53,7 @@ class Turning(NamedTuple):
 
 
 class Gyroscope:
-    """`held` has the steps that the frontier has yet to take. `totals` sums the fields of `Turning` since the start."""
+    """Sums yaw rates. `held` has the steps that the frontier has yet to take; `totals` sums `Turning` over the trip."""
 
     def __init__(self, steps_held: int) -> None:
         self.state: GyroState = "ok"
@@ -87,14 +87,14 @@ class Gyroscope:
         self._marks = [*self._marks[-1:], (sample.time_s, self.totals)]
 
     def cut(self, time_s: float) -> None:
-        """A step has ended, since the sample before the latest."""
+        """Ends a step at this time, which lies between the last two samples."""
         (from_s, before), (to_s, after) = self._marks[0], self._marks[-1]
         totals = before + (after - before) * min(max((time_s - from_s) / max(to_s - from_s, 1e-9), 0), 1)
         self.held.append(Turning(*(totals - self._at_step).tolist()))
         self._at_step = totals
 
     def release(self) -> list[Turning]:
-        """The oldest step that is held, and then those around it."""
+        """Removes the oldest step that is held, and returns it followed by the steps around it."""
         own = self.held.popleft()
         steps = [own, *self._past, *islice(self.held, AROUND_STEPS)]
         self._past.append(own)
@@ -112,12 +112,10 @@ class Gyroscope:
         is_possible = abs(yaw_dps) <= MOST_DPS
         if sample.speed_kmh is not None:
             tightest_dps = math.degrees(max(speed_ms, was_kmh / KMH_PER_MS) / LEAST_RADIUS_M) + LAG_DPS
-            is_possible &= (
-                abs(yaw_dps) <= tightest_dps and math.radians(abs(yaw_dps)) * speed_ms <= MOST_SIDEWAYS_MS2
-            )
-        self._faults = min(
-            max(self._faults - elapsed_s / FORGIVEN_S, 0) + (not is_possible), 2 * LOOSE_READINGS
-        )
+            sideways_ms2 = math.radians(abs(yaw_dps)) * speed_ms
+            is_possible &= abs(yaw_dps) <= tightest_dps and sideways_ms2 <= MOST_SIDEWAYS_MS2
+        unforgiven = max(self._faults - elapsed_s / FORGIVEN_S, 0)
+        self._faults = min(unforgiven + (not is_possible), 2 * LOOSE_READINGS)
         if self._faults > (0 if self.state == "loose" else LOOSE_READINGS - 1):
             self.state = "loose"
         else:

@@ -1,4 +1,4 @@
-"""Turns speed samples at uneven times into steps of one cell's length, and names the gaps between them."""
+"""Turns speed samples at uneven times into steps of one cell's length, and reports the gaps between them."""
 
 import math
 from collections.abc import Iterable
@@ -18,19 +18,17 @@ COUNTED_GAP_S = 120.0
 
 
 class Odometer:
-    """`scale` is the true speed for each unit read; `unscaled_m` is the distance without it."""
+    """Integrates speed. `scale` is the true speed for each unit read; `unscaled_m` is the distance without it."""
 
     def __init__(self, scale: float = 1.0) -> None:
         self.scale = scale
-        self.distance_m = self.unscaled_m = 0.0
-        self.into_step_m = 0.0
+        self.distance_m = self.unscaled_m = self.into_step_m = self.speed_kmh = 0.0
         self.read_at_s: float | None = None
-        self.speed_kmh = 0.0
         self._moving_s = self._moving_kmh_s = self._waited_s = 0.0
         self._lowest_kmh = math.inf
 
     def add(self, sample: Sample) -> list[Step] | Gap:
-        """Unknown and impossible speeds, and samples that are not later than the last, add nothing."""
+        """Returns the steps completed, or a gap. Unknown or impossible speeds and out-of-order samples add nothing."""
         time_s, after_kmh = sample.time_s, sample.speed_kmh
         if after_kmh is None or not 0 <= after_kmh <= MAX_SPEED_KMH or not math.isfinite(time_s):
             return []
@@ -48,7 +46,7 @@ class Odometer:
         return self._drive(since_s, time_s, before_kmh, after_kmh)
 
     def _drive(self, now_s: float, end_s: float, speed_kmh: float, end_kmh: float) -> list[Step]:
-        """Constant acceleration from one reading to the next, cut where each step is complete."""
+        """Returns the steps completed between two readings, assuming constant acceleration."""
         steps = []
         left_m = (speed_kmh + end_kmh) / 2 / KMH_PER_MS * (end_s - now_s)
         self.distance_m += left_m
@@ -56,17 +54,17 @@ class Odometer:
         while left_m > 0 and (needed_m := CELL_M - self.into_step_m) <= left_m:
             border_kmh = math.sqrt(max(0, speed_kmh**2 + (end_kmh**2 - speed_kmh**2) * needed_m / left_m))
             taken_s = 2 * needed_m * KMH_PER_MS / max(speed_kmh + border_kmh, 1e-9)
-            self._spend(taken_s, speed_kmh, border_kmh)
+            self._add_to_step(taken_s, speed_kmh, border_kmh)
             now_s, speed_kmh, left_m = now_s + taken_s, border_kmh, left_m - needed_m
             mean_kmh = self._moving_kmh_s / self._moving_s if self._moving_s > 0 else STANDING_KMH
             steps.append(Step(mean_kmh, self._lowest_kmh, self._waited_s, now_s))
             self.into_step_m = self._moving_s = self._moving_kmh_s = self._waited_s = 0.0
             self._lowest_kmh = math.inf
-        self._spend(end_s - now_s, speed_kmh, end_kmh)
+        self._add_to_step(end_s - now_s, speed_kmh, end_kmh)
         self.into_step_m += left_m
         return steps
 
-    def _spend(self, duration_s: float, from_kmh: float, to_kmh: float) -> None:
+    def _add_to_step(self, duration_s: float, from_kmh: float, to_kmh: float) -> None:
         self._lowest_kmh = min(self._lowest_kmh, from_kmh, to_kmh)
         if from_kmh + to_kmh < 2 * STANDING_KMH:
             self._waited_s += duration_s
@@ -76,7 +74,7 @@ class Odometer:
 
 
 def steps_of(samples: Iterable[Sample], *, until_gap: bool = False) -> Floats:
-    """A row of `Step`'s fields for each step of a whole drive."""
+    """Returns a row of `Step`'s fields for each step of a whole drive."""
     odometer, steps = Odometer(), list[Step]()
     for sample in samples:
         if not isinstance(driven := odometer.add(sample), Gap):
@@ -87,5 +85,5 @@ def steps_of(samples: Iterable[Sample], *, until_gap: bool = False) -> Floats:
 
 
 def progress_m(distance_m: Floats, time_s: Floats) -> Floats:
-    """Rises even where the odometer stood still, so that every moment has a place of its own along a route."""
+    """Returns a distance that rises even at a standstill, so that every moment has its own place along a route."""
     return distance_m + 1e-3 * time_s

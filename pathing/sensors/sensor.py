@@ -36,7 +36,7 @@ class Sensor:
         """Takes what a sample holds for this sensor."""
 
     def note_step(self, step: Step) -> None:
-        """The car has completed a step, which the frontier will take a few steps later."""
+        """Notes that the car has completed a step, which the frontier will take a few steps later."""
 
     def predict(self, move: Move) -> None:
         """Adds what it knows of how the paths will move."""
@@ -45,7 +45,7 @@ class Sensor:
         """Weighs the paths, which have moved, by the likelihood of what it measured."""
 
     def review(self, move: Move) -> None:
-        """Learns about itself from the paths that are left after pruning."""
+        """Updates the sensor's own state from the paths that are left after pruning."""
 
     def anchors(self, step: float) -> list[Anchor]:
         """Hands over the positions that it has measured up to this step."""

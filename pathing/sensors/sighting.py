@@ -1,4 +1,4 @@
-"""The likelihood of a sighting: word from outside, such as a known Wi-Fi network or a phone, of where the car is."""
+"""The likelihood of a sighting: an outside report of where the car is, as from a known Wi-Fi network or a phone."""
 
 import math
 from dataclasses import replace
@@ -23,7 +23,7 @@ REPEAT_AFTER_M, LEAST_NEWS = 200.0, 0.03
 
 
 class LastSighting(NamedTuple):
-    """`driven_m` is the trip's distance at the time. A phone that is wrong stays wrong, so a repeat proves nothing."""
+    """The latest sighting, and the trip's distance then. A wrong phone stays wrong, so a repeat proves nothing."""
 
     seen: Component
     driven_m: float
@@ -36,11 +36,10 @@ class LastSighting(NamedTuple):
 
 
 def as_component(sighting: Sighting, driven_since_m: float) -> Component:
-    """Where it puts the car now."""
+    """Returns where the sighting puts the car now, given how far it has driven since."""
     lat, lon, accuracy_m = sighting.lat, sighting.lon, sighting.accuracy_m
-    if not (
-        abs(lat) <= 90 and abs(lon) <= 180 and 0 <= accuracy_m < math.inf and math.isfinite(sighting.time_s)
-    ):
+    is_position = abs(lat) <= 90 and abs(lon) <= 180
+    if not (is_position and 0 <= accuracy_m < math.inf and math.isfinite(sighting.time_s)):
         raise StartError("a sighting needs a time, a latitude, a longitude and an accuracy of 0 m or more")
     if not 0 < sighting.probability <= 1:
         raise StartError(f"a sighting's probability is {sighting.probability}; give one above 0, up to 1")
@@ -54,13 +53,12 @@ def is_news(before: Mixture, after: Mixture) -> bool:
 
 
 def sighted(belief: Mixture, seen: Component) -> Mixture:
-    """`seen.probability` is the chance that the sighting is of the car at all. Its heading is not weighed."""
+    """Returns the belief after a sighting, which is of the car with `seen.probability`. Its heading is ignored."""
     true, elsewhere = seen.probability, max(belief.elsewhere, LEAST_ELSEWHERE)
     variance_m2 = seen.error_m**2 + np.array([each.error_m for each in belief.components]) ** 2
     # Student's t with four degrees of freedom, since stated accuracies are often too good.
-    density = (1 + belief.distances_m(seen.lat, seen.lon) ** 2 / variance_m2 / 4) ** -3 / (
-        2 * math.pi * variance_m2
-    )
+    away_m = belief.distances_m(seen.lat, seen.lon)
+    density = (1 + away_m**2 / variance_m2 / 4) ** -3 / (2 * math.pi * variance_m2)
     likelihoods = true * TOWN_M2 * density + 1 - true
     factors = likelihoods / (total := float(belief.probabilities @ likelihoods) + elsewhere)
     components = list(map(Component.scaled, belief.components, factors.tolist()))

@@ -1,4 +1,4 @@
-"""Describes the speed around a step as a row of numbers: the car's side of the evidence."""
+"""Describes the speeds around a step as a row of features, which is the input of the network."""
 
 from collections.abc import Sequence
 
@@ -38,7 +38,7 @@ def _nearness(speed_kmh: Floats, marks_kmh: Floats, width_kmh: float) -> Floats:
 
 
 def _pace(mean_kmh: Floats, lowest_kmh: Floats, waited_s: Floats) -> list[Floats]:
-    """How this drive has gone lately, and how the step compares: towns and drivers differ in pace."""
+    """Returns features of the recent pace, and of how the step compares, since towns and drivers differ in pace."""
     usual_kmh = np.add.reduceat(mean_kmh, PACE_STRETCHES, axis=1) / PACE_STEPS
     top_kmh = mean_kmh.max(axis=1, keepdims=True)
     now_kmh = mean_kmh[:, NOW : NOW + 1]
@@ -58,7 +58,7 @@ def _pace(mean_kmh: Floats, lowest_kmh: Floats, waited_s: Floats) -> list[Floats
 
 
 def describe(windows: Floats, steps_driven: Floats) -> Floats:
-    """One row of about unit size for each window, which has the shape (Step field, WINDOW_STEPS)."""
+    """Returns a row of features of about unit size for each window, which has the shape (Step field, WINDOW_STEPS)."""
     mean_kmh, lowest_kmh = np.minimum(windows[:, 0], TOP_KMH), np.minimum(windows[:, 1], TOP_KMH)
     waited_s = windows[:, 2]
     top_kmh = np.maximum.reduceat(mean_kmh, STRETCHES, axis=1)
@@ -83,7 +83,7 @@ def describe(windows: Floats, steps_driven: Floats) -> Floats:
 
 
 def describe_drive(steps: Floats) -> Floats:
-    """The rows that a `Window` would give for these steps, but for the last few, all at once."""
+    """Returns at once the rows that a `Window` would give for these steps, which leaves out the last few."""
     lead_in = np.tile(_steady(steps[0, 0]), (NOW, 1))
     fields = np.concatenate([lead_in, steps]).T.astype(np.float32, order="C")
     windows = sliding_window_view(fields, WINDOW_STEPS, axis=1).transpose(1, 0, 2)
@@ -107,7 +107,7 @@ class Window:
         self._steps = np.zeros((len(Step._fields), WINDOW_STEPS))
 
     def push(self, steps: Sequence[Step]) -> list[tuple[Step, Floats] | None]:
-        """For each of them, the earlier step that it makes ready, with its features."""
+        """Adds steps, and returns for each the earlier step that it makes ready, with its features, or None."""
         if not steps:
             return []
         if not self.held:
@@ -119,15 +119,14 @@ class Window:
         # Describing several windows costs little more than one.
         if firsts := range(waiting, len(steps)):
             windows = np.array([joined[:, first : first + WINDOW_STEPS] for first in firsts])
-            features = describe(
-                windows * self._as_usual, self._released + np.arange(len(firsts), dtype=float)
-            )
+            steps_driven = self._released + np.arange(len(firsts), dtype=float)
+            features = describe(windows * self._as_usual, steps_driven)
             ready += zip(map(Step._make, windows[:, :, NOW].tolist()), features, strict=True)
             self._released += len(firsts)
         return ready
 
     def flush(self) -> list[tuple[Step, Floats]]:
-        """Release the held steps as if the speed had stayed the same, and begin afresh."""
+        """Releases the held steps as if the speed had stayed the same, and begins afresh."""
         mean_kmh, _, _, time_s = self._steps[:, -1].tolist()
         ready = self.push([_steady(mean_kmh, time_s)] * (LAG_STEPS if self.held else 0))
         self.held = 0

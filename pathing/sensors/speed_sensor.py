@@ -18,7 +18,7 @@ from .speed_features import Window
 
 
 class SpeedSensor(Sensor):
-    """Sets the frontier's pace, since a step is ready only when the speeds after it are known."""
+    """Weighs the paths by the speeds. A step is ready only when the speeds after it are known, so the frontier lags."""
 
     def __init__(self, frontier: Frontier, layers: Sequence[Layer], pace: float) -> None:
         self.window = Window(pace)
@@ -33,7 +33,7 @@ class SpeedSensor(Sensor):
 
 
 class HabitSensor(Sensor):
-    """`familiar_steps` counts the steps that the paths took on roads which the car knows."""
+    """Weighs the paths by this car's usual speeds. `familiar_steps` counts their steps on roads that it knows."""
 
     def __init__(self, frontier: Frontier, prior: HabitPrior) -> None:
         self.prior, self.familiar_steps = prior, 0.0

@@ -14,9 +14,9 @@ from ..confidence.assumed import DISTRUST, LEAVE, REVERSE, TRUST, U_TURN, UNPROV
 from ..model.table import Step
 from .gyroscope import Turning
 
-# The heading's variance grows by the first in a second, and by the square of the second's share of a turn.
+# The heading's variance grows by HEADING_WANDER each second, and by the square of TURN_ERROR times the turn.
 HEADING_WANDER, TURN_ERROR = 1.0, 0.08
-# A car that nobody watches turns at about this rate.
+# While there is no reading, the car may turn at about this rate.
 BLIND_DPS = 20.0
 # The car's heading is about so far from its road's, and in a corner by this share of the turning around it too.
 ROAD_ERROR_DEG, CORNER_SHARE = 7.0, 0.25
@@ -36,7 +36,7 @@ REVERSING, REVERSING_KMH = -0.05, 18.0
 
 
 class Trust(NamedTuple):
-    """As in the kernel's `Yaw`."""
+    """The chances that a path begins to use the gyroscope as it is, begins to use it mirrored, or stops using it."""
 
     trust: float
     mirror: float
@@ -44,15 +44,14 @@ class Trust(NamedTuple):
 
 
 def _off_map_by_speed(table: Floats) -> float:
-    """The log factor that the table gives a wandering path with all its moves, against the usual fit."""
-    ahead, aslant, turn = (
-        math.exp(table[slot]) for slot in (lib.OFF_MAP_AHEAD, lib.OFF_MAP_ASLANT, lib.OFF_MAP_TURN)
-    )
+    """Returns the log factor that the table gives an off-map path over all its moves, relative to the usual fit."""
+    moves = lib.OFF_MAP_AHEAD, lib.OFF_MAP_ASLANT, lib.OFF_MAP_TURN
+    ahead, aslant, turn = (math.exp(table[slot]) for slot in moves)
     return float(table[lib.OFF_MAP] - table[lib.EXPECTED_FIT]) + math.log(1 + ahead + 2 * aslant + 2 * turn)
 
 
 class YawModel:
-    """`yaw` is the kernel's account of the latest step."""
+    """Fills `yaw`, the struct from which the kernel reads the latest step's turning, factors and chances."""
 
     def __init__(self) -> None:
         self.yaw = Struct("Yaw")
@@ -60,7 +59,7 @@ class YawModel:
 
     @property
     def is_proven(self) -> bool:
-        """Whether its readings have shown that it is alive."""
+        """Whether the gyroscope's readings have varied enough to show that it works."""
         return bool(self._range_dps) and self._range_dps[1] - self._range_dps[0] > ALIVE_DPS
 
     def describe(
@@ -72,7 +71,7 @@ class YawModel:
         bias_dps: float,
         trust: Trust | None,
     ) -> None:
-        """`turnings` are the step's own, and then those around it. `trust` takes the place of the usual chances."""
+        """Fills `yaw` from the step's own turning, followed by those around it. `trust` replaces the usual chances."""
         own, turns_deg = turnings[0], [each.turned_deg - bias_dps * each.moving_s for each in turnings]
         # What swings to and fro within a lane is no turn.
         around_deg = max(abs(sum(turns_deg)), sum(map(abs, turns_deg)) / 2)
@@ -83,10 +82,7 @@ class YawModel:
         reckoning = EARLY_RECKONING if steps_before < EARLY_STEPS else RECKONING
         was_proven = self.is_proven
         if not was_proven:
-            rates_dps = [
-                *self._range_dps,
-                *(each.turned_deg / each.moving_s for each in turnings if each.moving_s),
-            ]
+            rates_dps = self._range_dps + [t.turned_deg / t.moving_s for t in turnings if t.moving_s]
             self._range_dps = [min(rates_dps), max(rates_dps)] if rates_dps else []
         ignoring = IGNORING if was_proven else REFUTED if self.is_proven else UNPROVEN_IGNORING
         trust = trust or Trust(TRUST if self.is_proven else UNPROVEN_TRUST, 0, DISTRUST)

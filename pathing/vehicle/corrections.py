@@ -41,25 +41,22 @@ class StoredTrip(NamedTuple):
     read_log: Callable[[], Log]
 
 
-def _sure(point: Endpoint, least: float = KEPT_CONFIDENCE) -> Start | None:
+def _start_if_sure(point: Endpoint, least: float = KEPT_CONFIDENCE) -> Start | None:
     return Start(point.lat, point.lon, probability=point.confidence) if point.confidence >= least else None
 
 
 def _belief_at(point: Endpoint) -> Mixture:
-    """Drops the little doubt with which even a start that the owner gave is stored."""
-    probability = 1.0 if _sure(point) else max(point.confidence, LEAST_PROBABILITY)
+    """Returns the belief at a stored point, without the little doubt that even the owner's start is stored with."""
+    probability = 1.0 if _start_if_sure(point) else max(point.confidence, LEAST_PROBABILITY)
     return Mixture((Component(point.lat, point.lon, probability),), max(point.radius_m, DRIVEN_ON_M))
 
 
-def _keep_if_sure(vehicle: Vehicle, then: Endpoint, before: StoredTrip) -> None:
-    """`then` is where the car was stored to be after the trip `before`. It gives way only to that trip's correction."""
-    known = (
-        _sure(then, MOVED_CONFIDENCE)
-        if are_apart(before.end, then)
-        else None
-        if before.corrected_end
-        else _sure(then)
-    )
+def _keep_if_sure(vehicle: Vehicle, stored: Endpoint, before: StoredTrip) -> None:
+    """Puts the car at `stored`, its place after the trip `before`, if that is sure and no correction overrides it."""
+    if are_apart(before.end, stored):
+        known = _start_if_sure(stored, MOVED_CONFIDENCE)
+    else:
+        known = None if before.corrected_end else _start_if_sure(stored)
     if known and vehicle.state.belief.chance_near(known.lat, known.lon) < known.probability:
         with suppress(StartError):  # it lies beyond today's map
             vehicle.take(Unwatched())
@@ -71,7 +68,7 @@ def trips_to_follow(trips: Sequence[StoredTrip], at: int, recent: Container[str]
 
     `recent` are the trips that the vehicle still revises. They are followed all together or not at all.
     """
-    first = at - bool(at and not _sure(trips[at - 1].end))
+    first = at - bool(at and not _start_if_sure(trips[at - 1].end))
     chosen = trips[first : at + 1 + MOST_LATER_TRIPS]
     return trips[first:] if chosen[-1].name in recent else chosen
 
@@ -79,11 +76,11 @@ def trips_to_follow(trips: Sequence[StoredTrip], at: int, recent: Container[str]
 def _follow(vehicle: Vehicle, trip: StoredTrip, uses_gps: bool) -> None:
     log = trip.read_log()
     if not log.samples:  # they were lost while the disk was full
-        vehicle.take(UnfollowedTrip(trip.corrected_end or _sure(trip.end, 0)))
+        vehicle.take(UnfollowedTrip(trip.corrected_end or _start_if_sure(trip.end, 0)))
         return
     vehicle.take(TripStart(trip.name))
     deque(replay(vehicle, log.samples, log.fixes if uses_gps else ()), 0)
-    vehicle.take(TripEnd(at=trip.corrected_end or _sure(trip.end)))
+    vehicle.take(TripEnd(at=trip.corrected_end or _start_if_sure(trip.end)))
 
 
 def refollow(
@@ -115,11 +112,8 @@ def refollow(
             if state.belief.components:
                 _keep_if_sure(vehicle, state.belief.endpoint(), trip)
             return revised | vehicle.state.revised(), vehicle.state.snapshot()
-        if (
-            is_past
-            and trip.name not in recent
-            and vehicle.state.belief.chance_near(trip.end.lat, trip.end.lon) > 0.5
-        ):
+        has_rejoined = is_past and vehicle.state.belief.chance_near(trip.end.lat, trip.end.lon) > 0.5
+        if has_rejoined and trip.name not in recent:
             break
         is_past |= trip is trips[at]
     return recent | revised, None

@@ -29,6 +29,8 @@ from .updates import apply
 FORMAT, FORMAT_VERSION = "elastic-pathing vehicle", 1
 MAX_UNPACKED_BYTES = 200 << 20
 TRIP_FIELDS = ("name", "earlier_m", "is_first_leg", "has_moved", "from_s")
+ARCHIVE_ERRORS = EOFError, zipfile.BadZipFile, zlib.error
+DAMAGE_ERRORS = (ValueError, LookupError, TypeError, AttributeError, RecursionError, *ARCHIVE_ERRORS)
 
 
 def _log_arrays(key: str, log: Log) -> dict[str, Any]:
@@ -40,9 +42,8 @@ def _log_arrays(key: str, log: Log) -> dict[str, Any]:
 
 
 def _log(arrays: Any, key: str) -> Log:
-    return Log(
-        samples_from(arrays[f"{key} samples"]), tuple(Fix(*row) for row in arrays[f"{key} fixes"].tolist())
-    )
+    samples = samples_from(arrays[f"{key} samples"])
+    return Log(samples, tuple(Fix(*row) for row in arrays[f"{key} fixes"].tolist()))
 
 
 def _route(stored: dict[str, Any]) -> Route:
@@ -130,9 +131,8 @@ def _state(facts: dict[str, Any], arrays: Any, blank: VehicleState) -> VehicleSt
         Restart(Snapshot.from_stored(facts["snapshot"], facts["journal"]), facts["gyro"]),
     ):
         state = apply(observation, state)[0]
-    parked = (
-        Status.CONFIRMED if facts["is_confirmed"] else Status.WATCHED if facts["is_watched"] else state.status
-    )
+    parked = Status.WATCHED if facts["is_watched"] else state.status
+    parked = Status.CONFIRMED if facts["is_confirmed"] else parked
     state = replace(
         state,
         status=Status.DRIVING if facts["trip"] else parked,
@@ -146,7 +146,7 @@ def _state(facts: dict[str, Any], arrays: Any, blank: VehicleState) -> VehicleSt
 
 
 def read_state(path: Path, blank: VehicleState) -> VehicleState:
-    """`blank` is the state of a new vehicle, which has the map and the weights."""
+    """Reads a stored state. `blank` is the state of a new vehicle, which supplies the map and the weights."""
     try:
         with zipfile.ZipFile(path) as archive:
             if sum(each.file_size for each in archive.infolist()) > MAX_UNPACKED_BYTES:
@@ -160,16 +160,7 @@ def read_state(path: Path, blank: VehicleState) -> VehicleState:
             return _state(facts, arrays, blank)
     except OSError as error:
         raise VehicleError(f"cannot read the vehicle {path}: {error.strerror}; check the path") from error
-    except (
-        ValueError,
-        LookupError,
-        TypeError,
-        AttributeError,
-        EOFError,
-        RecursionError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
+    except DAMAGE_ERRORS as error:
         raise VehicleError(
             f"{path} is not a whole vehicle of up to 200 MB; give a file from Vehicle.save"
         ) from error

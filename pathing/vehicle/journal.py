@@ -25,7 +25,7 @@ MOST_LEGS = 10
 
 @dataclass(frozen=True, slots=True)
 class Leg:
-    """`start` is the belief before it, and `end` the one after it; neither knows of anything later.
+    """One leg. `start` is the belief before it, and `end` the one after it; neither knows of anything later.
 
     `start_doubt` is the chance that the car is elsewhere at the end because it was at none of the starts.
     """
@@ -41,53 +41,42 @@ class Leg:
     @classmethod
     def from_stored(cls, stored: list[Any]) -> Self:
         trip, is_first, from_s, to_s, start, end, start_doubt = stored
-        return cls(
-            trip, is_first, from_s, to_s, Mixture.from_stored(start), Mixture.from_stored(end), start_doubt
-        )
+        start, end = Mixture.from_stored(start), Mixture.from_stored(end)
+        return cls(trip, is_first, from_s, to_s, start, end, start_doubt)
 
     def stored(self) -> list[Any]:
-        return [
-            self.trip,
-            self.is_first,
-            self.from_s,
-            self.to_s,
-            self.start.stored(),
-            self.end.stored(),
-            self.start_doubt,
-        ]
+        start, end = self.start.stored(), self.end.stored()
+        return [self.trip, self.is_first, self.from_s, self.to_s, start, end, self.start_doubt]
 
     def end_given(self, later: Mixture) -> Mixture:
-        """`later` is the belief about the next leg's start. If the car was moved meanwhile, that says nothing."""
+        """Returns the end, revised with the belief about the next leg's start as far as the car has stayed put."""
         stayed = [each.scaled(each.stayed) for each in later.components]
         moved = 1 - sum(each.probability for each in stayed) - later.elsewhere * later.stayed
         revised = self.end.holding([*(each.scaled(max(moved, 0)) for each in self.end.components), *stayed])
         return replace(revised, radius_m=max(self.end.radius_m, later.radius_m))
 
     def ending_at(self, known: Component, fitted: ParkingCalibration) -> Self:
-        """Nothing later can move this end. What it says of the start is taken into that."""
+        """Returns the leg with a known end, which nothing later can move, and with its start revised to fit."""
         end = Mixture((known,))
         return replace(self, start=self.start_given(end, fitted), end=end, start_doubt=0)
 
     def start_given(self, end: Mixture, fitted: ParkingCalibration) -> Mixture:
-        """An ending speaks for the origin that its paths came from. One that no path reached leaves the prior."""
+        """Returns the start, weighed by the origins of the paths to `end`. If no path got there, the prior stays."""
         lat, lon, weights = end.columns
         paths = (self.end.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) * self.end.probabilities
         credit = (weights / (paths.sum(axis=1) + ELSEWHERE_IS_NEAR * self.end.elsewhere + 1e-12)) @ paths
-        posterior, prior = (
-            np.bincount(
-                [each.origin - NO_ORIGIN for each in mixture.components] or [0], shares, lib.ORIGINS + 1
-            )
-            for mixture, shares in ((self.end, credit), (self.start, [*self.start.probabilities] or [0]))
-        )
+        start_slots = [each.origin - NO_ORIGIN for each in self.start.components]
+        end_slots = [each.origin - NO_ORIGIN for each in self.end.components]
+        posterior = np.bincount(end_slots or [0], credit, lib.ORIGINS + 1)
+        prior = np.bincount(start_slots or [0], [*self.start.probabilities] or [0], lib.ORIGINS + 1)
         lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(self.end.elsewhere, 1e-9), 1))
         factors = posterior / (prior + 1e-12) + max(lost, 0) + posterior[0]
-        factors = factors[[each.origin - NO_ORIGIN for each in self.start.components]]
-        factors = _with_same_mistake(self.start, factors, fitted.same_mistake)
+        factors = _with_same_mistake(self.start, factors[start_slots], fitted.same_mistake)
         return self.start.holding(map(Component.scaled, self.start.components, factors.tolist()))
 
 
 def _with_same_mistake(start: Mixture, factors: Floats, chance: float) -> Floats:
-    """Agreeing with the likeliest start is weak evidence. Disagreeing with it keeps its whole weight."""
+    """Puts a floor under the factors: fitting the likeliest start is weak evidence, and not fitting is strong."""
     if not start.components:
         return factors
     least = chance * factors[0]
@@ -97,10 +86,8 @@ def _with_same_mistake(start: Mixture, factors: Floats, chance: float) -> Floats
 
 
 def without_found(end: Mixture) -> Mixture:
-    """For a leg whose car was lost on the way: that it was found again says nothing against its start."""
-    components = (
-        each._replace(origin=NO_ORIGIN) if each.origin == FOUND else each for each in end.components
-    )
+    """Clears the origin of found paths. That a car was lost and found on the way says nothing against its start."""
+    components = (c._replace(origin=NO_ORIGIN) if c.origin == FOUND else c for c in end.components)
     return replace(end, components=tuple(components))
 
 
@@ -111,7 +98,7 @@ class Revised(NamedTuple):
 
     @classmethod
     def between(cls, trip: str, *ends: Endpoint) -> "Revised":
-        """For a whole trip of which only the start and the end are known."""
+        """Returns a whole trip as one leg, of which only the start and the end are known."""
         start, end = (
             Mixture((Component(each.lat, each.lon, max(each.confidence, LEAST_PROBABILITY)),), each.radius_m)
             for each in ends
@@ -129,7 +116,7 @@ class Revised(NamedTuple):
 
 
 def smoothed(legs: Sequence[Leg], now: Mixture, fitted: ParkingCalibration) -> dict[str, list[Revised]]:
-    """The legs of each trip that is still here whole, in the order driven. `now` is the belief after the last."""
+    """Returns the revised legs of each trip that is here whole, in order. `now` is the belief after the last."""
     revised = []
     for leg in reversed(legs):
         end = leg.end_given(now)

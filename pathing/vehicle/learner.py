@@ -12,18 +12,18 @@ from .remembering import remember
 
 
 class Learner:
-    """It keeps the logs of the trips that may yet be revised."""
+    """Holds a car's memories, and the logs of the trips that may yet be revised."""
 
     def __init__(self, roads: RoadMap, weights: Weights | None, habits: Habits | None) -> None:
         self.logs: dict[str, Log] = {}
         self.memories: dict[str, Memory] = {}
-        self._roads, self._weights, self._given = roads, weights, habits
+        self._roads, self._weights, self._given_habits = roads, weights, habits
 
     def all_memories(self) -> dict[str, Memory]:
-        """Those of the habits that it was given come first, and are read only now."""
-        if self._given:
-            given = {f"given {number}": each for number, each in enumerate(self._given.memories())}
-            self.memories, self._given = given | self.memories, None
+        """Returns all memories. Those of the habits that it was given come first, and are read on the first call."""
+        if self._given_habits:
+            given = {f"given {number}": each for number, each in enumerate(self._given_habits.memories())}
+            self.memories, self._given_habits = given | self.memories, None
         return self.memories
 
     def learn(self, trips: Mapping[str, Sequence[Revised]]) -> None:

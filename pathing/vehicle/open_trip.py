@@ -17,7 +17,7 @@ from ..logs import Log
 from ..model.mixture import Mixture
 from .journal import Leg, without_found
 
-# Until a leg is this long, word of where the car is tells where that leg began.
+# Until a trip is this long, a report of where the car is counts as a report of where it began.
 LEAST_LEG_M = 100.0
 
 
@@ -27,7 +27,7 @@ def samples_from(rows: Floats) -> tuple[Sample, ...]:
 
 @dataclass(eq=False)
 class OpenTrip:
-    """`earlier_m` and `earlier_route` belong to its earlier legs. The present leg began at `from_s`."""
+    """A trip under way. `earlier_m` and `earlier_route` cover its earlier legs; the present one began at `from_s`."""
 
     name: str
     tracker: Tracker
@@ -61,7 +61,7 @@ class OpenTrip:
 
     @property
     def gyro_state(self) -> GyroState | None:
-        """It is None if the present leg has had no yaw rate."""
+        """The gyroscope's state, or None if the present leg has had no yaw rate."""
         return self.tracker.belief.gyro.state if self.tracker.belief.gyro else None
 
     @property
@@ -72,7 +72,7 @@ class OpenTrip:
         return Log(samples_from(np.column_stack([self.readings[:, :2], self._yaws_dps])), tuple(self.fixes))
 
     def take_earlier(self, readings: Floats, log: Log) -> None:
-        """Those of the legs before, for a trip that is being restored."""
+        """Restores the readings and fixes of the legs before the present one."""
         count = int((readings[:, 0] < self.from_s).sum())
         self._readings = array("d", readings[:count].ravel())
         self._yaws_dps = array("d", np.array([each.yaw_dps for each in log.samples[:count]], float))
@@ -100,7 +100,7 @@ class OpenTrip:
         return verdict
 
     def estimate(self) -> Estimate:
-        """At the latest reading."""
+        """Returns the estimate at the latest reading."""
         return self.tracker.readout.estimate(self._read)
 
     def outlook(self) -> Outlook | None:
@@ -119,25 +119,23 @@ class OpenTrip:
         return Leg(self.name, self.is_first_leg, from_s, self._read.time_s, readout.belief.start, end, doubt)
 
     def route(self, end: Mixture | None = None) -> Route:
-        """With `end`, the route that best fits it."""
+        """Returns the route of the whole trip. With `end`, it is the route that best fits that ending."""
         if end is None:
             return joined(self.earlier_route, self.tracker.route())
         lat, lon = end.components[0][:2]
-        return joined(
-            self.earlier_route, ending_at(Path.to(self.tracker.readout, lat, lon).route(), lat, lon)
-        )
+        route = Path.to(self.tracker.readout, lat, lon).route()
+        return joined(self.earlier_route, ending_at(route, lat, lon))
 
     def hindsight(self, estimates: Sequence[Estimate]) -> list[Estimate]:
-        """Those of the present leg are revised."""
+        """Returns the estimates, with those of the present leg revised."""
         earlier = [each for each in estimates if each.time_s < self.from_s]
-        own = [
-            replace(each, distance_m=each.distance_m - self.earlier_m) for each in estimates[len(earlier) :]
-        ]
-        revised = zip(self.tracker.hindsight(own), estimates[len(earlier) :], strict=True)
+        present = estimates[len(earlier) :]
+        own = [replace(each, distance_m=each.distance_m - self.earlier_m) for each in present]
+        revised = zip(self.tracker.hindsight(own), present, strict=True)
         return earlier + [replace(each, distance_m=live.distance_m) for each, live in revised]
 
     def go_on_with(self, tracker: Tracker, route_so_far: Route | None) -> None:
-        """Begin a leg at the latest reading. With no route so far, it takes the place of the present one."""
+        """Begins a leg at the latest reading. With no route so far, it takes the place of the present one."""
         if route_so_far:
             self.earlier_route, self.is_first_leg = route_so_far, False
         self.earlier_m, self.tracker = self.distance_m, tracker

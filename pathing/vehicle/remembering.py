@@ -32,15 +32,14 @@ STRETCH_STEPS, STRAIGHTNESS, LEAST_STRETCHES = 40, 0.99, 20
 
 
 def _by_gps(log: Log, step_s: Floats) -> Floats:
-    """Rows of (lat, lon) for the steps, NaN where unknown."""
+    """Returns a row of (lat, lon) for each step from the log's fixes, NaN where it is unknown."""
     fixes = np.array([(fix.time_s, fix.lat, fix.lon) for fix in log.fixes])
     moved = ground_length_m(*fixes[:, 1:].T) / CELL_M
     options = (np.interp(fixes[:, 0] - delay_s, step_s, np.arange(len(step_s))) for delay_s in DELAYS_S)
     fix_step = min(options, key=lambda option: np.abs(np.diff(option) - moved).sum())
     driven = np.diff(fix_step)
-    places, is_known = place_steps(
-        len(step_s), fix_step, fixes[:, 1:], np.abs(moved - driven) > 4 + driven / 2
-    )
+    is_false_leg = np.abs(moved - driven) > 4 + driven / 2
+    places, is_known = place_steps(len(step_s), fix_step, fixes[:, 1:], is_false_leg)
     return np.where(is_known[:, None], places, np.nan)
 
 
@@ -51,11 +50,9 @@ def _speed_scale(places: Floats) -> float | None:
     ends = np.stack([places[:-STRETCH_STEPS], places[STRETCH_STEPS:]])
     chord_m = ground_length_m(ends[..., 0], ends[..., 1])[0]
     straight_m = chord_m[chord_m >= STRAIGHTNESS * path_m]
-    return (
-        float(np.median(straight_m) / (STRETCH_STEPS * CELL_M))
-        if len(straight_m) >= LEAST_STRETCHES
-        else None
-    )
+    if len(straight_m) < LEAST_STRETCHES:
+        return None
+    return float(np.median(straight_m) / (STRETCH_STEPS * CELL_M))
 
 
 def began_s(log: Log) -> float | None:
@@ -63,12 +60,12 @@ def began_s(log: Log) -> float | None:
 
 
 def _with_speeds(places: Floats, steps: Floats) -> Floats:
-    """As precise as it is stored, so that a memory teaches the same before and after."""
+    """Returns a memory's steps, as precise as they are stored, so that it teaches the same after loading."""
     return np.hstack([places, steps[:, :2]]).astype("f4").astype(float)
 
 
 def remember_by_gps(log: Log) -> Memory | None:
-    """None if GPS saw too little of the trip."""
+    """Returns a memory made from the trip's fixes, or None if GPS saw too little of it."""
     if len(log.fixes) < 2 or not len(steps := steps_of(log.samples)):
         return None
     places = _by_gps(log, steps[:, -1])
@@ -95,12 +92,16 @@ def _retraced_steps(log: Log, legs: Sequence[Revised], roads: RoadMap, weights: 
 
 
 def _grade(confidence: float) -> tuple[int, bool, bool]:
-    """A change within one grade is not worth a new memory."""
+    """Returns a coarse grade of a confidence. A change within one grade is not worth a new memory."""
     return round(10 * confidence), confidence >= SURE_CONFIDENCE, confidence >= WITNESSED
 
 
+def _has_same_ends(one: Memory, other: Memory) -> bool:
+    return bool(np.max([haversine_m(*one.start, *other.start), haversine_m(*one.end, *other.end)]) <= RIGHT_M)
+
+
 def _holds_on_other_days(point: Endpoint, others: Sequence[Ending]) -> bool:
-    """Given enough days, a doubtful place looks sure on one of them. A route learnt then would keep it sure."""
+    """Returns whether a place is credible over all visits. Else one lucky day would teach a route that confirms it."""
     endings = [*others, Ending(point.lat, point.lon, point.confidence)]
     return credibility_at(endings, point.lat, point.lon) >= SURE_START_CONFIDENCE
 
@@ -113,18 +114,15 @@ def remember(
     weights: Weights | None,
     memories: Mapping[str, Memory],
 ) -> Memory:
-    """What was made of the same trip before is given back, if nothing has changed since."""
+    """Returns the memory of a trip. That is the one already in `memories`, if nothing has changed since."""
     earlier = memories.get(name)
     if earlier and abs((earlier.began_s or 0) - (began_s(log) or 0)) > 1:  # its clock has been put right
         earlier = replace(earlier, began_s=began_s(log))
     if memory := remember_by_gps(log):
         return earlier or memory
     end = without_learnt_places(legs[-1].end).endpoint()
-    start = (
-        without_learnt_places(legs[0].start).endpoint()
-        if legs[0].start.components
-        else replace(end, confidence=0)
-    )
+    first = legs[0].start
+    start = without_learnt_places(first).endpoint() if first.components else replace(end, confidence=0)
     memory = Memory((start.lat, start.lon), (end.lat, end.lon), end.confidence, NO_STEPS, None, began_s(log))
     others = [Ending(*each.end, each.confidence) for key, each in memories.items() if key != name]
     is_sure = (
@@ -132,11 +130,7 @@ def remember(
         and start.confidence >= SURE_START_CONFIDENCE
         and all(_holds_on_other_days(each, others) for each in (start, end))
     )
-    if (
-        earlier
-        and np.max([haversine_m(*earlier.start, *memory.start), haversine_m(*earlier.end, *memory.end)])
-        <= RIGHT_M
-    ):
+    if earlier and _has_same_ends(earlier, memory):
         if _grade(earlier.confidence) == _grade(end.confidence) and (is_sure or not len(earlier.steps)):
             return earlier
         if is_sure and len(earlier.steps):

@@ -28,7 +28,7 @@ LEAST_REVISION = 0.1
 
 
 class Retraced(NamedTuple):
-    """A leg. `estimates` are in hindsight, one for each of its samples."""
+    """A leg that was followed again. `estimates` are in hindsight, one for each of its samples."""
 
     estimates: list[Estimate]
     route: Route
@@ -65,7 +65,7 @@ def _retrace_leg(
 def retrace(
     roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], legs: Sequence[Revised]
 ) -> list[Retraced]:
-    """Each of a trip's legs that has samples."""
+    """Follows again each of a trip's legs that has samples."""
     parts = (
         ([sample for sample in samples if known.leg.from_s <= sample.time_s <= known.leg.to_s], known)
         for known in legs
@@ -80,7 +80,7 @@ def revised_estimates(
     legs: Sequence[Revised],
     own: list[Estimate],
 ) -> list[Estimate]:
-    """`own` are the trip's estimates in its own hindsight. They stand unless other trips have changed its ends."""
+    """Returns `own`, the trip's estimates in its own hindsight, retraced if other trips have changed its ends."""
     end = legs[-1].end.endpoint()
     if not (any(leg.has_moved for leg in legs) or is_revision(legs[-1].leg.end.endpoint(), end)):
         return own

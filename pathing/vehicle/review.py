@@ -21,7 +21,7 @@ LEARNT_TRIPS = MAX_MEMORIES // 2
 
 
 class Revision(NamedTuple):
-    """`ends` has a trip's "start" and "end" if they have changed. There is a `route` if that has changed too."""
+    """A change to a stored trip. `ends` has its "start" and "end" if they changed, and `route` is set if that did."""
 
     trip: str
     ends: dict[str, Endpoint]
@@ -32,12 +32,10 @@ def _revision(
     trip: StoredTrip, legs: Sequence[Revised], log: Log, state: VehicleState, is_corrected: bool
 ) -> Revision:
     ends = {"start": (trip.start, legs[0].start), "end": (trip.end, legs[-1].end)}
-    pairs = {
-        name: (before, belief.endpoint()) for name, (before, belief) in ends.items() if belief.components
-    }
+    pairs = {name: (before, now.endpoint()) for name, (before, now) in ends.items() if now.components}
     changed = {name: now for name, (before, now) in pairs.items() if is_corrected or is_revision(before, now)}
     has_moved = is_corrected or any(are_apart(*pair) for pair in pairs.values())
-    # Word of the car's place in mid-trip changes the route, and neither of its ends.
+    # A sighting in mid-trip changes the route, and neither of its ends.
     has_moved |= not trip.was_revised and any(leg.has_moved for leg in legs[:-1])
     route = None
     for leg in retrace(state.roads, state.weights, log.samples, legs) if has_moved else ():
@@ -46,7 +44,7 @@ def _revision(
 
 
 def _with_start(log: Log, trip: StoredTrip) -> Log:
-    """A receiver may find itself only after the car has set off, so the stored start stands in for a first fix."""
+    """Returns the log with the stored start as its first fix, if the receiver had none when the car set off."""
     first = Fix(log.samples[0].time_s, trip.start.lat, trip.start.lon)
     is_late = not log.fixes or log.fixes[0].time_s > first.time_s + 2
     return replace(log, fixes=(first,) * is_late + log.fixes, began=trip.began)

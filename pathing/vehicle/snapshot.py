@@ -21,7 +21,7 @@ def _checked(stored: dict[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, slots=True)
 class Snapshot:
-    """During a trip, `leg` is the present one as if it ended now, with the speed and the trip's distance so far."""
+    """A storable belief. In a trip, `leg` is the present one as if it ended now, at this speed and trip distance."""
 
     belief: Mixture
     leg: Leg | None = None
@@ -40,7 +40,7 @@ class Snapshot:
     def from_whereabouts(
         cls, stored: dict[str, Any], trip: str | None, speed_kmh: float, distance_m: float
     ) -> Self:
-        """From what the first release stored, and the trip that it had left open, if any."""
+        """Converts what the first release stored, with the trip that it had left open, if any."""
         has_heading, error_m = trip or stored.get("is_given"), shipped_weights().calibration.parking.error_m
         components = (
             Component(lat, lon, probability, heading_deg if has_heading else None, error_m)
@@ -55,11 +55,8 @@ class Snapshot:
         journal = version | {"legs": [leg.stored() for leg in self.journal]} if self.journal else None
         if self.leg is None:
             return version | {"leg": None, "now": self.belief.stored()}, journal
-        return version | {
-            "leg": self.leg.stored(),
-            "speed_kmh": self.speed_kmh,
-            "distance_m": self.distance_m,
-        }, journal
+        trip = {"leg": self.leg.stored(), "speed_kmh": self.speed_kmh, "distance_m": self.distance_m}
+        return version | trip, journal
 
     def after_unfollowed_trip(self) -> "Snapshot":
         return Snapshot(moved_unseen(self.belief, 1 - RETURNS_UNSEEN))

@@ -95,19 +95,15 @@ class VehicleState:
         """Returns the belief if the trip ends as in this snapshot. A car that was at speed has gone on unseen."""
         if stopped.speed_kmh > PARKING_KMH:
             return settled(driven_on(stopped.belief, 1 - STAYED_AT_CUT), [], self.parking)
-        belief = (
-            driven_on(stopped.belief, ONLY_WAITING)
-            if self.trip and self.trip.is_link_lost
-            else stopped.belief
-        )
+        is_link_lost = self.trip and self.trip.is_link_lost
+        belief = driven_on(stopped.belief, ONLY_WAITING) if is_link_lost else stopped.belief
         return settled(belief, self.usual_places(), self.parking)
 
     def final_route(self, stopped: Snapshot) -> Route:
         """Returns the open trip's route if it ends as in this snapshot."""
         assert self.trip
-        return self.trip.route(
-            self.ending(stopped) if stopped.leg and stopped.speed_kmh <= PARKING_KMH else None
-        )
+        has_parked = stopped.leg and stopped.speed_kmh <= PARKING_KMH
+        return self.trip.route(self.ending(stopped) if has_parked else None)
 
     def departure(self) -> Departure:
         """Returns what the next trip would set out with."""

@@ -20,7 +20,7 @@ class Event(Enum):
     # The trip ends after the car has moved, or before.
     ARRIVE = auto()
     STAY = auto()
-    # The belief is brought up to date by word that settles where the car is, or by word that leaves doubt.
+    # A report of the car's place updates the belief, and either settles it or leaves doubt.
     CONFIRM = auto()
     UNSETTLE = auto()
     WATCH = auto()

@@ -15,7 +15,7 @@ NIGHT_ENDS_HOUR = 4
 
 @dataclass(slots=True)
 class Style:
-    """An extreme braking is also a hard one."""
+    """A trip's night driving and brakings. An extreme braking also counts as a hard one."""
 
     night_s: float = 0.0
     hard_brakes: int = 0
@@ -27,7 +27,7 @@ def _local(day: date, hour: int) -> datetime:
 
 
 def night_s(started: datetime, duration_s: float) -> float:
-    """How much of a trip lay between midnight and the night's end, in the local time zone."""
+    """Returns how much of a trip lay between midnight and the night's end, in the local time zone."""
     from_s, day, total_s = started.timestamp(), started.astimezone().date(), 0.0
     while (midnight_s := _local(day, 0).timestamp()) < from_s + duration_s:
         dawn_s = _local(day, NIGHT_ENDS_HOUR).timestamp()

@@ -53,13 +53,13 @@ def _with_leg(state: VehicleState, leg: Leg) -> VehicleState:
     return replace(state, journal=(*state.journal, leg)[-MOST_LEGS:])
 
 
-def _driving(state: VehicleState) -> tuple[VehicleState, OpenTrip]:
+def _with_open_trip(state: VehicleState) -> tuple[VehicleState, OpenTrip]:
     state = state if state.trip else _begin(TripStart(), state)[0]
     assert state.trip
     return state, state.trip
 
 
-def _present(state: VehicleState) -> tuple[Mixture, Leg | None]:
+def _belief_now(state: VehicleState) -> tuple[Mixture, Leg | None]:
     """Returns where the car is now, and the leg that would end here if the belief were to change."""
     if state.trip and not state.trip.is_at_start:
         leg = state.trip.leg()
@@ -67,7 +67,7 @@ def _present(state: VehicleState) -> tuple[Mixture, Leg | None]:
     return moved_unseen(state.belief) if state.status is Status.UNWATCHED else state.belief, None
 
 
-def _believing(state: VehicleState, event: Event, belief: Mixture, leg: Leg | None = None) -> VehicleState:
+def _with_belief(state: VehicleState, event: Event, belief: Mixture, leg: Leg | None = None) -> VehicleState:
     """Adopts a new belief. An open trip goes on from there, after `leg` or else in place of its present leg."""
     state = _after(_with_leg(state, leg) if leg else state, event, belief=belief, gyro=state.gyro_errors())
     if trip := state.trip:
@@ -92,33 +92,31 @@ def _begin(start: TripStart, state: VehicleState) -> Outcome:
         was_short = SHORT_CUT_IF_MOVING if start.speed_after_cut_kmh else SHORT_CUT_IF_STANDING
         belief = driven_on(cut.belief, 1 - was_short)
         cut = replace(cut, leg=replace(cut.leg, end=belief))
-    belief, age_s = (
-        (known_to_be_at(belief, Component(fix.lat, fix.lon)), 0) if fix else (belief, start.unseen_s)
-    )
+    if fix:
+        belief = known_to_be_at(belief, Component(fix.lat, fix.lon))
+    age_s = 0 if fix else start.unseen_s
     state = _after(state, Event.SET_OFF, belief=belief, interrupted=None, last_sighting=None)
     if cut and cut.leg:
         tracker = state.tracker(belief, start.speed_scale, age_s, cut.speed_kmh)
         earlier_m = cut.distance_m + cut.speed_kmh / KMH_PER_MS * start.unseen_s
-        trip = OpenTrip(
-            cut.leg.trip, tracker, earlier_m, start.earlier_route, is_first_leg=False, has_moved=True
-        )
+        name, route = cut.leg.trip, start.earlier_route
+        trip = OpenTrip(name, tracker, earlier_m, route, is_first_leg=False, has_moved=True)
         return replace(_with_leg(state, cut.leg), trip=trip), None
-    tracker = state.tracker(
-        with_places(belief, state.usual_places(), state.parking), start.speed_scale, age_s
-    )
+    belief = with_places(belief, state.usual_places(), state.parking)
+    tracker = state.tracker(belief, start.speed_scale, age_s)
     number = state.trips_begun + 1
     return replace(state, trip=OpenTrip(start.name or str(number), tracker), trips_begun=number), None
 
 
 @apply.register
 def _read(reading: Reading, state: VehicleState) -> Outcome:
-    state, trip = _driving(state)
+    state, trip = _with_open_trip(state)
     return state, trip.update(reading.sample, is_link_lost=reading.is_link_lost)
 
 
 @apply.register
 def _follow_fix(fix: Fix, state: VehicleState) -> Outcome:
-    state, trip = _driving(state)
+    state, trip = _with_open_trip(state)
     verdict = trip.correct(fix)
     # The first good fix of a trip settles a start that was in doubt.
     if verdict == "good" and len(trip.fixes) == 1 and state.belief.elsewhere and trip.is_at_start:
@@ -129,36 +127,31 @@ def _follow_fix(fix: Fix, state: VehicleState) -> Outcome:
 
 
 @apply.register
-def _weigh(sighting: Sighting, state: VehicleState) -> Outcome:
+def _weigh_sighting(sighting: Sighting, state: VehicleState) -> Outcome:
     trip, last = state.trip, state.last_sighting
     time_s, _, distance_m = (trip.readings if trip else state.last_readings).T
     driven_m = float(distance_m[-1]) if len(time_s) else 0.0
     since_m = driven_m - float(np.interp(sighting.time_s, time_s, distance_m)) if len(time_s) else 0.0
     seen = as_component(sighting, since_m)
-    if (
-        state.interrupted
-        or (last and last.is_repeated_by(seen, driven_m))
-        or (trip and trip.estimate().source == "gps")
-    ):
+    is_repeat = last and last.is_repeated_by(seen, driven_m)
+    if state.interrupted or is_repeat or (trip and trip.estimate().source == "gps"):
         return state, False
     state = replace(state, last_sighting=LastSighting(seen, driven_m))
-    before, leg = _present(state)
+    before, leg = _belief_now(state)
     after = sighted(before, seen)
     if trip and not is_news(before, after):
         return state, False
-    return _believing(
-        state, Event.CONFIRM if after.chance_near(seen.lat, seen.lon) > 0.5 else Event.UNSETTLE, after, leg
-    ), True
+    event = Event.CONFIRM if after.chance_near(seen.lat, seen.lon) > 0.5 else Event.UNSETTLE
+    return _with_belief(state, event, after, leg), True
 
 
 @apply.register
 def _place(start: Start, state: VehicleState) -> Outcome:
     require_on_map(state.roads, start)
     state = _end(TripEnd(), state)[0] if state.interrupted else state
-    before, leg = _present(state)
-    return _believing(
-        replace(state, last_sighting=None), Event.CONFIRM, known_to_be_at(before, Component.at(start)), leg
-    ), None
+    before, leg = _belief_now(state)
+    after = known_to_be_at(before, Component.at(start))
+    return _with_belief(replace(state, last_sighting=None), Event.CONFIRM, after, leg), None
 
 
 @apply.register
@@ -172,20 +165,11 @@ def _end(end: TripEnd, state: VehicleState) -> Outcome:
                 state.learner.logs[trip.name] = trip.log()
         elif trip and trip.is_link_lost:
             belief = moved_unseen(belief, ONLY_WAITING)
-        state = replace(
-            state,
-            belief=belief,
-            gyro=state.gyro_errors(),
-            last_readings=trip.readings if trip else state.last_readings,
-        )
+        readings = trip.readings if trip else state.last_readings
+        state = replace(state, belief=belief, gyro=state.gyro_errors(), last_readings=readings)
         # A car that has not moved has had its doubt added already.
-        state = _after(
-            state,
-            Event.ARRIVE if stopped.leg else Event.STAY,
-            trip=None,
-            interrupted=None,
-            last_sighting=None,
-        )
+        event = Event.ARRIVE if stopped.leg else Event.STAY
+        state = _after(state, event, trip=None, interrupted=None, last_sighting=None)
     if end.at:
         last = [leg.ending_at(Component.at(end.at), state.parking) for leg in state.journal[-1:]]
         state = _after(state, Event.CONFIRM, belief=Mixture.at(end.at), journal=(*state.journal[:-1], *last))
@@ -193,14 +177,13 @@ def _end(end: TripEnd, state: VehicleState) -> Outcome:
 
 
 @apply.register
-def _skip(trip: UnfollowedTrip, state: VehicleState) -> Outcome:
+def _skip_trip(trip: UnfollowedTrip, state: VehicleState) -> Outcome:
     state = _end(TripEnd(), state)[0]
     if trip.end is None:
         return replace(state, belief=moved_unseen(state.belief, 1 - RETURNS_UNSEEN)), None
     belief = Mixture((Component.at(trip.end)._replace(stayed=0.0),), stayed=0.0)
-    return _after(
-        state, Event.LOSE_SIGHT if state.status is Status.UNWATCHED else Event.UNSETTLE, belief=belief
-    ), None
+    event = Event.LOSE_SIGHT if state.status is Status.UNWATCHED else Event.UNSETTLE
+    return _after(state, event, belief=belief), None
 
 
 @apply.register
@@ -228,11 +211,12 @@ def _correct(correction: CorrectedEnd, state: VehicleState) -> Outcome:
 
 @apply.register
 def _revise(past: RevisedPast, state: VehicleState) -> Outcome:
-    return _believing(replace(state, journal=past.snapshot.journal), Event.WATCH, past.snapshot.belief), None
+    snapshot = past.snapshot
+    return _with_belief(replace(state, journal=snapshot.journal), Event.WATCH, snapshot.belief), None
 
 
 @apply.register
-def _name(named: NamedPlaces, state: VehicleState) -> Outcome:
+def _name_places(named: NamedPlaces, state: VehicleState) -> Outcome:
     for each in (places := tuple(named.places)):
         require_on_map(state.roads, each)
     goals = goals_at(state.roads, [(each.lat, each.lon) for each in places], NAMED_GOAL_SHARE)
@@ -248,7 +232,7 @@ def _learn(_: Learn, state: VehicleState) -> Outcome:
 
 
 @apply.register
-def _use(new: NewHabits, state: VehicleState) -> Outcome:
+def _use_habits(new: NewHabits, state: VehicleState) -> Outcome:
     return replace(state, habits=new.habits), None
 
 

@@ -28,8 +28,7 @@ class Vehicle:
         vehicle.save("car.npz")
 
     `places` are where the car is often parked. It finds more by itself, and learns habits, unless `learns` is off.
-    Its promised interface ends with `load`. After that come `state`, which is read-only, and `take`, through which
-    every observation comes in.
+    The read-only `state`, and `take`, through which every observation comes in, are internal and may change.
     """
 
     def __init__(
@@ -46,10 +45,8 @@ class Vehicle:
             require_on_map(road_map, start)
         if habits:
             habits.require_map(road_map)
-        belief, weights = (
-            Mixture.at(start) if start else nothing_known(road_map),
-            weights or shipped_weights(),
-        )
+        belief = Mixture.at(start) if start else nothing_known(road_map)
+        weights = weights or shipped_weights()
         learner = Learner(road_map, weights, habits) if learns else None
         self._state = VehicleState(road_map, weights, start, belief, habits, learner)
         self.take(NamedPlaces(places))
@@ -66,11 +63,11 @@ class Vehicle:
         return self.take(fix)
 
     def observe(self, sighting: Sighting) -> bool:
-        """Weighs word from outside against all else that is known. Returns whether that changed the belief."""
+        """Weighs an outside report against all else that is known. Returns whether that changed the belief."""
         return self.take(sighting)
 
     def set_position(self, start: Start) -> None:
-        """The car is here now, beyond doubt. Earlier trips are revised to fit, and so is the present one."""
+        """Puts the car here now, beyond doubt. Earlier trips are revised to fit, and so is the present one."""
         self.take(start)
 
     def park(self) -> None:

@@ -38,11 +38,8 @@ def _stored_layers(layers: Sequence[Layer]) -> object:
 
 
 def _stored_paths(paths: PathCalibration) -> object:
-    return {
-        "live": _stored_layers(paths.live),
-        "hindsight": _stored_layers(paths.hindsight),
-        "doubt": paths.doubt,
-    }
+    live, hindsight = _stored_layers(paths.live), _stored_layers(paths.hindsight)
+    return {"live": live, "hindsight": hindsight, "doubt": paths.doubt}
 
 
 def _numbers(listed: object, shape: tuple[int, ...] | None = None, dtype: str = "f4") -> Floats:
@@ -74,7 +71,7 @@ def _paths(stored: dict[str, Any]) -> PathCalibration:
 
 
 def _calibration(stored: dict[str, Any], version: int) -> Calibration:
-    """Fills in from the shipped weights what an older format lacks. That of format 1 was for another filter."""
+    """Reads the calibration. The shipped one fills in what format 2 lacks, and replaces format 1's obsolete one."""
     if version == 1:
         return shipped_weights().calibration
     if not 0 < (start := _numbers(stored["start"], (3,)))[2] < 100:
@@ -82,9 +79,8 @@ def _calibration(stored: dict[str, Any], version: int) -> Calibration:
     if version == 2:
         shipped = shipped_weights().calibration
         return shipped._replace(speed=_paths(stored | {"doubt": shipped.speed.doubt}), start=start)
-    return Calibration(
-        _paths(stored["speed"]), _paths(stored["gyro"]), start, ParkingCalibration(**stored["parking"])
-    )
+    speed, gyro = _paths(stored["speed"]), _paths(stored["gyro"])
+    return Calibration(speed, gyro, start, ParkingCalibration(**stored["parking"]))
 
 
 def _checksum(numbers: Any, crc: int = 0) -> int:
@@ -98,7 +94,7 @@ def _checksum(numbers: Any, crc: int = 0) -> int:
 class Weights:
     """Every fitted number: the network from a step's speeds to its table, and the calibrations.
 
-    Its promised interface is `load` and `save`.
+    Only `load` and `save` are public.
     """
 
     layers: tuple[Layer, ...]
@@ -131,9 +127,8 @@ class Weights:
                 raise ValueError("another format")
             if (version := content["version"]) > FORMAT_VERSION:
                 raise WeightsError(f"{path} has a newer weights format; upgrade elastic-pathing or {REFIT}")
-            layers = _layers(
-                migrated(content["layers"]) if version == 1 else content["layers"], FEATURE_COUNT, TABLE_SIZE
-            )
+            stored = migrated(content["layers"]) if version == 1 else content["layers"]
+            layers = _layers(stored, FEATURE_COUNT, TABLE_SIZE)
             calibration = _calibration(content["calibration"], version)
             if version > 2 and content["checksum"] != _checksum((layers, calibration)):
                 raise WeightsError(f"{path} is damaged: its checksum is wrong; copy it again, or {REFIT}")

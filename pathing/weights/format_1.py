@@ -23,7 +23,7 @@ USUAL_FIT = 0.05
 
 
 def migrated(layers: Sequence[Layer]) -> tuple[Layer, ...]:
-    """What format 1 did not know of keeps the priors' values. Raises ValueError for other sizes."""
+    """Returns the layers in today's format, with the priors' values for new entries. Wrong sizes raise ValueError."""
     if not layers or layers[0][0].shape[:-1] != (FEATURES,) or layers[-1][1].shape != (OUTPUTS,):
         raise ValueError("wrong sizes")
     source = np.full(TABLE_SIZE, -1)
