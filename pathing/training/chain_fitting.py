@@ -16,7 +16,7 @@ from ..confidence.calibration import ParkingCalibration, confidence_and_doubt
 from ..confidence.inputs import DOUBT_TERM_COUNT
 from ..logs.log import Log
 from ..model.mixture import Component, Mixture
-from ..model.parking import UsualPlace, settled, with_places
+from ..model.parking import AT_PLACE_M, UsualPlace, settled, with_places
 from ..reports.scoring import error_at_fixes, score_drive
 from ..vehicle.journal import Leg
 from ..vehicle.vehicle import Vehicle
@@ -26,7 +26,8 @@ from .map_forms import MapForms
 
 # The cars take these settings in turn.
 SETTINGS = (Setting(), Setting(2), Setting(2, unseen_every=5), Setting(unseen_every=5), Setting(2, True, 5))
-ROW_EVERY_FIXES = 3
+# The fits take one in so many fixes, and the slow one of four numbers one in so many trips.
+ROW_EVERY_FIXES, PARKING_EVERY = 3, 2
 # This holds each fit near where it began. It counts as so many trips.
 RIDGE = 0.5
 # Wrong starts count for more than their true share, since being sure of one is the worst mistake. This is about the
@@ -103,8 +104,18 @@ def _log_chance(belief: Mixture, truth: Fix) -> float:
     return math.log(belief.chance_near(truth.lat, truth.lon) + ELSEWHERE_IS_NEAR * belief.elsewhere + 1e-4)
 
 
+def _merged(end: Mixture) -> Mixture:
+    """Merges the components that lie together, which makes the fit several times as fast."""
+    lat, lon, chances = end.columns
+    sums = np.bincount((end.distances_m(lat[:, None], lon[:, None]) <= AT_PLACE_M).argmax(axis=1), chances)
+    return end.holding(
+        each._replace(probability=chance) for each, chance in zip(end.components, sums.tolist(), strict=False)
+    )
+
+
 def fit_parking(observed: Sequence[ObservedTrip], first: ParkingCalibration) -> ParkingCalibration:
     """Maximises the chance that the belief gives to the true end: before the next trip, and revised after it."""
+    trips = [each._replace(end=_merged(each.end)) for each in observed[::PARKING_EVERY] if each.places]
     names = "rivals_share", "place_pull", "new_place_visits", "return_share"
 
     def changed(logs: Floats) -> ParkingCalibration:
@@ -120,7 +131,7 @@ def fit_parking(observed: Sequence[ObservedTrip], first: ParkingCalibration) -> 
 
     def loss(logs: Floats) -> Any:
         return RIDGE * logs @ logs - sum(
-            _log_chance(before_next(each, changed(logs)), each.truth) for each in observed if each.places
+            _log_chance(before_next(each, changed(logs)), each.truth) for each in trips
         )
 
     def revised_fit(same_mistake: float) -> float:
