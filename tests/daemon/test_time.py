@@ -115,7 +115,7 @@ def test_keep_days_spares_a_new_trip_that_was_stamped_nine_days_early(replay, tr
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("pathingd.service.service.GOODBYE_TIMEOUT_S", 0.1)
         with pytest.MonkeyPatch.context() as behind:
-            behind.setattr("pathingd.clock.SteppedClock.utc_now", Unset.utc_now)
+            behind.setattr("pathingd.base.clock.SteppedClock.utc_now", Unset.utc_now)
             asyncio.run(serve(config, Unset(100), asyncio.Event()))
         asyncio.run(serve(config, Clock(100), asyncio.Event()))
     (first, _), outbox = stored(config)

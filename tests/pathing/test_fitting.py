@@ -138,7 +138,7 @@ def test_each_calibration_can_be_fitted_alone_and_changes_nothing_else(town, tow
         write_log(drive(town, route[seed : seed + 4], seed), paths["logs"] / f"car{seed}-1.csv")
     for number in range(4):
         write_log(drive(town, route[3 * number : 3 * number + 4]), paths["car"] / f"{number}.csv")
-    write_log(drive(town, route + route[-2::-1], with_gyro=True), paths["gyro"] / "simulated.csv")
+    write_log(drive(town, (route + route[-2:0:-1]) * 2, with_gyro=True), paths["gyro"] / "simulated.csv")
     words = "fit", "--drives", town_file, paths["logs"], "-o", (out := tmp_path / "mine.json")
     code, _, errors = pathingd(*words, "--stages", "chains")
     assert (code, "give --chains" in errors) == (2, True)

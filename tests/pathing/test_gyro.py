@@ -128,7 +128,7 @@ def test_bias_and_scale_are_learnt_and_kept_also_in_a_file(roads, trips, tmp_pat
             list(replay(vehicle, with_rates(trips[0].samples, change)))
             vehicle.park()
         vehicle.save(tmp_path / "car.npz")
-        learnt.append(Vehicle.load(tmp_path / "car.npz", roads).departure().gyro)
+        learnt.append(Vehicle.load(tmp_path / "car.npz", roads).state.departure().gyro)
     plain, changed = learnt
     assert changed.bias_dps == pytest.approx(0.95 * plain.bias_dps + 1, abs=0.1)
     assert (changed.scale > plain.scale + 0.01, changed.bias_error_dps < 0.4) == (True, True)
