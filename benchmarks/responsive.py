@@ -77,7 +77,8 @@ async def live(folder: Path, port: int) -> None:
             else:
                 position = json.loads(message.payload)
                 late_s = time.time() - datetime.fromisoformat(position["time"]).timestamp()
-                positions.setdefault(position["seq"], position | {"late_s": late_s})
+                if position["state"] != "parked" or (position["trip"], position["seq"] - 1) in positions:
+                    positions.setdefault((position["trip"], position["seq"]), position | {"late_s": late_s})
 
     async def watch_page() -> None:
         async with session.get("/api/events") as events:
@@ -118,7 +119,8 @@ async def live(folder: Path, port: int) -> None:
             for task in tasks:
                 task.cancel()
             daemon.kill()
-    print(f"samples lost: {max(positions) + 1 - len(positions) - min(positions)} of {len(positions)}")
+    lost = sum(seq > 0 and (trip, seq - 1) not in positions for trip, seq in positions)
+    print(f"breaks in the numbering of {len(positions)} positions: {lost}")
     rows = [(each["t"], each["late_s"], each["speed_kmh"]) for each in positions.values()]
     time_s, late_s, speed_kmh = np.array(rows, float).T
     is_read = ~np.isnan(speed_kmh)
