@@ -15,7 +15,18 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from data import CHECK_SETS, COUNTY, FIT_SETS, OTHER_TOWNS, TOWN, WORK, logs, map_file, open_map
+from data import (
+    CHECK_SETS,
+    COUNTY,
+    FIT_SETS,
+    OTHER_TOWNS,
+    REPEATING_TOWNS,
+    TOWN,
+    WORK,
+    logs,
+    map_file,
+    open_map,
+)
 
 import pathing
 from pathing import Vehicle
@@ -35,6 +46,8 @@ def fit(stages: tuple[str, ...]) -> None:
     words = ["fit", "-o", out := WORK / "weights.json", "--passes", 10, "--credit", CREDIT]
     words += ["--stages", *stages] * bool(stages)
     words += ["--chains", map_file(COUNTY), *logs("chains-fit"), "--gyroscopes", *logs("gyro")]
+    for town in REPEATING_TOWNS:
+        words += ["--repeats", map_file(f"{town}.osm.pbf"), logs(f"world-fit/{town}")[0].parent]
     words += ["--without-cars-of", *(logs(name)[0].parent for name in CHECK_SETS), *logs("chains-check")]
     for name, source in FIT_SETS.items():
         words += ["--drives", map_file(source), logs(name)[0].parent]

@@ -21,6 +21,8 @@ from pathing.training.simulated_gyro import with_yaw
 ANN_ARBOR, DOOR_TO_DOOR = ("chains-check", COUNTY), ("new-jersey-chain", NEW_JERSEY)
 SETTINGS = {
     "new-jersey": (DOOR_TO_DOOR, Setting(2, has_wifi=True)),
+    "told": (DOOR_TO_DOOR, Setting(has_wifi=True, corrected=10)),
+    "taught": (DOOR_TO_DOOR, Setting(with_gps=10)),
     "alone": (ANN_ARBOR, Setting()),
     "places": (ANN_ARBOR, Setting(2)),
     "wifi": (ANN_ARBOR, Setting(2, has_wifi=True)),
@@ -32,7 +34,7 @@ JUDGED_AFTER_M = 1000.0
 def score_car(
     source: str, setting: Setting, car: Path, *, has_gyro: bool = False
 ) -> list[tuple[DriveScore, bool, float]]:
-    """For each trip but the first: its score, and whether its end was right in hindsight and with what confidence."""
+    """For each trip after those that teach: its score, and whether and how surely it ended right in hindsight."""
     scores, truths, revised = [], [], {}
     drives = [rest_to_rest(read_log(path)) for path in sorted(car.iterdir())]
     if has_gyro:
@@ -42,10 +44,11 @@ def score_car(
         truths.append(log.fixes[-1])
         vehicle.park()
         revised |= {trip.name: trip.end for trip in vehicle.past_trips()}
+    first = max(setting.corrected, setting.with_gps, 1) - len(drives)
     return [
         (score, bool(haversine_m(end.lat, end.lon, truth.lat, truth.lon) <= RIGHT_M), end.confidence)
-        for score, truth, end in zip(scores, truths, revised.values(), strict=True)
-    ][1:]
+        for score, truth, end in zip(scores[first:], truths[first:], [*revised.values()][first:], strict=True)
+    ]
 
 
 def score_search(path: Path) -> DriveScore:

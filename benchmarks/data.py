@@ -23,7 +23,9 @@ FIT_SETS = {
     "freeway": "columbus.osm.pbf",
 }
 WORLD_TOWNS = ("dortmund", "istanbul", "moenchengladbach", "natal", "quito", "rabat")
-# No number of the shipped weights was fitted in these towns.
+# Known routes are fitted on these. Quito's trips are too long and too few.
+REPEATING_TOWNS = tuple(town for town in WORLD_TOWNS if town != "quito")
+# The network and its calibration were not fitted in these towns.
 OTHER_TOWNS = {"new-jersey": NEW_JERSEY, "seoul": "seoul.osm.pbf"} | {
     f"world-fit/{town}": f"{town}.osm.pbf" for town in WORLD_TOWNS
 }

@@ -182,8 +182,15 @@ def test_a_store_of_format_2_and_its_backup_of_format_1_go_on_with_a_correction(
     )
 
 
-def test_a_vehicle_of_format_1_goes_on_in_mid_trip():
-    vehicle = Vehicle.load(FIXTURES / "vehicle-1.npz", RoadMap.open(MAP))
+def test_a_memory_of_format_2_has_its_pass():
+    driven = Memory.load(FIXTURES / "memory-2.npz").driven
+    assert (driven.route, len(driven.bins), len(driven.way), driven.has_parked) == (1, 14, 14, True)
+    assert driven.ends[1][:2] == pytest.approx(at(0, -150), abs=1e-5)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_vehicle_of_every_format_goes_on_in_mid_trip(version):
+    vehicle = Vehicle.load(FIXTURES / f"vehicle-{version}.npz", RoadMap.open(MAP))
     assert vehicle.update(Sample(8, 36)).distance_m == pytest.approx(80, rel=0.02)
     (trip,) = vehicle.past_trips()
     assert (metres_between(trip.end, Start(*at(0, -150))) < 50, len(vehicle.state.habits.memories())) == (

@@ -28,7 +28,10 @@ STAGES = {
     "gyro": ("gyroscopes",),
     "chains": ("chains",),
     "gyro-chains": ("chains", "gyroscopes"),
+    "routes": ("repeats",),
+    "route-confidence": ("repeats",),
 }
+NETWORKS = "network", "routes"
 _open_map = cache(RoadMap.open)
 
 
@@ -44,15 +47,14 @@ def register(commands: Commands) -> None:
         metavar=("MAP", "LOG"),
         help="a compiled map, then logs or folders of logs on it; may be repeated. Name logs CAR-anything",
     )
-    parser.add_argument(
-        "--chains",
-        type=Path,
-        nargs="+",
-        action="append",
-        default=[],
-        metavar=("MAP", "DIR"),
-        help="a map, then a folder for each car whose logs follow on from each other; may be repeated",
-    )
+    for flag, cars in {
+        "--chains": "whose logs follow on from each other",
+        "--repeats": "that repeats its routes, in a town that is not among --drives",
+    }.items():
+        text = f"a map, then a folder for each car {cars}; may be repeated"
+        parser.add_argument(
+            flag, type=Path, nargs="+", action="append", default=[], metavar=("MAP", "DIR"), help=text
+        )
     parser.add_argument(
         "--gyroscopes",
         type=Path,
@@ -65,7 +67,7 @@ def register(commands: Commands) -> None:
         "--stages",
         choices=[*STAGES, "calibrations"],
         nargs="+",
-        help="run only these; calibrations is all but the network. Default: all that the given logs allow",
+        help="run only these; calibrations is all but network and routes. Default: all that the logs allow",
     )
     parser.add_argument(
         "--weights",
@@ -117,7 +119,7 @@ def _read(args: argparse.Namespace, job: tuple[Path, str, int]) -> "list[Drive]"
     try:
         trips = open_log(path, args).trips()
         for trip in trips:
-            require_on_map(_open_map([*args.drives, *args.chains][group][0]), trip.start())
+            require_on_map(_open_map([*args.drives, *args.chains, *args.repeats][group][0]), trip.start())
     except PathingError as error:
         complain(f"left out {path.name}: {error}")
         return []
@@ -134,12 +136,14 @@ def _show(items: Iterable[Any], stage: str, count: int) -> Iterable[Any]:
 
 
 def _stages(args: argparse.Namespace) -> list[str]:
-    asked = args.stages or ["network", "calibrations"]
-    for stage in STAGES.keys() & asked:
+    asked = args.stages or list(STAGES)
+    for stage in STAGES.keys() & (args.stages or ()):
         if missing := [flag for flag in STAGES[stage] if not getattr(args, flag)]:
             raise UsageError(f"the stage {stage} needs more logs; give --{missing[0]}")
     possible = (stage for stage, flags in STAGES.items() if all(getattr(args, flag) for flag in flags))
-    return [stage for stage in possible if stage in asked or (stage != "network" and "calibrations" in asked)]
+    return [
+        stage for stage in possible if stage in asked or (stage not in NETWORKS and "calibrations" in asked)
+    ]
 
 
 def fit(args: argparse.Namespace) -> int:
@@ -150,14 +154,17 @@ def fit(args: argparse.Namespace) -> int:
 
     _open_map.cache_clear()
     weights = Weights.load(args.weights) if args.weights else shipped_weights()
-    maps, jobs = [_open_map(each[0]) for each in (*args.drives, *args.chains)], list[tuple[Path, str, int]]()
+    maps, jobs = (
+        [_open_map(each[0]) for each in (*args.drives, *args.chains, *args.repeats)],
+        list[tuple[Path, str, int]](),
+    )
     left_out = set(map(car_of, log_files(args.without_cars_of)))
     for group, (_, *logs) in enumerate(args.drives):
         paths = [path for path in log_files(logs) if car_of(path) not in left_out]
         # With a single car, drives are held back instead of cars.
         owner_of = car_of if len(set(map(car_of, paths))) > 1 else log_name
         jobs += [(path, owner_of(path), group) for path in paths]
-    for group, (_, *cars) in enumerate(args.chains, len(args.drives)):
+    for group, (_, *cars) in enumerate([*args.chains, *args.repeats], len(args.drives)):
         jobs += [
             (path, car.name, group)
             for car in cars
@@ -167,7 +174,12 @@ def fit(args: argparse.Namespace) -> int:
     read = each_result(_read, args, jobs)
     drives = list(chain.from_iterable(_show(read, "reading logs", len(jobs)) if len(jobs) > 1 else read))
     chained = (each for each in drives if each.group >= len(args.drives))
-    chains = [list(own) for _, own in groupby(chained, lambda each: (each.group, each.car))]
+    by_car, known = (
+        [list(own) for _, own in groupby(chained, lambda each: (each.group, each.car))],
+        len(maps) - len(args.repeats),
+    )
+    chains = [own for own in by_car if own[0].group < known]
+    repeats = [(maps[own[0].group], own) for own in by_car if own[0].group >= known]
     if args.chains and max(map(len, chains), default=0) < 2:
         raise UsageError(
             "no folder of --chains holds two trips with GPS; give a map, and then a folder for each car"
@@ -176,7 +188,13 @@ def fit(args: argparse.Namespace) -> int:
     settings = Settings(args.passes, args.seed, args.out.with_name(f"{args.out.name}.checkpoint"))
     gyroscopes = [open_log(path, args) for path in log_files(args.gyroscopes)]
     job = Fit(
-        [each for each in drives if each.group < len(args.drives)], chains, gyroscopes, maps, settings, _show
+        [each for each in drives if each.group < len(args.drives)],
+        chains,
+        repeats,
+        gyroscopes,
+        maps[:known],
+        settings,
+        _show,
     )
     if "network" in stages:
         weights = replace(weights, fitted_on=f"{len(job.drives)} drives. {args.credit}".strip())

@@ -2,7 +2,7 @@
 
 import argparse
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from itertools import groupby
@@ -12,7 +12,7 @@ from pathing import RoadMap, Start, Vehicle, Weights
 from pathing.base import counted
 from pathing.habits import HabitStore, Memory
 from pathing.logs import Log
-from pathing.vehicle import Learn, TripStart, UnfollowedTrip, began_s, remember_by_gps, replay
+from pathing.vehicle import Learn, TripStart, UnfollowedTrip, began_s, remember_by_gps, replay, store_logged
 
 from .common import Commands, add_command, complain
 from .logged_trips import LoggedTrip, Trips
@@ -41,16 +41,16 @@ def _name(log: Log) -> str:
 
 def _memories(
     trips: Trips, of_one_log: Iterable[LoggedTrip], roads: RoadMap, weights: Weights | None
-) -> dict[str, Memory]:
+) -> dict[str, tuple[Memory, Log]]:
     memories, logs, vehicle = dict[str, Memory](), dict[str, Log](), None
     for trip in of_one_log:
         with trips.attempting(trip):
             vehicle, name = trips.vehicle_for(trip, partial(Vehicle, roads, weights=weights)), _name(trip.log)
+            logs[name] = trip.log
             if memory := remember_by_gps(trip.log):
                 memories[name] = memory
                 vehicle.take(UnfollowedTrip(Start(*memory.end)))
             else:
-                logs[name] = trip.log
                 vehicle.take(TripStart(name))
                 list(replay(vehicle, trip.log.samples))
     if vehicle and vehicle.state.learner:
@@ -58,18 +58,20 @@ def _memories(
         vehicle.take(Learn())
         for name, memory in vehicle.state.learner.memories.items():
             memories[name] = replace(memory, began_s=began_s(logs[name]))
-    return memories
+    return {name: (memories[name], log) for name, log in logs.items() if name in memories}
 
 
 def learn(args: argparse.Namespace) -> int:
     roads, weights = open_map_and_weights(args.map, args.weights)
-    habit_store, trips, learnt, unsure = HabitStore(args.state), Trips(args), 0, 0
-    habit_store.memories()  # refuses those of a newer version before any is replaced
-    for _, of_one_log in groupby(trips, lambda trip: trip.path):
-        for name, memory in _memories(trips, of_one_log, roads, weights).items():
-            habit_store.add(name, memory)
-            learnt, unsure = learnt + bool(len(memory.steps)), unsure + (not len(memory.steps))
-    habit_store.refresh_cache(roads)
+    habit_store, trips, taught = HabitStore(args.state), Trips(args), list[bool]()
+
+    def logged() -> Iterator[dict[str, tuple[Memory, Log]]]:
+        for _, of_one_log in groupby(trips, lambda trip: trip.path):
+            yield (memories := _memories(trips, of_one_log, roads, weights))
+            taught.extend(bool(len(memory.steps)) for memory, _ in memories.values())
+
+    store_logged(habit_store, logged(), Vehicle(roads, weights=weights).state.knowledge())
+    learnt, unsure = taught.count(True), taught.count(False)
     for problem in dict.fromkeys(habit_store.problems):
         complain(problem)
     print(f"learnt from {counted(learnt, 'trip')}; too uncertain to learn from without GPS: {unsure}")

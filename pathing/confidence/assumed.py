@@ -21,6 +21,20 @@ ELSEWHERE_IS_NEAR = 0.01
 # Two cars that drive equally far from one place end within this share of that distance, nine times in ten.
 SCATTER = 1.3
 
+# Known routes -------------------------------------------------------------------------------------------------
+
+# A trip ends at the end of its route so much more often than in any other stretch as long. That end is about 200 m
+# of a trip of some kilometres.
+ARRIVAL_ODDS = 20.0
+# A car on a known route parks halfway so much less often than a car on a new way parks in any one stretch.
+MIDWAY_ODDS = 0.2
+# A trip that seems to have joined a route is really on it. Many stretches of one town are driven alike.
+JOINED_HOLDS = 0.6
+# The log of a trip's length has about this density, since most trips are from 1 to 20 km.
+ANY_LENGTH_DENSITY = 0.35
+# A route's positions that GPS has shown are right. It is below 1 since two routes may have been taken for one.
+GPS_WAY_HOLDS = 0.99
+
 # Power cuts and missing readings ------------------------------------------------------------------------------
 
 # A car whose readings ended at speed was parked right there. It can hardly have stopped that quickly.

@@ -3,6 +3,7 @@
 Their numbers come from the weights file. The functions that take `xp` run on numpy, and on jax.numpy for fitting.
 """
 
+import math
 from types import ModuleType
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from ..base import Floats
 from ..base.layers import Layer, run_layers
+from .assumed import ANY_LENGTH_DENSITY
 from .distribution import ErrorDistribution
 from .inputs import MOST_LOG_ODDS
 
@@ -72,6 +74,32 @@ class ParkingCalibration(NamedTuple):
     same_mistake: float
 
 
+class RouteCalibration(NamedTuple):
+    """How far known routes are believed: the factors of two logistic models, and the spread of a trip's length."""
+
+    recognition: Floats
+    way: Floats
+    # The log of a trip's length over the fastest way's has this median, and these scales below and above it.
+    length: Floats
+
+    def chance(self, terms: Floats) -> Floats:
+        """Returns the chance that the car is on a known route whose positions are right."""
+        log_odds = terms[..., 1] + terms[..., 2:] @ self.recognition
+        return np.asarray(np.minimum(1 / (1 + np.exp(-log_odds)), terms[..., 0]))
+
+    def way_chances(self, terms: Floats) -> Floats:
+        return np.asarray(1 / (1 + np.exp(-terms @ self.way)))
+
+    def length_odds(self, driven_m: Floats | float, fastest_m: Floats) -> Floats:
+        """Returns how much likelier a trip's length is if it leads to a place than if it leads anywhere."""
+        median, below, above = self.length
+        excess = np.log(driven_m / (fastest_m + 1) + 1e-9) - median
+        density = (1 + (excess / np.where(excess < 0, below, above)) ** 2 / 2) ** -1.5 / (
+            math.sqrt(2) * (below + above)
+        )
+        return np.asarray(density / ANY_LENGTH_DENSITY)
+
+
 class Calibration(NamedTuple):
     """All calibrations. Paths have one by speed alone and one with a gyroscope; `start` is for `start_log_odds`.
 
@@ -82,6 +110,7 @@ class Calibration(NamedTuple):
     gyro: PathCalibration
     start: Floats
     parking: ParkingCalibration
+    routes: RouteCalibration
 
     @property
     def break_even_fit(self) -> float:

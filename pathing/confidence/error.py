@@ -32,6 +32,18 @@ class AmongPlaces(NamedTuple):
     error_m: float
 
 
+class BesideRoute(NamedTuple):
+    """What a known route says of the position. It is right with `chance`, and then within `radius_m`.
+
+    With `wrong_chance` a route puts the car `away_m` from it. With the rest, the route says nothing.
+    """
+
+    chance: float
+    radius_m: float
+    wrong_chance: float
+    away_m: float
+
+
 class Doubt(NamedTuple):
     """With this chance the car is elsewhere. It was then within `radius_m` before it drove `driven_m`."""
 
@@ -47,6 +59,7 @@ def position_error(
     basis: ErrorDistribution | AtFix | AmongPlaces,
     doubt: Doubt = NO_DOUBT,
     *,
+    route: BesideRoute | None = None,
     refused_fix_m: float | None = None,
     unread_m: tuple[float, float] | None = None,
     link_lost_s: float = 0.0,
@@ -73,6 +86,11 @@ def position_error(
     if doubt.chance:
         elsewhere = ErrorDistribution.elsewhere(doubt.radius_m + SCATTER * doubt.driven_m)
         error = error.mixed(elsewhere, doubt.chance)
+    if route:
+        error = error.mixed(
+            ErrorDistribution.elsewhere(route.away_m), route.wrong_chance / (1 + 1e-9 - route.chance)
+        )
+        error = error.mixed(ErrorDistribution.if_right(route.radius_m), route.chance)
     if refused_fix_m is not None:
         error = error.mixed(ErrorDistribution.elsewhere(refused_fix_m), TRUE_REFUSED_FIX)
     if unread_m:

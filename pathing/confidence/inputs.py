@@ -21,6 +21,7 @@ LATER_STEPS = (40, 200, 600)
 ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
 LIVE_TERM_COUNT, HINDSIGHT_TERM_COUNT, DOUBT_TERM_COUNT = 22, 31, 11
+WAY_TERM_COUNT, ROUTE_TERM_COUNT = 7, 5
 
 
 @dataclass(slots=True)
@@ -107,6 +108,47 @@ def hindsight_terms(live_terms: Floats, agrees: Bools) -> Floats:
             np.maximum.accumulate((sure * agrees)[::-1])[::-1],
             np.full(len(steps), sure[-1]),
             np.exp((steps - steps[-1]) / LATER_STEPS[1]),
+        ]
+    )
+
+
+def way_terms(confidence: Floats, agrees: Bools, detour: float, from_end_m: Floats) -> Floats:
+    """Returns a row for each bin of a route that was retraced between its two ends.
+
+    `confidence` is the retraced path's, or 0 if none arrived. `agrees` says where it lies along the fastest way, and
+    `detour` is the length driven over that way's.
+    """
+    has_arrived, misfit = confidence > 0, min(abs(math.log(detour)), 0.5) * 5
+    terms = (
+        1,
+        has_arrived,
+        confidence,
+        has_arrived & agrees,
+        ~has_arrived * misfit,
+        has_arrived * misfit,
+        np.exp(-from_end_m / 500),
+    )
+    return np.column_stack(np.broadcast_arrays(*terms))
+
+
+def route_terms(
+    placed: float, way_holds: float, agreeing: float, opposing: float, is_start_known: float
+) -> Floats:
+    """Returns the most that the chance can be, the log odds of the route filter, and what corrects them.
+
+    `agreeing` is the map's confidence if its position is the route's, and `opposing` is that if it is not. The map
+    may have placed the route, so its agreement can show that the car is on it, but not that `way_holds`.
+    """
+    log_odds = math.log((placed + 1e-3) / (1 + 1e-3 - placed))
+    return np.array(
+        [
+            max(way_holds, placed),
+            log_odds,
+            1,
+            log_odds / 3,
+            agreeing,
+            -math.log1p(0.01 - opposing),
+            is_start_known,
         ]
     )
 

@@ -8,14 +8,16 @@ from ..base import STANDING_KMH, Floats, Ints, haversine_m
 from ..base.geo import travel
 from ..base.values import GAP_S, Estimate, Sample
 from ..confidence.distribution import RIGHT_RUNG, ErrorDistribution
-from ..confidence.error import AtFix, Doubt, position_error
+from ..confidence.error import NO_DOUBT, AtFix, Doubt, position_error
 from ..confidence.inputs import LiveTerms, doubt_terms
 from ..filter.trip_filter import TripFilter
+from ..habits.route_filter import Motion, Recognised
 from ..model.gap import Gap, likely_distance_m
 from ..model.states import cells_of, headings_deg, is_on_road, positions
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from .peaks import Plane
+from .recognition import recognition
 
 # The road's name and heading are kept while a fix is this near to the frontier's own estimate.
 SAME_ROAD_M = 40.0
@@ -66,18 +68,29 @@ class BestPath(NamedTuple):
 class Readout:
     """Reads estimates off a filter. For hindsight, `log` has each change's step, lat, lon, yaw share and terms.
 
+    `confidence` is that of the best path, and `recognition` has what the known routes add.
     The caller sets `link_lost_s`, since only it can know for how long the adapter has been gone.
     """
 
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log, self.link_lost_s = belief, array("f"), 0.0
         self._changes, self._terms = -1, LiveTerms(belief.roads, belief.diagnostics)
+        self._motion: Motion = "standing"
         self.refresh()
 
     def refresh(self) -> None:
-        belief, frontier, now = self.belief, self.belief.frontier, self.belief.diagnostics
-        if belief.changes == self._changes:
+        belief = self.belief
+        motion: Motion = "standing" if belief.odometer.speed_kmh < STANDING_KMH else "moving"
+        if belief.changes != self._changes:
+            self._find_best()
+        elif motion == self._motion:
             return
+        self._motion = motion
+        place = self.best.way.at(0)
+        self.recognition = recognition(belief, place.lat, place.lon, self.confidence, motion)
+
+    def _find_best(self) -> None:
+        belief, frontier, now = self.belief, self.belief.frontier, self.belief.diagnostics
         states, weights, self._changes = frontier.states, frontier.weights, belief.changes
         plane = Plane(belief.roads, states, weights, int(states[0]))
         head = plane.densest(plane.weights)
@@ -93,6 +106,7 @@ class Readout:
             error, chance = belief.calibration.doubted(error, share, doubt_inputs)
         doubt = Doubt(chance, belief.elsewhere.radius_m, belief.odometer.distance_m)
         self.best = BestPath(plane, head, way, error, doubt, raw, terms, confidence, doubt_inputs)
+        self.confidence = error.confidence * (1 - chance)
         self.log.extend((belief.steps_driven, *way.at(0)[:2], share, *terms.tolist()))
 
     def way_of(self, head: int) -> Way:
@@ -101,21 +115,37 @@ class Readout:
         reckoned = belief.gyro.reckoned(head) if belief.gyro and not is_on_road(states[0]) else None
         return Way(belief.roads, states, reckoned)
 
-    def estimate(self, sample: Sample) -> Estimate:
+    def _on_route(self, state: Recognised) -> Place:
+        """Carries the route's position on by what the car has driven since the latest bin."""
+        belief = self.belief
+        ahead_m = belief.odometer.into_step_m + (CELL_M * belief.routes.steps_ahead if belief.routes else 0)
+        lat, lon = map(float, travel(state.lat, state.lon, state.heading_deg, ahead_m))
+        return Place(lat, lon, state.heading_deg, belief.roads.road_near(lat, lon))
+
+    def estimate(self, sample: Sample, *, by_map_alone: bool = False) -> Estimate:
         roads, odometer, gps = self.belief.roads, self.belief.odometer, self.belief.gps
         place, known_s = self.best.way.at(odometer.into_step_m), odometer.read_at_s
         basis: ErrorDistribution | AtFix = self.best.error
+        doubt, known = self.best.doubt, None if by_map_alone else self.recognition
         if gps.latest and (carried := gps.carried_forward()):
+            known = None
             lat, lon, basis = carried
             if haversine_m(place.lat, place.lon, lat, lon) > SAME_ROAD_M:
                 road = None if gps.latest.nearest is None else roads.road_at(gps.latest.nearest)
                 place = place._replace(heading_deg=gps.latest.heading_deg or place.heading_deg, road=road)
             place, known_s = place._replace(lat=lat, lon=lon), max(known_s or 0, gps.latest.fix.time_s)
+        elif known and known.is_chosen:
+            on_route = self._on_route(known.state)
+            if known.is_apart:
+                away_m = float(haversine_m(*place[:2], *on_route[:2]))
+                basis, doubt = ErrorDistribution.elsewhere(max(away_m, self.best.error.radius_m)), NO_DOUBT
+            place = on_route if known.is_apart else place._replace(lat=on_route.lat, lon=on_route.lon)
         refused, silent_s = gps.refused(sample.time_s), 0.0 if known_s is None else sample.time_s - known_s
         is_unread = GAP_S < silent_s < math.inf and odometer.speed_kmh >= STANDING_KMH
         error = position_error(
             basis,
-            self.best.doubt,
+            doubt,
+            route=known.error if known else None,
             refused_fix_m=float(haversine_m(*place[:2], refused.lat, refused.lon)) if refused else None,
             unread_m=likely_distance_m(Gap(silent_s, *[odometer.speed_kmh] * 2)) if is_unread else None,
             link_lost_s=self.link_lost_s and min(self.link_lost_s, silent_s),

@@ -1,14 +1,22 @@
 """The other places where the car may be. They share what the calibrated confidence leaves."""
 
-from ..base import RIGHT_M
-from ..base.values import Candidate, Estimate, Route
+from dataclasses import replace
+
+import numpy as np
+
+from ..base import PARKING_KMH, RIGHT_M
+from ..base.values import Candidate, Estimate, Route, Sample
+from ..confidence.assumed import GPS_WAY_HOLDS
 from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
 from ..model.states import origins_of
 from .readout import Place, Readout
+from .recognition import ROUTE_RADIUS_M, recognition
 from .route import Path
 
 MAX_STARTS = 28
 RIVAL_STEPS = 300
+# All of a route's weight is owed to learning, so it must not count when places are learnt from an ending.
+ROUTE_GAIN = 1e4
 
 
 def candidates(readout: Readout, estimate: Estimate, most: int) -> list[Candidate]:
@@ -33,8 +41,40 @@ def rival_paths(readout: Readout, most: int) -> list[tuple[float, Route]]:
     ]
 
 
-def ending(readout: Readout, estimate: Estimate) -> Mixture:
-    """Returns the belief about where the car is now, with each path's origin."""
+def ending(readout: Readout, sample: Sample) -> Mixture:
+    """Returns the belief about where the car is at this sample, which is the latest."""
+    belief, estimate = readout.belief, readout.estimate(sample, by_map_alone=True)
+    by_map, has_arrived = _by_map(readout, estimate), belief.odometer.speed_kmh <= PARKING_KMH
+    known = recognition(
+        belief, estimate.lat, estimate.lon, readout.confidence, "parked" if has_arrived else "moving"
+    )
+    if not known or belief.gps.carried_forward():
+        return by_map
+    # A silence casts as much doubt on the route as on the paths.
+    heard = min(estimate.confidence / max(readout.confidence, 1e-9), 1)
+    if known.is_apart or known.is_chosen:
+        left = 1 - max(known.error.chance + known.error.wrong_chance, known.chance)
+        place = Component(
+            known.state.lat,
+            known.state.lon,
+            heard * known.chance,
+            error_m=ROUTE_RADIUS_M,
+            learnt_gain=ROUTE_GAIN,
+        )
+        return by_map.holding([place, *(each.scaled(left) for each in by_map.components)])
+    own, (chance, _, wrong, _) = estimate.confidence, known.error
+    both = min(heard * chance + (1 - chance - wrong) * own, GPS_WAY_HOLDS) if chance else (1 - wrong) * own
+    gain = max(both / (1 - both) * (1 - own) / own, 1 - wrong)
+    gains = np.where(by_map.distances_m(estimate.lat, estimate.lon) <= RIGHT_M, gain, 1)
+    marked = (
+        each._replace(learnt_gain=max(own, 0.01))
+        for each, own in zip(by_map.components, gains.tolist(), strict=True)
+    )
+    return replace(by_map, components=tuple(marked)).updated(gains)
+
+
+def _by_map(readout: Readout, estimate: Estimate) -> Mixture:
+    """Returns where the paths put the car, each with its origin."""
     confidence, belief = max(estimate.confidence, LEAST_PROBABILITY), readout.belief
     plane, best, origins = readout.best.plane, readout.best.head, origins_of(belief.frontier.states)
     if belief.gps.carried_forward():

@@ -58,6 +58,8 @@ class Tracker:
     def update(self, sample: Sample) -> Estimate:
         """Takes the next sample. One that is out of order or impossible counts as unknown."""
         self._sample = sample
+        if known := self.readout.recognition:
+            self.belief.leave_route(known.state, known.chance)
         self.belief.take(sample)
         self.readout.refresh()
         return self._estimate()
@@ -70,7 +72,7 @@ class Tracker:
 
     def whereabouts(self) -> Whereabouts:
         """Returns all that is known of the car's place, to start the next trip from."""
-        return ending(self.readout, self._estimate()).whereabouts()
+        return ending(self.readout, self._sample).whereabouts()
 
     def candidates(self, most: int = 5) -> list[Candidate]:
         """Returns distinct places where the car may be, the estimate's own first."""

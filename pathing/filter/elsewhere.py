@@ -95,6 +95,10 @@ class Elsewhere:
         self.radius_m = max(self.radius_m, radius_m)
         self._reset_odds(_log_odds(chance + unfollowed * (1 - chance)))
 
+    def note_gain(self, factor: float) -> None:
+        """The paths have gained this factor from elsewhere than their fit."""
+        self._base -= math.log(factor)
+
     def rule_out(self) -> None:
         self.grid = None
         self._reset_odds(-math.inf)

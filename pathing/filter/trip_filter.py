@@ -12,6 +12,8 @@ from ..base.values import Estimate, Fix, FixVerdict, Sample
 from ..confidence.assumed import LOST_CHANCE, START_ERROR_M
 from ..confidence.inputs import Diagnostics, ElsewhereOdds
 from ..habits.habits import Habits
+from ..habits.known_routes import NEAR_END_M
+from ..habits.route_filter import Recognised, RouteFilter
 from ..model.frontier import Frontier
 from ..model.gap import Gap, halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
@@ -19,7 +21,7 @@ from ..model.mixture import Mixture
 from ..model.network import VISIT_S
 from ..model.route_prior import Goals
 from ..model.start import open_among, with_origins
-from ..model.states import FOUND, origins_of, positions
+from ..model.states import FOUND, from_origin, off_map, on_road, origins_of, positions
 from ..model.table import BLIND_TABLE
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
@@ -41,6 +43,8 @@ LEAST_STEPS_PER_PLAN = 25
 # A path that stretches to meet a fix takes the fix's error for the speedometer's, which the odometer measures better.
 SLIP_KEPT_AT_FIX = 0.5
 LEAST_UNFOLLOWED = 1e-6
+# Paths leave a route onto the roads within this distance, if its positions are this sure, with this weight or more.
+LEAVING_M, SURE_WAY, LEAST_LEAVING = 40.0, 0.75, 1e-3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 
@@ -79,10 +83,14 @@ class TripFilter:
         self.speed = SpeedSensor(frontier, weights.layers, prior.pace**PACE_GAIN if prior else 1.0)
         self.gps, self.familiar = GpsSensor(roads, self.odometer), prior and HabitSensor(frontier, prior)
         self.gyro: GyroSensor | None = None
-        self._sensors: list[Sensor] = [each for each in (self.speed, self.familiar, self.gps) if each]
+        known = habits.known_routes(weights) if habits else None
+        self.routes = RouteFilter(known, weights.routes, start) if known and known.numbers else None
+        self._sensors: list[Sensor] = [
+            each for each in (self.speed, self.familiar, self.routes, self.gps) if each
+        ]
         self.diagnostics = Diagnostics(reach_m=opening.spread_m + START_ERROR_M)
         self.stops: list[Stop] = []
-        self.changes = self._seen_steps = self._planned_at = 0
+        self.changes = self._seen_steps = self._planned_at = self._left_at = 0
         self._table, self._was_in_doubt = BLIND_TABLE, False
         self._search_if_due()
         self._plan()
@@ -126,6 +134,34 @@ class TripFilter:
             self.elsewhere.rule_out()
             self.changes, self._was_in_doubt = self.changes + 1, True
         return verdict
+
+    def leave_route(self, on: Recognised, chance: float) -> None:
+        """The paths stand for a way not driven before. So in each bin they gain the weight that leaves a route."""
+        routes, frontier = self.routes, self.frontier
+        if not routes or routes.bins == self._left_at or on.placed_near < SURE_WAY * on.near:
+            return
+        share, self._left_at = (
+            min(routes.bins - self._left_at, 2) * routes.leaving * chance / (1.01 - chance),
+            routes.bins,
+        )
+        # Near its start a route is as sure as that start, but there the paths have not gone astray yet.
+        if share < LEAST_LEAVING or self.odometer.distance_m < 2 * NEAR_END_M:
+            return
+        lat, lon = routes.behind(on.state, self.steps_held)
+        cells = self.roads.cells_near(lat, lon, LEAVING_M)[0]
+        cells = cells[np.cos(np.radians(self.roads.heading_deg(cells) - on.heading_deg)) > 0.5]
+        states = (
+            np.concatenate([on_road(cells), on_road(cells, detour=True)]) if len(cells) else off_map(lat, lon)
+        )
+        is_near = haversine_m(lat, lon, *positions(self.roads, frontier.states)) <= RIGHT_M
+        origin = (
+            int(origins_of(frontier.states)[(frontier.weights * is_near).argmax()])
+            if is_near.any()
+            else FOUND
+        )
+        seeds = from_origin(states, origin), np.full(len(states), share / len(states))
+        frontier.hold(*(self.gyro.seeded(*seeds) if self.gyro else seeds))
+        self.elsewhere.note_gain(self._prune_and_record())
 
     def weigh(self, likelihood: Floats) -> None:
         """Weighs the paths by something else that is known of where they are now."""
@@ -202,6 +238,8 @@ class TripFilter:
         """Extends the paths over a gap. `chances` are of 0, 1, 2, ... steps; with the rest, no path follows."""
         from_m, to_m = self.history.distance_m[-1], self.odometer.distance_m - self.odometer.into_step_m
         began_at = self.steps_driven
+        if self.routes:
+            self.routes.skip(chances)
         for count, halt_chance in enumerate(halt_chances(chances)[:-1].tolist(), 1):
             part = min(count * CELL_M / max(likely_m, CELL_M), 1)
             self.history.expect(from_s + part * (to_s - from_s), from_m + part * (to_m - from_m))
@@ -233,6 +271,8 @@ class TripFilter:
             self._prune_and_record()
             frontier.scale_slips(SLIP_KEPT_AT_FIX)
             self.diagnostics = self.diagnostics.after_fix()
+            if self.routes:
+                self.routes.weigh_by_position(fix.lat, fix.lon)
             may_plan = self.history.steps >= self._planned_at + LEAST_STEPS_PER_PLAN
             if may_plan and self.planner.detour_share > 0.5:  # the car has left the planned ways
                 self._planned_at = self.history.steps

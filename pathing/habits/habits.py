@@ -16,6 +16,8 @@ from ..roads.mapfile import Arrays
 from ..roads.road_map import RoadMap, expand_runs
 from ..roads.tags import RoadClass
 from ..sensors.fix_check import SCALE_RANGE
+from ..weights.file import Weights, shipped_weights
+from .known_routes import KnownRoutes
 from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
 from .overlay import Overlay, overlay
 from .places import RADIUS_M, Ending, usual_endings
@@ -88,6 +90,11 @@ def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
     return float((np.quantile(shares, 0.75) / USUAL_PACE) ** (len(shares) / (len(shares) + PACE_PRIOR_STEPS)))
 
 
+def _route_arrays(memories: Sequence[Memory], weights: Weights) -> Arrays:
+    routes = KnownRoutes.of((each.driven for each in memories if each.driven), weights.routes)
+    return routes.arrays | {"route_model": np.array(weights.route_checksum)}
+
+
 class Habits:
     """What a car has learnt, on one map. Get it from `load_habits` for a `Tracker`; its members are internal."""
 
@@ -95,9 +102,12 @@ class Habits:
         """`memories` returns the trips that the arrays were worked out from, so that more can be added."""
         self._roads, self.arrays, self.memories = roads, arrays, memories
         self.speed_scale = float(arrays["speed_scale"])
+        self._routes: KnownRoutes | None = None
 
     @classmethod
-    def from_memories(cls, roads: RoadMap, memories: Sequence[Memory]) -> Self:
+    def from_memories(
+        cls, roads: RoadMap, memories: Sequence[Memory], weights: Weights | None = None
+    ) -> Self:
         learnt = [memory for memory in memories if len(memory.steps)]
         scales = [memory.speed_scale for memory in learnt if memory.speed_scale]
         scale = float(np.median(scales or [1])) ** (len(scales) / (len(scales) + SCALE_PRIOR_TRIPS))
@@ -125,7 +135,15 @@ class Habits:
             "speed_scale": np.array(scale),
             "pace": np.array(_pace(roads, passed, speed_kmh * scale)),
         }
-        return cls(roads, arrays, lambda: memories)
+        return cls(roads, arrays | _route_arrays(memories, weights or shipped_weights()), lambda: memories)
+
+    def known_routes(self, weights: Weights) -> KnownRoutes:
+        """The routes are worked out again for weights that describe speeds otherwise."""
+        if weights.route_checksum != self.arrays["route_model"]:
+            self.arrays = self.arrays | _route_arrays(self.memories(), weights)
+            self._routes = None
+        self._routes = self._routes or KnownRoutes(self.arrays)
+        return self._routes
 
     def require_map(self, roads: RoadMap) -> None:
         if not np.array_equal(roads.edge_first_cell, self._roads.edge_first_cell):

@@ -12,8 +12,9 @@ import numpy as np
 
 from ..base import Floats, replacing
 from ..base.errors import HabitsError
+from .passes import ARRAYS, Pass
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 # Most of a year for a commuter. Older habits may no longer hold.
 MAX_MEMORIES = 600
 # The columns of `steps`. The position is NaN where it is unknown.
@@ -31,19 +32,31 @@ class Memory:
     speed_scale: float | None = None
     # Seconds since 1970, if known.
     began_s: float | None = None
+    # Its speeds as a pass along a route. A very short trip has none, nor has one of format 1 until it is learnt again.
+    driven: Pass | None = None
 
-    def facts(self) -> dict[str, Any]:
-        names = "start", "end", "confidence", "speed_scale", "began_s"
-        return {name: getattr(self, name) for name in names}
+    def stored(self, prefix: str = "") -> tuple[dict[str, Any], dict[str, Any]]:
+        """Returns facts for JSON, and arrays whose names begin with the prefix."""
+        facts = {
+            name: getattr(self, name) for name in ("start", "end", "confidence", "speed_scale", "began_s")
+        }
+        facts["driven"], arrays = self.driven.stored() if self.driven else (None, {})
+        return facts, {prefix or "steps": self.steps.astype("<f4")} | {
+            prefix + name: each for name, each in arrays.items()
+        }
 
     @classmethod
-    def from_facts(cls, facts: dict[str, Any], steps: Floats) -> Self:
-        ends: dict[str, Any] = {end: tuple(facts[end]) for end in ("start", "end")}
-        return cls(steps=steps.astype(float).reshape(-1, 4), **facts | ends)
+    def from_stored(cls, facts: dict[str, Any], arrays: Any, prefix: str = "") -> Self:
+        own: dict[str, Any] = {end: tuple(facts[end]) for end in ("start", "end")}
+        if facts.get("driven"):
+            own["driven"] = Pass.from_stored(
+                facts["driven"], {name: arrays[prefix + name] for name in ARRAYS}
+            )
+        return cls(steps=arrays[prefix or "steps"].astype(float).reshape(-1, 4), **facts | own)
 
     def save(self, path: Path) -> None:
-        data, facts = io.BytesIO(), json.dumps({"version": FORMAT_VERSION} | self.facts())
-        np.savez_compressed(data, facts=facts, steps=self.steps.astype("<f4"))
+        data, (facts, arrays) = io.BytesIO(), self.stored()
+        np.savez_compressed(data, facts=json.dumps({"version": FORMAT_VERSION} | facts), **arrays)
         with replacing(path, private=True) as file:
             file.write(data.getvalue())
 
@@ -54,7 +67,7 @@ class Memory:
                 facts = json.loads(str(arrays["facts"]))
                 if facts.pop("version") > FORMAT_VERSION:
                     raise HabitsError(f"{path} is from a newer version; upgrade elastic-pathing")
-                return cls.from_facts(facts, arrays["steps"])
+                return cls.from_stored(facts, arrays)
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise DamagedMemoryError(f"{path} is damaged; delete it, and learn that trip again") from error
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from ..base.errors import HabitsError, MapError
 from ..roads import RoadMap
 from ..roads.mapfile import read_map, write_map
+from ..weights.file import Weights
 from .habits import Habits
 from .memory import MAX_MEMORIES, DamagedMemoryError, Memory
 
 # Raised whenever the arrays are worked out differently.
-CACHE_VERSION = 2
+CACHE_VERSION = 3
 
 
 class HabitStore:
@@ -59,12 +60,14 @@ class HabitStore:
                 return Habits(roads, arrays, lambda: list(self.memories().values()))
         return None
 
-    def refresh_cache(self, roads: RoadMap) -> None:
+    def refresh_cache(self, roads: RoadMap, weights: Weights | None = None) -> None:
         if self.names() and not self.cached_habits(roads):
-            write_map(self._cache, self._key(roads), self.habits(roads).arrays)
+            write_map(self._cache, self._key(roads), self.habits(roads, weights).arrays)
 
-    def habits(self, roads: RoadMap) -> Habits:
-        return self.cached_habits(roads) or Habits.from_memories(roads, list(self.memories().values()))
+    def habits(self, roads: RoadMap, weights: Weights | None = None) -> Habits:
+        return self.cached_habits(roads) or Habits.from_memories(
+            roads, list(self.memories().values()), weights
+        )
 
     def _key(self, roads: RoadMap) -> dict[str, object]:
         names = "edge_nodes", "edge_first_cell", "turn_target"

@@ -61,7 +61,7 @@ def settled(ending: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibr
     pulls = _pulls(ending, places, fitted)
     by_named = _pulls(ending, [place for place in places if not place.is_learnt], fitted)
     components = (
-        each._replace(heading_deg=None, learnt_gain=gain)
+        each._replace(heading_deg=None, learnt_gain=each.learnt_gain * gain)
         for each, gain in zip(ending.components, (pulls / by_named).tolist(), strict=True)
     )
     return replace(ending, components=tuple(components)).updated(pulls)

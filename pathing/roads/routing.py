@@ -88,6 +88,16 @@ class Search:
         fading = np.exp(-np.minimum(self.time_s / kind.usual_s, 50))
         return np.asarray(self._length_m * kind.appeal[self._road_class] * fading)
 
+    def edges_to(self, rank: int) -> Ints:
+        """Returns the edges of the fastest route to the edge of this rank."""
+        before, fastest = np.full(len(self.edges), -1), self.onward[np.argsort(-self.lost_s[self.onward])]
+        before[self.target[fastest]] = self.source[fastest]
+        before[self._origins] = -1
+        ranks = [rank]
+        while before[ranks[-1]] >= 0:
+            ranks.append(int(before[ranks[-1]]))
+        return self.edges[ranks[::-1]]
+
     def load(self, appeal: Floats, haste: float) -> tuple[Floats, Floats]:
         """Returns each edge's weighted count of routes to it and its trips per route. Its traffic is their product."""
         ease = pointer(np.exp(-haste * self.lost_s[self.onward]))

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..base import haversine_m
 from ..base.values import Fix, Sample, Start
+from ..estimate.replay import replay
 from ..logs import Log
 from ..roads.road_map import RoadMap
 from ..vehicle.observations import Unwatched
@@ -22,12 +23,15 @@ SAME_END_M, OTHER_END_M, LEAST_MOVE_M = 100.0, 300.0, 1500.0
 
 class Setting(NamedTuple):
     """So many of the car's commonest endings are named. With `has_wifi`, a trip from the first has a known start.
-    One trip in `unseen_every` is driven with the Pi off.
+    One trip in `unseen_every` is driven with the Pi off. The ends of the first `corrected` trips are given
+    afterwards, and the first `with_gps` trips have GPS throughout.
     """
 
     places: int = 0
     has_wifi: bool = False
     unseen_every: int = 0
+    corrected: int = 0
+    with_gps: int = 0
 
 
 def rest_to_rest(log: Log) -> Log:
@@ -78,11 +82,11 @@ def chain(
         if setting.unseen_every and number % setting.unseen_every == 0:
             continue
         start = drive.start()
-        if (
-            number > 1
-            and setting.has_wifi
-            and haversine_m(start.lat, start.lon, home.lat, home.lon) < SAME_END_M
-        ):
+        is_home = setting.has_wifi and haversine_m(start.lat, start.lon, home.lat, home.lon) < SAME_END_M
+        if number > 1 and (is_home or number <= max(setting.corrected + 1, setting.with_gps)):
             vehicle.set_position(start)
-        yield vehicle, drive
+        if number <= setting.with_gps:
+            list(replay(vehicle, drive.samples, drive.fixes))
+        else:
+            yield vehicle, drive
         vehicle.park()

@@ -76,6 +76,10 @@ class Drive:
         traces = (_trace(_varied(readings, period_s, random), fixes) for period_s in SAMPLE_PERIODS_S)
         return cls(readings, fixes, tuple(each for each in traces if each), car, group)
 
+    def exact_trace(self) -> Trace | None:
+        """Returns the trace of the speeds as they were read."""
+        return _trace(list(self.log().samples), self.fixes)
+
     def log(self) -> Log:
         return Log(
             tuple(Sample(*row) for row in self.readings.tolist()),

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import groupby
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,8 @@ from .drives import Drive
 from .map_forms import FIRST_FLAWED, FLAWS, MapForms
 from .network_fitting import Settings, Show, fit_network, halves_of_town, held_back
 from .observing import Job, observe_in_turn, plan_observations
+from .route_calibrating import fit_route_calibration, observe_routes
+from .route_fitting import Car, fit_routes
 from .simulated_gyro import measured, with_yaw
 from .workers import each_result
 
@@ -34,14 +38,21 @@ DRIVES_PER_FORM = 50
 GYRO_DRIVES, FAULTY_EVERY, LOOSE_DPS = 540, 40, 5.0
 # So many drives are followed with no start, and with a wrong one. With a gyroscope, it is one in so many of all.
 SEARCHED_DRIVES, GYRO_CHAINS_EVERY = 120, 3
+ROUTE_STEPS_PER_PASS = 250
+# Known routes are calibrated on so many trips of each car that repeats them, and on one in so many chains.
+MOST_REPEATS, ROUTE_CHAINS_EVERY = 20, 6
 
 
 @dataclass
 class Fit:
-    """`maps` has each group's map. A chain is one car's consecutive drives, and `gyroscopes` are logs of real ones."""
+    """`maps` has each group's map. A chain is one car's consecutive drives, and `gyroscopes` are logs of real ones.
+
+    `repeats` has the map and the drives of each car that repeats its routes, in a town that the network has not seen.
+    """
 
     drives: Sequence[Drive]
     chains: Sequence[Sequence[Drive]]
+    repeats: Sequence[tuple[RoadMap, Sequence[Drive]]]
     gyroscopes: Sequence[Log]
     maps: Sequence[RoadMap]
     settings: Settings
@@ -127,6 +138,32 @@ class Fit:
             weights, GYRO_CHAINS_EVERY, partial(with_yaw, recordings=self._recordings)
         )
         return _with(weights, gyro=weights.calibration.gyro._replace(doubt=fit_doubt(observed)))
+
+    def _routes(self, weights: Weights) -> Weights:
+        [(group, _)] = Counter(drive.group for drive in self.drives).most_common(1)
+        own = sorted((drive for drive in self.drives if drive.group == group), key=attrgetter("car"))
+        towns: list[list[Sequence[Drive]]] = [
+            [list(drives) for _, drives in groupby(own, attrgetter("car"))],
+            *([drives] for _, drives in self.repeats),
+        ]
+        cars = list(filter(None, (list(filter(None, map(Car.of, town))) for town in towns)))
+        if not cars:
+            raise WeightsError("no car has five trips with GPS throughout; give more logs to --repeats")
+        steps = min(ROUTE_STEPS_PER_PASS * self.settings.passes, 10 * len(own))
+        return replace(weights, routes=fit_routes(cars, steps, self.settings.seed, self.show))
+
+    def _route_confidence(self, weights: Weights) -> Weights:
+        """Some of the chains join in, on a map with flaws, since the network has seen their town."""
+        cars = [(roads, drives[:MOST_REPEATS]) for roads, drives in self.repeats]
+        cars += [
+            (self._few_forms[each[0].group].flawed[0], each) for each in self.chains[::ROUTE_CHAINS_EVERY]
+        ]
+        jobs = [
+            (index, [rest_to_rest(each.log()) for each in drives]) for index, (_, drives) in enumerate(cars)
+        ]
+        results = each_result(observe_routes, (weights, [roads for roads, _ in cars]), jobs, are_long=True)
+        observed = list(self.show(results, "following known routes", len(jobs)))
+        return _with(weights, routes=fit_route_calibration(observed, weights.calibration.routes))
 
     def _observed_trips(
         self, weights: Weights, every: int, fitted_with: Callable[[Log, str], Log]

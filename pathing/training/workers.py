@@ -24,14 +24,16 @@ def _work(job: Any) -> Any:
     return function(shared, job)
 
 
-def each_result(function: Callable[[Any, Any], Result], shared: Any, jobs: Sequence[Any]) -> Iterator[Result]:
+def each_result(
+    function: Callable[[Any, Any], Result], shared: Any, jobs: Sequence[Any], *, are_long: bool = False
+) -> Iterator[Result]:
     """Yields `function(shared, job)` for each job, in order."""
-    if len(jobs) < LEAST_JOBS:
+    if len(jobs) < (PROCESSES if are_long else LEAST_JOBS):
         yield from (function(shared, job) for job in jobs)
         return
     # JAX's threads do not survive a fork.
     pool = ProcessPoolExecutor(PROCESSES, multiprocessing.get_context("spawn"), _begin, (function, shared))
     try:
-        yield from pool.map(_work, jobs, chunksize=JOBS_AT_A_TIME)
+        yield from pool.map(_work, jobs, chunksize=1 if are_long else JOBS_AT_A_TIME)
     finally:
         pool.shutdown(cancel_futures=True)

@@ -23,6 +23,7 @@ from .open_trip import OpenTrip
 from .remembering import began_s, remember_by_gps
 from .retrace import revised_estimates
 from .review import LEARNT_TRIPS, review_trips
+from .route_learning import store_logged
 from .snapshot import Snapshot
 from .style import Style, StyleMeter, night_s
 
@@ -57,4 +58,5 @@ __all__ = [
     "require_searchable",
     "review_trips",
     "revised_estimates",
+    "store_logged",
 ]

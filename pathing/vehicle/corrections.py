@@ -99,7 +99,9 @@ def refollow(
     followed = trips_to_follow(trips, at, recent)
     # What was learnt from these trips may be the very mistake.
     names = {each.name for each in followed}
-    habits = Habits.from_memories(state.roads, [each for name, each in memories.items() if name not in names])
+    habits = Habits.from_memories(
+        state.roads, [each for name, each in memories.items() if name not in names], state.weights
+    )
     vehicle = Vehicle(state.roads, places=state.places, weights=state.weights, habits=habits, learns=False)
     vehicle.take(Restart(None, state.gyro))
     vehicle.take(RevisedPast(Snapshot(_belief_at(followed[0].start))))

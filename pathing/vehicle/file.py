@@ -26,7 +26,7 @@ from .state import VehicleState
 from .status import Status
 from .updates import apply
 
-FORMAT, FORMAT_VERSION = "elastic-pathing vehicle", 1
+FORMAT, FORMAT_VERSION = "elastic-pathing vehicle", 2
 MAX_UNPACKED_BYTES = 200 << 20
 TRIP_FIELDS = ("name", "earlier_m", "is_first_leg", "has_moved", "from_s")
 ARCHIVE_ERRORS = EOFError, zipfile.BadZipFile, zlib.error
@@ -81,6 +81,7 @@ def write_state(path: Path, state: VehicleState) -> None:
     learner, trip, habits = state.learner, state.trip, state.habits
     memories = learner.all_memories() if learner else dict(enumerate(habits.memories() if habits else ()))
     snapshot, journal = replace(state, trip=None).snapshot().stored()
+    stored = [memory.stored(f"memory {at}") for at, memory in enumerate(memories.values())]
     logs = learner.logs if learner else {}
     facts = {
         "format": FORMAT,
@@ -97,11 +98,9 @@ def write_state(path: Path, state: VehicleState) -> None:
         "gyro": state.gyro,
         "trip": trip and _trip_facts(trip),
         "logs": list(logs),
-        "memories": {name: memory.facts() for name, memory in memories.items()},
+        "memories": {name: own for name, (own, _) in zip(memories, stored, strict=True)},
     }
-    arrays: dict[str, Any] = {
-        f"memory {at}": memory.steps.astype("<f4") for at, memory in enumerate(memories.values())
-    }
+    arrays = {name: array for _, own in stored for name, array in own.items()}
     arrays["last readings"] = state.last_readings
     for at, log in enumerate(logs.values()):
         arrays |= _log_arrays(f"log {at}", log)
@@ -118,7 +117,7 @@ def write_state(path: Path, state: VehicleState) -> None:
 
 def _state(facts: dict[str, Any], arrays: Any, blank: VehicleState) -> VehicleState:
     memories = {
-        name: Memory.from_facts(each, arrays[f"memory {at}"])
+        name: Memory.from_stored(each, arrays, f"memory {at}")
         for at, (name, each) in enumerate(facts["memories"].items())
     }
     if learner := blank.learner if facts["learns"] else None:
@@ -127,7 +126,9 @@ def _state(facts: dict[str, Any], arrays: Any, blank: VehicleState) -> VehicleSt
     state, seen = blank, facts["last_sighting"]
     for observation in (
         NamedPlaces(Start(**each) for each in facts["places"]),
-        NewHabits(Habits.from_memories(blank.roads, list(memories.values())) if memories else None),
+        NewHabits(
+            Habits.from_memories(blank.roads, list(memories.values()), blank.weights) if memories else None
+        ),
         Restart(Snapshot.from_stored(facts["snapshot"], facts["journal"]), facts["gyro"]),
     ):
         state = apply(observation, state)[0]

@@ -5,19 +5,17 @@ from collections.abc import Mapping, Sequence
 from ..habits.habits import Habits
 from ..habits.memory import MAX_MEMORIES, Memory
 from ..logs import Log
-from ..roads.road_map import RoadMap
-from ..weights.file import Weights
 from .journal import Revised
-from .remembering import remember
+from .route_learning import Knowledge, learnt_trip, place_routes
 
 
 class Learner:
     """Holds a car's memories, and the logs of the trips that may yet be revised."""
 
-    def __init__(self, roads: RoadMap, weights: Weights | None, habits: Habits | None) -> None:
+    def __init__(self, habits: Habits | None) -> None:
         self.logs: dict[str, Log] = {}
         self.memories: dict[str, Memory] = {}
-        self._roads, self._weights, self._given_habits = roads, weights, habits
+        self._given_habits = habits
 
     def all_memories(self) -> dict[str, Memory]:
         """Returns all memories. Those of the habits that it was given come first, and are read on the first call."""
@@ -26,13 +24,12 @@ class Learner:
             self.memories, self._given_habits = given | self.memories, None
         return self.memories
 
-    def learn(self, trips: Mapping[str, Sequence[Revised]]) -> None:
+    def learn(self, trips: Mapping[str, Sequence[Revised]], state: Knowledge) -> Habits:
         memories = self.all_memories()
         self.logs = {name: log for name, log in self.logs.items() if name in trips}
         for name, log in self.logs.items():
-            memories[name] = remember(name, log, trips[name], self._roads, self._weights, memories)
+            memories[name] = learnt_trip(name, log, trips, state, memories)
         for name in list(memories)[:-MAX_MEMORIES]:
             del memories[name]
-
-    def habits(self) -> Habits:
-        return Habits.from_memories(self._roads, list(self.all_memories().values()))
+        place_routes(state, memories)
+        return Habits.from_memories(state.roads, list(memories.values()), state.weights)

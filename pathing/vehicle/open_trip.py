@@ -112,7 +112,7 @@ class OpenTrip:
     def leg(self) -> Leg:
         """Returns the present leg, as if it ended at the latest reading."""
         readout = self.tracker.readout
-        end, doubt = ending(readout, self.estimate()), round(readout.best.doubt.chance, 6)
+        end, doubt = ending(readout, self._read), round(readout.best.doubt.chance, 6)
         if readout.belief.elsewhere.since_step:
             end, doubt = without_found(end), 0
         from_s = self.from_s if self.from_s > -math.inf else (self._readings[:1] or [0.0])[0]

@@ -113,13 +113,14 @@ def remember(
     roads: RoadMap,
     weights: Weights | None,
     memories: Mapping[str, Memory],
+    by_gps: Memory | None,
 ) -> Memory:
     """Returns the memory of a trip. That is the one already in `memories`, if nothing has changed since."""
     earlier = memories.get(name)
     if earlier and abs((earlier.began_s or 0) - (began_s(log) or 0)) > 1:  # its clock has been put right
         earlier = replace(earlier, began_s=began_s(log))
-    if memory := remember_by_gps(log):
-        return earlier or memory
+    if by_gps:
+        return earlier or by_gps
     end = without_learnt_places(legs[-1].end).endpoint()
     first = legs[0].start
     start = without_learnt_places(first).endpoint() if first.components else replace(end, confidence=0)

@@ -11,8 +11,8 @@ from ..habits.store import HabitStore
 from ..logs.log import Log
 from .corrections import StoredTrip, refollow
 from .journal import Revised
-from .remembering import remember
 from .retrace import are_apart, is_revision, retrace
+from .route_learning import learnt_trip, place_routes
 from .snapshot import Snapshot
 from .state import VehicleState
 
@@ -68,18 +68,24 @@ def review_trips(
         at = [each.name for each in trips].index(corrected)
         revised, snapshot = refollow(state, trips, at, memories, uses_gps=uses_gps)
     new = {each.name for each in trips[-LEARNT_TRIPS:] if store} - known
+    knowledge = state.knowledge()._replace(belief=snapshot.belief if snapshot else state.belief)
+    all_legs = {
+        each.name: revised.get(each.name) or [Revised.between(each.name, each.start, each.end)]
+        for each in trips
+    }
     for trip in trips:
         name = trip.name
         if not (name in revised or name in new) or not (log := trip.read_log()).samples:
             continue
-        legs = revised.get(name) or [Revised.between(name, trip.start, trip.end)]
         if name in revised:
-            revisions.append(_revision(trip, legs, log, state, name == corrected))
+            revisions.append(_revision(trip, revised[name], log, state, name == corrected))
         if store and (name in new or name in known):
-            memory = remember(name, _with_start(log, trip), legs, state.roads, state.weights, memories)
+            memory = learnt_trip(name, _with_start(log, trip), all_legs, knowledge, memories)
             if memory is not memories.get(name):
                 store.add(name, memory)
                 memories[name] = memory
     if store:
-        store.refresh_cache(state.roads)
+        for name in place_routes(knowledge, memories):
+            store.add(name, memories[name])
+        store.refresh_cache(state.roads, state.weights)
     return [each for each in revisions if each.ends or each.route], snapshot

@@ -21,6 +21,7 @@ from ..weights.file import Weights
 from .journal import Leg, Revised, smoothed
 from .learner import Learner
 from .open_trip import OpenTrip
+from .route_learning import Knowledge
 from .snapshot import Snapshot
 from .status import Status
 
@@ -59,6 +60,9 @@ class VehicleState:
             leg = trip.leg()
             return Snapshot(leg.end, leg, trip.speed_kmh, round(trip.distance_m, 1), self.journal)
         return replace(self.interrupted or Snapshot(self.belief), journal=self.journal)
+
+    def knowledge(self) -> Knowledge:
+        return Knowledge(self.roads, self.weights, self.places, self.belief)
 
     def gyro_errors(self) -> GyroErrors:
         gyro = self.trip and self.trip.tracker.belief.gyro

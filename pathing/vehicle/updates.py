@@ -227,8 +227,7 @@ def _name_places(named: NamedPlaces, state: VehicleState) -> Outcome:
 def _learn(_: Learn, state: VehicleState) -> Outcome:
     if not (state.learner and state.learner.logs):
         return state, None
-    state.learner.learn(state.revised())
-    return replace(state, habits=state.learner.habits()), None
+    return replace(state, habits=state.learner.learn(state.revised(), state.knowledge())), None
 
 
 @apply.register

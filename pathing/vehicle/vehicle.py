@@ -47,7 +47,7 @@ class Vehicle:
             habits.require_map(road_map)
         belief = Mixture.at(start) if start else nothing_known(road_map)
         weights = weights or shipped_weights()
-        learner = Learner(road_map, weights, habits) if learns else None
+        learner = Learner(habits) if learns else None
         self._state = VehicleState(road_map, weights, start, belief, habits, learner)
         self.take(NamedPlaces(places))
 

@@ -4,7 +4,7 @@ import json
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache, reduce
+from functools import cache, cached_property, reduce
 from itertools import pairwise
 from os import PathLike
 from pathlib import Path
@@ -15,9 +15,16 @@ import numpy as np
 from ..base import Floats, decode_text, write_text
 from ..base.errors import WeightsError
 from ..base.layers import Layer
-from ..confidence.calibration import Calibration, ParkingCalibration, PathCalibration
+from ..confidence.calibration import Calibration, ParkingCalibration, PathCalibration, RouteCalibration
 from ..confidence.distribution import RUNGS
-from ..confidence.inputs import DOUBT_TERM_COUNT, HINDSIGHT_TERM_COUNT, LIVE_TERM_COUNT
+from ..confidence.inputs import (
+    DOUBT_TERM_COUNT,
+    HINDSIGHT_TERM_COUNT,
+    LIVE_TERM_COUNT,
+    ROUTE_TERM_COUNT,
+    WAY_TERM_COUNT,
+)
+from ..model.route_model import DESCRIPTION_SIZE, KEY_SIZE, QUERY_SIZE, RouteChances, RouteModel
 from ..model.table import TABLE_SIZE
 from ..sensors.speed_features import FEATURE_COUNT
 from .format_1 import migrated
@@ -80,7 +87,17 @@ def _calibration(stored: dict[str, Any], version: int) -> Calibration:
         shipped = shipped_weights().calibration
         return shipped._replace(speed=_paths(stored | {"doubt": shipped.speed.doubt}), start=start)
     speed, gyro = _paths(stored["speed"]), _paths(stored["gyro"])
-    return Calibration(speed, gyro, start, ParkingCalibration(**stored["parking"]))
+    sizes = {"recognition": ROUTE_TERM_COUNT, "way": WAY_TERM_COUNT, "length": 3}
+    routes = RouteCalibration(*(_numbers(stored["routes"][name], (size,)) for name, size in sizes.items()))
+    return Calibration(speed, gyro, start, ParkingCalibration(**stored["parking"]), routes)
+
+
+def _route_model(stored: dict[str, Any]) -> RouteModel:
+    query, key = (
+        _layers(stored["query"], QUERY_SIZE, DESCRIPTION_SIZE + 2),
+        _layers(stored["key"], KEY_SIZE, DESCRIPTION_SIZE),
+    )
+    return RouteModel(query, key, RouteChances(*map(float, stored["chances"])))
 
 
 def _checksum(numbers: Any, crc: int = 0) -> int:
@@ -92,27 +109,38 @@ def _checksum(numbers: Any, crc: int = 0) -> int:
 
 @dataclass(frozen=True, eq=False)
 class Weights:
-    """Every fitted number: the network from a step's speeds to its table, and the calibrations.
+    """Every fitted number: the network from a step's speeds to its table, the calibrations, and the model of routes.
 
     Only `load` and `save` are public.
     """
 
     layers: tuple[Layer, ...]
     calibration: Calibration
+    routes: RouteModel
     fitted_on: str
 
+    @cached_property
+    def route_checksum(self) -> int:
+        return _checksum(self.routes)
+
     def save(self, path: str | PathLike[str]) -> None:
-        speed, gyro, start, parking = self.calibration
+        speed, gyro, start, parking, by_route = self.calibration
         content = {
             "format": FORMAT,
             "version": FORMAT_VERSION,
             "fitted_on": self.fitted_on,
-            "checksum": _checksum((self.layers, self.calibration)),
+            "checksum": _checksum((self.layers, self.calibration, self.routes)),
             "calibration": {
                 "speed": _stored_paths(speed),
                 "gyro": _stored_paths(gyro),
                 "start": start,
                 "parking": {name: np.array(value, float) for name, value in parking._asdict().items()},
+                "routes": by_route._asdict(),
+            },
+            "routes": {
+                "query": _stored_layers(self.routes.query),
+                "key": _stored_layers(self.routes.key),
+                "chances": np.array(self.routes.chances),
             },
             "layers": _stored_layers(self.layers),
         }
@@ -130,9 +158,10 @@ class Weights:
             stored = migrated(content["layers"]) if version == 1 else content["layers"]
             layers = _layers(stored, FEATURE_COUNT, TABLE_SIZE)
             calibration = _calibration(content["calibration"], version)
-            if version > 2 and content["checksum"] != _checksum((layers, calibration)):
+            routes = _route_model(content["routes"]) if version > 2 else shipped_weights().routes
+            if version > 2 and content["checksum"] != _checksum((layers, calibration, routes)):
                 raise WeightsError(f"{path} is damaged: its checksum is wrong; copy it again, or {REFIT}")
-            return cls(layers, calibration, str(content["fitted_on"]))
+            return cls(layers, calibration, routes, str(content["fitted_on"]))
         except OSError as error:
             raise WeightsError(f"cannot read the weights {path}: {error.strerror}; check the path") from error
         except (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError) as error:

@@ -124,20 +124,20 @@ def test_fit_makes_weights_that_beat_the_priors_on_other_drives(town, town_file,
             scores.append(score_drive([tracker.update(sample) for sample in log.samples], log.fixes))
         return summarise(scores)["live_100"]
 
-    priors_only = Weights(
-        ((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),), shipped_weights().calibration, ""
-    )
+    priors_only = replace(shipped_weights(), layers=((np.zeros((FEATURE_COUNT, TABLE_SIZE)), BLIND_TABLE),))
     assert live_100(Weights.load(tmp_path / "mine.json")) > live_100(priors_only) + 0.08
 
 
-def test_each_calibration_can_be_fitted_alone_and_changes_nothing_else(town, town_file, tmp_path, pathingd):
-    route, paths = choose_route(town), {name: tmp_path / name for name in ("logs", "car", "gyro")}
+def test_each_later_stage_can_be_fitted_alone_and_changes_nothing_else(town, town_file, tmp_path, pathingd):
+    route, paths = choose_route(town), {name: tmp_path / name for name in ("logs", "car", "gyro", "commuter")}
     for path in paths.values():
         path.mkdir()
     for seed in range(8):
         write_log(drive(town, route[seed : seed + 4], seed), paths["logs"] / f"car{seed}-1.csv")
     for number in range(4):
         write_log(drive(town, route[3 * number : 3 * number + 4]), paths["car"] / f"{number}.csv")
+    for seed in range(6):
+        write_log(drive(town, route[:6], seed), paths["commuter"] / f"{seed}.csv")
     write_log(drive(town, (route + route[-2:0:-1]) * 2, with_gyro=True), paths["gyro"] / "simulated.csv")
     words = "fit", "--drives", town_file, paths["logs"], "-o", (out := tmp_path / "mine.json")
     code, _, errors = pathingd(*words, "--stages", "chains")
@@ -149,15 +149,19 @@ def test_each_calibration_can_be_fitted_alone_and_changes_nothing_else(town, tow
         paths = {
             f"{sensor} {name}": each for sensor in ("speed", "gyro") for name, each in own[sensor].items()
         }
-        return paths | {"layers": content["layers"], "start": own["start"], "parking": own["parking"]}
+        paths |= {"layers": content["layers"], "route model": content["routes"]}
+        return paths | {name: own[name] for name in ("start", "parking", "routes")}
 
     shipped_weights().save(out)
     words += "--chains", town_file, paths["car"], "--gyroscopes", paths["gyro"], "--weights", out
+    words += "--repeats", town_file, paths["commuter"]
     for stage, changed in {
         "speed": {"speed live", "speed hindsight", "start"},
         "gyro": {"gyro live", "gyro hindsight"},
         "chains": {"speed doubt", "parking"},
         "gyro-chains": {"gyro doubt"},
+        "routes": {"route model"},
+        "route-confidence": {"routes"},
     }.items():
         before = parts()
         code, _, errors = pathingd(*words, "--stages", stage)
