@@ -38,7 +38,9 @@ from pathing.reports.scoring import DriveScore, honesty, score_drive, summarise
 
 OUTAGE_S = (30, 90)
 SETS, PAPER_SETS = OTHER_TOWNS | CHECK_SETS, ("new-jersey", "town-check")
-CREDIT = "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap."
+CREDIT = (
+    "Data: Vehicle Energy Dataset (Oh et al. 2020), DACT (Moosavi et al. 2017), OpenStreetMap; see figures.md"
+)
 
 
 def fit(stages: tuple[str, ...]) -> None:
