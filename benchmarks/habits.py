@@ -19,6 +19,8 @@ from pathing.habits.places import Place
 from pathing.logs import read_log
 from pathing.reports.scoring import DriveScore, score_drive, summarise
 from pathing.vehicle import remember_by_gps
+from pathing.vehicle.route_learning import Knowledge, place_routes, with_pass
+from pathing.weights.file import shipped_weights
 
 CARS = sorted((DATA / "drives/commuters").iterdir())
 # A drive is on new roads if less than this share of its fixes lies near the car's earlier ones.
@@ -27,7 +29,12 @@ NEW_BELOW, NEAR_M = 0.5, 40.0
 
 @cache
 def memories(car: Path) -> list[Memory]:
-    return list(filter(None, map(remember_by_gps, map(read_log, sorted(car.glob("history/*"))))))
+    learnt: dict[str, Memory] = {}
+    for path in sorted(car.glob("history/*")):
+        if memory := remember_by_gps(log := read_log(path)):
+            learnt[path.name] = with_pass(path.name, memory, log, learnt, shipped_weights())
+    place_routes(Knowledge(open_map(TOWN), shipped_weights()), learnt)
+    return list(learnt.values())
 
 
 @cache

@@ -20,8 +20,8 @@ from .base.values import (
 )
 from .estimate.tracker import Tracker
 from .habits.habits import Habits
-from .habits.store import load_habits
 from .roads import Area, RoadMap, build_map
+from .vehicle.route_learning import load_habits
 from .vehicle.vehicle import Vehicle
 from .weights.file import Weights
 

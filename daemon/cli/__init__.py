@@ -31,6 +31,7 @@ from . import (
     run,
     setup,
     simulate,
+    teach,
     track,
     trips,
 )
@@ -45,7 +46,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=version("elastic-pathing"))
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    everyday = demo, setup, run, doctor, trips, maps
+    everyday = demo, setup, run, doctor, trips, teach, maps
     for module in (*everyday, track, convert, simulate, learn, places, audit, forget, backup, evaluate, fit):
         module.register(commands)
     return parser

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pathing import RoadMap, Start, Vehicle, Weights
 from pathing.base import counted
-from pathing.habits import HabitStore, Memory
+from pathing.habits import HabitStore, Memory, tracks_of
 from pathing.logs import Log
 from pathing.vehicle import Learn, TripStart, UnfollowedTrip, began_s, remember_by_gps, replay, store_logged
 
@@ -63,15 +63,17 @@ def _memories(
 
 def learn(args: argparse.Namespace) -> int:
     roads, weights = open_map_and_weights(args.map, args.weights)
-    habit_store, trips, taught = HabitStore(args.state), Trips(args), list[bool]()
+    habit_store, trips, names = HabitStore(args.state), Trips(args), list[str]()
 
     def logged() -> Iterator[dict[str, tuple[Memory, Log]]]:
         for _, of_one_log in groupby(trips, lambda trip: trip.path):
             yield (memories := _memories(trips, of_one_log, roads, weights))
-            taught.extend(bool(len(memory.steps)) for memory, _ in memories.values())
+            names.extend(memories)
 
-    store_logged(habit_store, logged(), Vehicle(roads, weights=weights).state.knowledge())
-    learnt, unsure = taught.count(True), taught.count(False)
+    memories = store_logged(habit_store, logged(), roads, weights)
+    tracks = dict(zip(memories, tracks_of(list(memories.values())), strict=True))
+    learnt = sum(tracks[name] is not None for name in names)
+    unsure = len(names) - learnt
     for problem in dict.fromkeys(habit_store.problems):
         complain(problem)
     print(f"learnt from {counted(learnt, 'trip')}; too uncertain to learn from without GPS: {unsure}")

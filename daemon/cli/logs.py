@@ -56,8 +56,12 @@ def open_map_and_weights(map_file: Path, weights_file: Path | None) -> tuple[Roa
     return RoadMap.open(map_file), Weights.load(weights_file) if weights_file else None
 
 
+def log_options(args: argparse.Namespace) -> LogOptions:
+    return LogOptions(**{each.name: getattr(args, each.name) for each in fields(LogOptions)})
+
+
 def open_log(path: Path, args: argparse.Namespace) -> Log:
-    log = read_log(path, LogOptions(**{each.name: getattr(args, each.name) for each in fields(LogOptions)}))
+    log = read_log(path, log_options(args))
     for note in log.notes:
         complain(f"{path}: {note}")
     if log.skipped:

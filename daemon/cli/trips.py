@@ -1,14 +1,13 @@
 """`pathingd trips`."""
 
 import argparse
-import asyncio
 import json
 import sys
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, get_args
 
-from pathing.base import printable, write_text
+from pathing.base import counted, printable, write_text
 
 from ..base.errors import UsageError
 from ..base.messages import Message
@@ -22,9 +21,11 @@ from .common import (
     add_state_arguments,
     add_trip,
     add_yes,
+    complain,
     config_and_state,
     find_trip,
 )
+from .editing import make_edit
 from .forget import forget
 
 if TYPE_CHECKING:
@@ -57,6 +58,9 @@ def register(commands: Commands) -> None:
     changing.add_argument(
         "--ended-at", metavar="WHERE", help="where it really ended: a place's name, LAT,LON or a map link"
     )
+    changing.add_argument(
+        "--undo", action="store_true", help="take back --ended-at, and all that followed from it"
+    )
     changing.add_argument("--delete", action="store_true", help="erase it, as `pathingd forget` does")
     add_yes(changing)
 
@@ -80,19 +84,29 @@ def _month_row(totals: Message) -> str:
     return f"{totals['month']} {totals['trips']:6} {totals['duration_s'] / 3600:8.1f}{distances}"
 
 
-def _correct(trip: str, where: str, config: "Config | None", folder: Path) -> None:
+def _correct(trip: str, where: str | None, config: "Config | None", folder: Path) -> None:
     from ..config import Point
-    from ..logbook.control import ask_daemon
     from ..logbook.edits import CorrectEnd
-    from ..service.service import edit_without_daemon
+    from ..logbook.question import read_question
     from ..setup.positions import parse_position
 
-    position = parse_position(where)
-    edit = CorrectEnd(trip=trip, end=Point(lat=position.lat, lon=position.lon) if position else where.strip())
-    if ask_daemon(folder, edit) is None:
-        if config is None:
-            raise UsageError("correcting a trip needs the map; give --config in place of --state")
-        asyncio.run(edit_without_daemon(config, edit))
+    position = parse_position(where) if where else None
+    end = Point(lat=position.lat, lon=position.lon) if position else where and where.strip()
+    if make_edit(CorrectEnd(trip=trip, end=end), config, folder, "correcting a trip"):
+        with closing(Database.for_reading(folder)) as database:
+            if (settled := read_question(folder, database)["settled"] or 0) > 1:
+                complain(f"that settled {settled} trips")
+
+
+def _ask(folder: Path, database: Database) -> None:
+    from ..logbook.question import read_question
+
+    if asked := read_question(folder, database)["question"]:
+        trip = asked["trip"]
+        complain(
+            f"{counted(asked['passes'], 'trip')} went the way of {trip}. Where does it end? The answer would settle "
+            f"{asked['settles']} trips: pathingd trips --trip {trip} --ended-at WHERE"
+        )
 
 
 def _change(args: argparse.Namespace, trip: str, config: "Config | None", folder: Path) -> None:
@@ -105,7 +119,7 @@ def _change(args: argparse.Namespace, trip: str, config: "Config | None", folder
         if text is not None
     }
     annotation = parse_edit(json.dumps({"do": "annotate", "trip": trip} | fields))
-    if args.ended_at is not None:
+    if args.ended_at is not None or args.undo:
         _correct(trip, args.ended_at, config, folder)
     if fields and isinstance(annotation, Annotate):
         with closing(Database.for_writing(folder)) as database:
@@ -113,7 +127,9 @@ def _change(args: argparse.Namespace, trip: str, config: "Config | None", folder
 
 
 def _check_flags(args: argparse.Namespace) -> None:
-    changes = args.tag, args.note, args.ended_at
+    changes = args.tag, args.note, args.ended_at, args.undo or None
+    if args.undo and args.ended_at is not None:
+        raise UsageError("--undo takes back --ended-at; give only one of them")
     if not args.trip and (args.delete or any(each is not None for each in changes)):
         raise UsageError("say which trip to change; add --trip last, or its id")
     if args.delete and any(each is not None for each in changes):
@@ -163,4 +179,7 @@ def trips(args: argparse.Namespace) -> int:
         write_text(args.out, text)
     else:
         sys.stdout.write(text)
+    if not (args.trip or args.export or args.csv or args.json or args.months):
+        with closing(Database.for_reading(folder)) as database:
+            _ask(folder, database)
     return 0

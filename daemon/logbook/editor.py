@@ -10,7 +10,7 @@ from pathing.vehicle import require_on_map
 
 from ..base.errors import CommandError
 from ..base.messages import Message
-from ..config import Place
+from ..config import Place, Point
 from ..config.sections import MAX_PLACES
 from ..mqtt.outbox import Outbox
 from ..store.database import Database
@@ -19,7 +19,7 @@ from ..store.writer import StoreWriter
 from ..trips.journey import NO_POSITION
 from ..trips.reviewer import Reviewer
 from ..trips.worker import Worker
-from .edits import Annotate, CorrectEnd, Edit, Forget, RemovePlace, SetPlace
+from .edits import AddFixes, Annotate, CorrectEnd, Edit, Forget, RemovePlace, SetPlace
 
 UNWRITABLE = "the store cannot be written; `pathingd doctor` tells why"
 
@@ -55,8 +55,12 @@ class Editor:
             match edit:
                 case Annotate():
                     await self._annotate(edit.trip, **edit.changes())
-                case CorrectEnd():
-                    await self._correct(edit)
+                case CorrectEnd(end=None):
+                    await self._take_back(edit.trip)
+                case CorrectEnd(end=str() | Point() as end):
+                    await self._correct(edit.trip, end)
+                case AddFixes():
+                    await self._add_fixes(edit)
                 case Forget():
                     reply = await self._forget(set(edit.trips), edit.everything)
                 case SetPlace():
@@ -78,20 +82,42 @@ class Editor:
         if not (is_known := await self.store.using(annotate)):
             raise CommandError(UNWRITABLE if is_known is None else "that trip is no longer stored")
 
-    async def _correct(self, edit: CorrectEnd) -> None:
-        point = place_called(self.places, edit.end) if isinstance(edit.end, str) else edit.end
+    async def _correct(self, trip: str, given: Point | str) -> None:
+        point = place_called(self.places, given) if isinstance(given, str) else given
         self._require_on_map(end := Start(round(point.lat, 6), round(point.lon, 6)))
         async with self.worker.turn():
-            if edit.trip == self.store.open_trip:
+            if trip == self.store.open_trip:
                 if self.worker.report.is_under_way:
                     raise CommandError(
                         "that trip has not ended; wait for its end, or set the car's position now"
                     )
                 await self.worker.do(lambda journey: journey.close_trip())
         async with self.reviewer.stopped():
-            await self._annotate(edit.trip, end=[end.lat, end.lon], is_due=True)
-            await self.worker.call(lambda journey: journey.note_corrected_end(edit.trip, end))
+            await self._annotate(trip, end=[end.lat, end.lon], is_due=True)
+            await self.worker.call(lambda journey: journey.note_corrected_end(trip, end))
             self.reviewer.note_news()
+
+    async def _take_back(self, trip: str) -> None:
+        said = (await self.store.using(Database.annotations) or {}).get(trip)
+        if not (said and said.end):
+            raise CommandError("that trip has no correction to take back")
+        # Until then, the parked position that the correction has set cannot be told from one that was really seen.
+        if said.is_due:
+            raise CommandError(
+                "that correction is still being taken in; try again once the car has stood for a minute"
+            )
+        async with self.reviewer.stopped():
+            await self._annotate(trip, end=None, is_due=True)
+            self.reviewer.note_news()
+
+    async def _add_fixes(self, edit: AddFixes) -> None:
+        if self.roads is None:
+            raise CommandError(NO_POSITION)
+        fixes = {trip: rows for trip, rows in edit.fixes.items() if trip != self.store.open_trip}
+        async with self.reviewer.stopped():
+            if (added := await self.store.using(lambda database: database.add_fixes(fixes))) is None:
+                raise CommandError(UNWRITABLE)
+            self.reviewer.note_taught(added)
 
     async def _forget(self, trips: set[str], everything: bool) -> Message:
         # Samples wait meanwhile, so that no trip begins from the position that is being erased.

@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, TypeAdapter, ValidationError
 from pathing.base import printable
 
 from ..base.errors import CommandError
-from ..config.fields import MAX_NAME_LENGTH, Latitude, Longitude
+from ..config.fields import MAX_NAME_LENGTH, Latitude, Longitude, Number
 from ..config.sections import Point, Section
 from ..store.records import Tag
 
@@ -44,8 +44,15 @@ class Annotate(Section):
 class CorrectEnd(Section):
     do: Literal["correct"] = "correct"
     trip: str
-    # A point, or a place's name.
-    end: Point | str
+    # A point, or a place's name. None takes the correction back.
+    end: Point | str | None
+
+
+class AddFixes(Section):
+    """Adds a phone's fixes to stored trips, as rows of the trip's own time, latitude and longitude."""
+
+    do: Literal["add fixes"] = "add fixes"
+    fixes: dict[str, list[tuple[Annotated[Number, Field(gt=-1e9, lt=1e9)], Latitude, Longitude]]]
 
 
 class Forget(Section):
@@ -69,7 +76,7 @@ class RemovePlace(Section):
     name: str
 
 
-Edit = Annotate | CorrectEnd | Forget | SetPlace | RemovePlace
+Edit = Annotate | CorrectEnd | AddFixes | Forget | SetPlace | RemovePlace
 _EDIT = TypeAdapter[Edit](Annotated[Edit, Field(discriminator="do")])
 
 

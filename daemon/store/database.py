@@ -3,11 +3,13 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, Self
+
+from pathing.vehicle import is_stay
 
 from ..base.errors import DamagedStoreError, NewerStoreError, StoreError
 from ..base.messages import Message
@@ -194,11 +196,26 @@ class Database:
     def route(self, trip: str) -> Message | None:
         return next(iter(self._values("SELECT route FROM routes WHERE trip = ?", trip)), None)
 
-    def trace(self, trip: str) -> Trace:
+    def trace(self, trip: str, *, with_stays: bool = False) -> Trace:
+        """The stays are fixes from where a phone was while the car was parked, before the trip and after it."""
         whole = Trace()
         for rows in self._values("SELECT rows FROM traces WHERE trip = ? ORDER BY rowid", trip):
             whole.extend(Trace(**rows))
+        whole.fixes.sort()
+        if whole.samples and not with_stays:
+            span_s = whole.samples[0][0], whole.samples[-1][0]
+            whole.fixes = [row for row in whole.fixes if not is_stay(row[0], *span_s)]
         return whole
+
+    def add_fixes(self, fixes: Mapping[str, Sequence[Sequence[float]]]) -> list[str]:
+        """Adds fixes to the traces of those trips that still exist, and returns their names."""
+        query = "INSERT INTO traces SELECT id, ? FROM trips WHERE id = ?"
+        with _explaining(self.path), self._sql as sql:
+            return [
+                trip
+                for trip, rows in fixes.items()
+                if sql.execute(query, (_packed({"fixes": rows}), trip)).rowcount
+            ]
 
     def annotations(self) -> dict[str, Annotation]:
         with _explaining(self.path):

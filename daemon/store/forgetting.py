@@ -44,7 +44,9 @@ def erase(state_dir: Path, database: Database, trips: set[str], *, everything: b
     takes_position = everything or bool(last_trips & trips)
     (habit_store := HabitStore(state_dir)).erase(set(habit_store.names()) if everything else trips)
     names = (
-        list(facts) if everything else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal", "boot"]
+        list(facts)
+        if everything
+        else [*LAST_TRIP_FACTS * takes_position, "speed_scale", "journal", "boot", "answer"]
     )
     names *= everything or bool(trips)
     database.erase(None if everything else trips, names, mark_forgotten=takes_position)
@@ -66,7 +68,7 @@ def _erase_copies(state_dir: Path) -> None:
 def expire(state_dir: Path, database: Database, trips: set[str]) -> bool:
     """Erases old trips but keeps the parked position, since the next trip needs it."""
     HabitStore(state_dir).erase(trips)
-    database.erase(trips, ["journal"], mark_forgotten=False)
+    database.erase(trips, ["journal", "answer"], mark_forgotten=False)
     return True
 
 

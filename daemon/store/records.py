@@ -35,7 +35,7 @@ Tag = Literal["business", "private"]
 class Annotation:
     """The owner's changes to a trip. `end` is where it really ended, as [lat, lon].
 
-    `is_due` says that the stored trips have yet to be revised to fit that.
+    `is_due` says that the stored trips have yet to be revised to fit that, or to its having been taken back.
     """
 
     tag: Tag | None = None

@@ -52,6 +52,11 @@ class Reviewer:
         self._store.remember("unlearnt", True)
         self._is_due.set()
 
+    def note_taught(self, trips: list[str]) -> None:
+        """Asks for a review, because these trips have gained a phone's fixes."""
+        self._store.remember("taught", sorted({*trips, *(self._store.facts.get("taught") or ())}))
+        self.note_news()
+
     @asynccontextmanager
     async def stopped(self) -> AsyncIterator[None]:
         """Holds back all learning and revising. A job that this breaks off is done again afterwards."""
@@ -106,10 +111,14 @@ class Reviewer:
                 self._store.pending.revisions.append(revision)
                 self._publish("revision", revision if self._config.mqtt.paths else revision | {"route": None})
             self._store.remember("unlearnt", review.has_more)
+            if self._store.facts.get("taught"):
+                self._store.remember("taught", None)
+            if review.corrected:
+                self._store.remember("answer", {"trip": review.corrected, "settled": review.settled})
             self._store.save_soon()
         if trip := review.corrected:
             await self._store.using(lambda database: database.annotate(trip, is_due=False))
-        if review.revisions:
+        if review.revisions or review.corrected:
             await self._store.saved()
             self.on_stored()
         if review.has_more:

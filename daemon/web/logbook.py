@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Awaitable, Callable
 from contextlib import closing
+from functools import partial
 from typing import TypeVar
 
 from aiohttp import web
@@ -15,6 +16,7 @@ from ..config import Config
 from ..logbook.edits import Edit, parse_edit
 from ..logbook.endings import stored_endings
 from ..logbook.entries import month_of, monthly_totals, read_entries
+from ..logbook.question import read_question
 from ..logbook.spreadsheet import BYTE_ORDER_MARK, as_spreadsheet
 from ..store.database import Database
 from ..store.export import FORMATS
@@ -59,6 +61,7 @@ class Logbook:
             web.get("/api/trips.csv", self._spreadsheet),
             web.get("/api/trips/{trip:[0-9a-f]+}", self._trip),
             web.get("/api/trips/{trip:[0-9a-f]+}.{format:csv|gpx|geojson}", self._export),
+            web.get("/api/question", self._question),
             web.get("/api/places/found", self._found_places),
             web.post("/api/edit", self._edit),
         ]
@@ -112,6 +115,9 @@ class Logbook:
             return FORMATS[ending](summary, database.trace(trip), database.route(trip))
 
         return _download(f"trip-{trip}.{ending}", await self._from_store(read))
+
+    async def _question(self, _: web.Request) -> web.Response:
+        return web.json_response(await self._from_store(partial(read_question, self._state_dir)))
 
     async def _found_places(self, _: web.Request) -> web.Response:
         """Returns the places where trips often end and that have no name yet."""

@@ -23,17 +23,21 @@ SCATTER = 1.3
 
 # Known routes -------------------------------------------------------------------------------------------------
 
-# A trip ends at the end of its route so much more often than in any other stretch as long. That end is about 200 m
-# of a trip of some kilometres.
-ARRIVAL_ODDS = 20.0
-# A car on a known route parks halfway so much less often than a car on a new way parks in any one stretch.
-MIDWAY_ODDS = 0.2
-# A trip that seems to have joined a route is really on it. Many stretches of one town are driven alike.
-JOINED_HOLDS = 0.6
+# A retraced path that is off the map above this speed keeps so much of its weight in each step. Roads that a map lacks
+# are mostly slow ones, and the network has seen too few of them to know that.
+OFF_MAP_KMH, FAST_OFF_MAP = 30.0, 0.85
 # The log of a trip's length has about this density, since most trips are from 1 to 20 km.
 ANY_LENGTH_DENSITY = 0.35
-# A route's positions that GPS has shown are right. It is below 1 since two routes may have been taken for one.
-GPS_WAY_HOLDS = 0.99
+# A trip that nobody saw lies between the same two routes time after time, as when the Pi is always off on one errand.
+MOVED_AGAIN = 0.03
+# A car that turns up at none of the places that its ending offered has been moved, or else the tracker was wholly lost.
+# The first counts for only this much between routes, since routes matter in the towns where the second is common.
+NOT_AT_RIVALS = 0.33
+# No route's position is surer than this, even one that GPS has shown, since two routes may have been taken for one.
+ROUTE_HOLDS = 0.98
+# A lone fix at a trip's end shows that end. It is often a phone's, which may have been carried a little further. One
+# from where the phone stayed while the car was parked is less sure, since people walk on.
+SPARSE_FIX_HOLDS, STAY_HOLDS = 0.97, 0.85
 
 # Power cuts and missing readings ------------------------------------------------------------------------------
 

@@ -13,10 +13,12 @@ from ..base import Floats
 from ..base.layers import Layer, run_layers
 from .assumed import ANY_LENGTH_DENSITY
 from .distribution import ErrorDistribution
-from .inputs import MOST_LOG_ODDS
+from .inputs import MOST_LOG_ODDS, RouteEvidence
 
 # This keeps the frontier's own weights from ever being quite certain.
 MARGIN = 0.002
+# This is added to both lengths of a detour, or a turn round a car park would make a short trip a long detour.
+CAR_PARKS_M = 1000.0
 
 
 def chances_within(layers: Any, raw: Any, terms: Any, xp: ModuleType = np) -> Any:
@@ -75,17 +77,44 @@ class ParkingCalibration(NamedTuple):
 
 
 class RouteCalibration(NamedTuple):
-    """How far known routes are believed: the factors of two logistic models, and the spread of a trip's length."""
+    """How far known routes are believed. `gains` has the log weight of each `Kind` in each `Motion`.
 
+    `recognition`, `match` and `way` are the factors of three logistic models.
+    """
+
+    gains: Floats
     recognition: Floats
+    match: Floats
     way: Floats
     # The log of a trip's length over the fastest way's has this median, and these scales below and above it.
     length: Floats
 
-    def chance(self, terms: Floats) -> Floats:
-        """Returns the chance that the car is on a known route whose positions are right."""
-        log_odds = terms[..., 1] + terms[..., 2:] @ self.recognition
-        return np.asarray(np.minimum(1 / (1 + np.exp(-log_odds)), terms[..., 0]))
+    def chances(self, seen: RouteEvidence) -> tuple[Any, Any]:
+        """Returns the chance that the route's position is right, and that the map's is.
+
+        The map may have placed the route. So its agreement can show that the car is on the route, but the two together
+        are never surer than the surer of them.
+        """
+        gains = np.exp(self.gains[seen.motion])
+        total, near, placed = ((gains * each).sum(axis=-1) for each in seen[:3])
+        log_odds, holds = np.log(near / (total - near + seen.new + 1e-6)), placed / near
+        known_start, slope, agreeing, sure_agreeing, opposing, often = self.recognition
+        by_map = -np.log1p(0.01 - seen.confidence / 1.01)
+        log_odds += known_start * seen.start_chance + slope * np.logaddexp(0, log_odds)
+        log_odds += np.where(seen.is_apart, 0, agreeing + sure_agreeing * by_map)
+        log_odds += often * np.log1p(seen.passes)
+        on_route = 1 / (1 + np.exp(-log_odds))
+        both = seen.confidence + on_route * np.maximum(holds - seen.confidence, 0)
+        odds = on_route * holds / (1 + 1e-9 - on_route * holds) * np.exp(opposing * by_map)
+        return (
+            np.where(seen.is_apart, odds / (1 + odds), both),
+            np.where(seen.is_apart, seen.confidence / (1 + odds), both),
+        )
+
+    def match_chances(self, terms: Floats) -> Floats:
+        """Returns for each route the chance that a trip has driven it from end to end."""
+        odds = np.exp(terms @ self.match)
+        return np.asarray(odds / (1 + odds.sum()))
 
     def way_chances(self, terms: Floats) -> Floats:
         return np.asarray(1 / (1 + np.exp(-terms @ self.way)))
@@ -93,7 +122,7 @@ class RouteCalibration(NamedTuple):
     def length_odds(self, driven_m: Floats | float, fastest_m: Floats) -> Floats:
         """Returns how much likelier a trip's length is if it leads to a place than if it leads anywhere."""
         median, below, above = self.length
-        excess = np.log(driven_m / (fastest_m + 1) + 1e-9) - median
+        excess = np.log((driven_m + CAR_PARKS_M) / (fastest_m + CAR_PARKS_M) + 1e-9) - median
         density = (1 + (excess / np.where(excess < 0, below, above)) ** 2 / 2) ** -1.5 / (
             math.sqrt(2) * (below + above)
         )

@@ -33,15 +33,11 @@ class AmongPlaces(NamedTuple):
 
 
 class BesideRoute(NamedTuple):
-    """What a known route says of the position. It is right with `chance`, and then within `radius_m`.
-
-    With `wrong_chance` a route puts the car `away_m` from it. With the rest, the route says nothing.
-    """
+    """With this chance a known route tells where the car is: within `metres` if it agrees, or else so far away."""
 
     chance: float
-    radius_m: float
-    wrong_chance: float
-    away_m: float
+    metres: float
+    agrees: bool
 
 
 class Doubt(NamedTuple):
@@ -87,10 +83,8 @@ def position_error(
         elsewhere = ErrorDistribution.elsewhere(doubt.radius_m + SCATTER * doubt.driven_m)
         error = error.mixed(elsewhere, doubt.chance)
     if route:
-        error = error.mixed(
-            ErrorDistribution.elsewhere(route.away_m), route.wrong_chance / (1 + 1e-9 - route.chance)
-        )
-        error = error.mixed(ErrorDistribution.if_right(route.radius_m), route.chance)
+        by_route = ErrorDistribution.if_right if route.agrees else ErrorDistribution.elsewhere
+        error = error.mixed(by_route(route.metres), route.chance)
     if refused_fix_m is not None:
         error = error.mixed(ErrorDistribution.elsewhere(refused_fix_m), TRUE_REFUSED_FIX)
     if unread_m:

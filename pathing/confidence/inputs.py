@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import IntEnum
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..base import RIGHT_M, Bools, Floats
+from ..base import RIGHT_M, Bools, Floats, Ints
 from ..roads.context import surroundings
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
@@ -21,7 +22,7 @@ LATER_STEPS = (40, 200, 600)
 ONSET_STEPS = 40
 MOST_LOG_ODDS = 7.0
 LIVE_TERM_COUNT, HINDSIGHT_TERM_COUNT, DOUBT_TERM_COUNT = 22, 31, 11
-WAY_TERM_COUNT, ROUTE_TERM_COUNT = 7, 5
+WAY_TERM_COUNT, MATCH_TERM_COUNT, RECOGNITION_FACTORS = 7, 5, 6
 
 
 @dataclass(slots=True)
@@ -123,34 +124,66 @@ def way_terms(confidence: Floats, agrees: Bools, detour: float, from_end_m: Floa
         1,
         has_arrived,
         confidence,
+        confidence.mean(),
         has_arrived & agrees,
-        ~has_arrived * misfit,
-        has_arrived * misfit,
+        misfit,
         np.exp(-from_end_m / 500),
     )
     return np.column_stack(np.broadcast_arrays(*terms))
 
 
-def route_terms(
-    placed: float, way_holds: float, agreeing: float, opposing: float, is_start_known: float
-) -> Floats:
-    """Returns the most that the chance can be, the log odds of the route filter, and what corrects them.
+def match_terms(whole: Floats, joined: Floats, new: float, route_bins: Ints, trip_bins: int) -> Floats:
+    """Returns a row for each route that a finished trip may have driven.
 
-    `agreeing` is the map's confidence if its position is the route's, and `opposing` is that if it is not. The map
-    may have placed the route, so its agreement can show that the car is on it, but not that `way_holds`.
+    `whole` and `joined` are the route filter's weights at that route's end, and `new` is that of a new way. A jam
+    makes a pass look as if it had left its route and come back.
     """
-    log_odds = math.log((placed + 1e-3) / (1 + 1e-3 - placed))
-    return np.array(
-        [
-            max(way_holds, placed),
-            log_odds,
-            1,
-            log_odds / 3,
-            agreeing,
-            -math.log1p(0.01 - opposing),
-            is_start_known,
-        ]
+    log_whole, log_either = (np.log(each / (new + 1e-9) + 1e-9) for each in (whole, whole + joined))
+    misfit = np.abs(route_bins - trip_bins) / (10 + 0.03 * trip_bins)
+    terms = (
+        1,
+        3 * np.tanh(log_whole / 9),
+        log_either.clip(-6, 12) / 3,
+        misfit.clip(max=6),
+        math.log(trip_bins / 150),
     )
+    return np.column_stack(np.broadcast_arrays(*terms))
+
+
+class Motion(IntEnum):
+    MOVING, STANDING, PARKED = range(3)
+
+
+class Kind(IntEnum):
+    """The ways in which a car can be at a point that it knows. Each is weighed by a fitted gain."""
+
+    # It has kept to a route from its start, and is on the way or at its end.
+    ON_ROUTE, AT_END = 0, 1
+    # It has joined a route. It has come there more or less directly from its start, or else any other way.
+    JOINED_DIRECTLY, JOINED = 2, 3
+    # It has joined a route and reached its end, after about the length of the fastest way, or after any other.
+    JOINED_TO_END_DIRECTLY, JOINED_TO_END = 4, 5
+    # It is at a usual place, and only the length of the fastest way there says so.
+    AT_PLACE = 6
+
+
+class RouteEvidence(NamedTuple):
+    """What speaks for the likeliest known point. For fitting, each field may have one more axis in front.
+
+    The first three have a weight for each `Kind`: of all points, of those near the likeliest, and of those times the
+    chance that their position is right. `new` is the weight of a way not driven before, and `passes` counts those
+    of the likeliest point's route. The map's position has `confidence`, and `is_apart` says that it is another.
+    """
+
+    total: Floats
+    near: Floats
+    placed: Floats
+    new: Any
+    passes: Any
+    motion: Any
+    start_chance: Any
+    confidence: Any
+    is_apart: Any
 
 
 class ElsewhereOdds(NamedTuple):

@@ -20,11 +20,11 @@ class Outlook(NamedTuple):
 def outlook_of(readout: Readout) -> Outlook | None:
     """Returns the trip's outlook, or None until enough trips have been learnt."""
     belief, best = readout.belief, readout.best
-    if not (belief.habits and belief.familiar) or belief.habits.trips < LEAST_ROUTINE_TRIPS:
+    if not (belief.habits and belief.prior) or belief.habits.trips < LEAST_ROUTINE_TRIPS:
         return None
     # It is judged by the paths that are left, so that doubts which have passed do not count.
     heads, chances = zip(*best.plane.peaks(best.head, OUTLOOK_PATHS), strict=True)
-    shares = [np.mean(belief.familiar.prior.rows(cells_of(belief.history.path(head))) >= 0) for head in heads]
+    shares = [np.mean(belief.prior.is_familiar(belief.roads, belief.history.path(head))) for head in heads]
     cells = cells_of(belief.frontier.states)
     edges, weights = belief.roads.cell_edge[cells], belief.frontier.weights * (cells >= 0)
     return Outlook(

@@ -2,6 +2,7 @@
 
 import math
 from array import array
+from functools import lru_cache
 from typing import NamedTuple
 
 from ..base import STANDING_KMH, Floats, Ints, haversine_m
@@ -9,13 +10,13 @@ from ..base.geo import travel
 from ..base.values import GAP_S, Estimate, Sample
 from ..confidence.distribution import RIGHT_RUNG, ErrorDistribution
 from ..confidence.error import NO_DOUBT, AtFix, Doubt, position_error
-from ..confidence.inputs import LiveTerms, doubt_terms
+from ..confidence.inputs import LiveTerms, Motion, doubt_terms
 from ..filter.trip_filter import TripFilter
-from ..habits.route_filter import Motion, Recognised
 from ..model.gap import Gap, likely_distance_m
 from ..model.states import cells_of, headings_deg, is_on_road, positions
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
+from .known_points import KnownPoint, KnownPoints
 from .peaks import Plane
 from .recognition import recognition
 
@@ -75,19 +76,21 @@ class Readout:
     def __init__(self, belief: TripFilter) -> None:
         self.belief, self.log, self.link_lost_s = belief, array("f"), 0.0
         self._changes, self._terms = -1, LiveTerms(belief.roads, belief.diagnostics)
-        self._motion: Motion = "standing"
+        self.points, self._seen = KnownPoints(belief), (Motion.STANDING, 0)
+        self._road_near = lru_cache(1)(belief.roads.road_near)
         self.refresh()
 
     def refresh(self) -> None:
         belief = self.belief
-        motion: Motion = "standing" if belief.odometer.speed_kmh < STANDING_KMH else "moving"
+        motion = Motion.STANDING if belief.odometer.speed_kmh < STANDING_KMH else Motion.MOVING
+        seen = motion, belief.routes.changes if belief.routes else 0
         if belief.changes != self._changes:
             self._find_best()
-        elif motion == self._motion:
+        elif seen == self._seen:
             return
-        self._motion = motion
+        self._seen = seen
         place = self.best.way.at(0)
-        self.recognition = recognition(belief, place.lat, place.lon, self.confidence, motion)
+        self.recognition = recognition(belief, self.points, place.lat, place.lon, self.confidence, motion)
 
     def _find_best(self) -> None:
         belief, frontier, now = self.belief, self.belief.frontier, self.belief.diagnostics
@@ -115,12 +118,12 @@ class Readout:
         reckoned = belief.gyro.reckoned(head) if belief.gyro and not is_on_road(states[0]) else None
         return Way(belief.roads, states, reckoned)
 
-    def _on_route(self, state: Recognised) -> Place:
+    def _on_route(self, point: KnownPoint) -> Place:
         """Carries the route's position on by what the car has driven since the latest bin."""
         belief = self.belief
-        ahead_m = belief.odometer.into_step_m + (CELL_M * belief.routes.steps_ahead if belief.routes else 0)
-        lat, lon = map(float, travel(state.lat, state.lon, state.heading_deg, ahead_m))
-        return Place(lat, lon, state.heading_deg, belief.roads.road_near(lat, lon))
+        ahead_m = belief.routes.ahead_m if belief.routes and point.state >= 0 else 0
+        lat, lon = map(float, travel(point.lat, point.lon, point.heading_deg, ahead_m))
+        return Place(lat, lon, point.heading_deg, self._road_near(point.lat, point.lon))
 
     def estimate(self, sample: Sample, *, by_map_alone: bool = False) -> Estimate:
         roads, odometer, gps = self.belief.roads, self.belief.odometer, self.belief.gps
@@ -135,11 +138,13 @@ class Readout:
                 place = place._replace(heading_deg=gps.latest.heading_deg or place.heading_deg, road=road)
             place, known_s = place._replace(lat=lat, lon=lon), max(known_s or 0, gps.latest.fix.time_s)
         elif known and known.is_chosen:
-            on_route = self._on_route(known.state)
-            if known.is_apart:
+            on_route = self._on_route(known.point)
+            if known.evidence.is_apart:
                 away_m = float(haversine_m(*place[:2], *on_route[:2]))
                 basis, doubt = ErrorDistribution.elsewhere(max(away_m, self.best.error.radius_m)), NO_DOUBT
-            place = on_route if known.is_apart else place._replace(lat=on_route.lat, lon=on_route.lon)
+            place = (
+                on_route if known.evidence.is_apart else place._replace(lat=on_route.lat, lon=on_route.lon)
+            )
         refused, silent_s = gps.refused(sample.time_s), 0.0 if known_s is None else sample.time_s - known_s
         is_unread = GAP_S < silent_s < math.inf and odometer.speed_kmh >= STANDING_KMH
         error = position_error(

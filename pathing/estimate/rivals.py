@@ -1,13 +1,9 @@
 """The other places where the car may be. They share what the calibrated confidence leaves."""
 
-from dataclasses import replace
-
-import numpy as np
-
 from ..base import PARKING_KMH, RIGHT_M
 from ..base.values import Candidate, Estimate, Route, Sample
-from ..confidence.assumed import GPS_WAY_HOLDS
-from ..model.mixture import LEAST_PROBABILITY, Component, Mixture
+from ..confidence.inputs import Motion
+from ..model.mixture import LEAST_PROBABILITY, ROUTE_GAIN, Component, Mixture
 from ..model.states import origins_of
 from .readout import Place, Readout
 from .recognition import ROUTE_RADIUS_M, recognition
@@ -15,8 +11,6 @@ from .route import Path
 
 MAX_STARTS = 28
 RIVAL_STEPS = 300
-# All of a route's weight is owed to learning, so it must not count when places are learnt from an ending.
-ROUTE_GAIN = 1e4
 
 
 def candidates(readout: Readout, estimate: Estimate, most: int) -> list[Candidate]:
@@ -45,32 +39,16 @@ def ending(readout: Readout, sample: Sample) -> Mixture:
     """Returns the belief about where the car is at this sample, which is the latest."""
     belief, estimate = readout.belief, readout.estimate(sample, by_map_alone=True)
     by_map, has_arrived = _by_map(readout, estimate), belief.odometer.speed_kmh <= PARKING_KMH
-    known = recognition(
-        belief, estimate.lat, estimate.lon, readout.confidence, "parked" if has_arrived else "moving"
-    )
+    motion = Motion.PARKED if has_arrived else Motion.MOVING
+    known = recognition(belief, readout.points, estimate.lat, estimate.lon, readout.confidence, motion)
     if not known or belief.gps.carried_forward():
         return by_map
     # A silence casts as much doubt on the route as on the paths.
-    heard = min(estimate.confidence / max(readout.confidence, 1e-9), 1)
-    if known.is_apart or known.is_chosen:
-        left = 1 - max(known.error.chance + known.error.wrong_chance, known.chance)
-        place = Component(
-            known.state.lat,
-            known.state.lon,
-            heard * known.chance,
-            error_m=ROUTE_RADIUS_M,
-            learnt_gain=ROUTE_GAIN,
-        )
-        return by_map.holding([place, *(each.scaled(left) for each in by_map.components)])
-    own, (chance, _, wrong, _) = estimate.confidence, known.error
-    both = min(heard * chance + (1 - chance - wrong) * own, GPS_WAY_HOLDS) if chance else (1 - wrong) * own
-    gain = max(both / (1 - both) * (1 - own) / own, 1 - wrong)
-    gains = np.where(by_map.distances_m(estimate.lat, estimate.lon) <= RIGHT_M, gain, 1)
-    marked = (
-        each._replace(learnt_gain=max(own, 0.01))
-        for each, own in zip(by_map.components, gains.tolist(), strict=True)
+    heard, share = min(estimate.confidence / max(readout.confidence, 1e-9), 1), known.error.chance
+    point = Component(
+        known.point.lat, known.point.lon, heard * share, error_m=ROUTE_RADIUS_M, learnt_gain=ROUTE_GAIN
     )
-    return replace(by_map, components=tuple(marked)).updated(gains)
+    return by_map.holding([point, *(each.scaled(1 - share) for each in by_map.components)])
 
 
 def _by_map(readout: Readout, estimate: Estimate) -> Mixture:

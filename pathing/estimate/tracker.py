@@ -15,6 +15,9 @@ from .readout import Readout
 from .rivals import candidates, ending
 from .route import Path
 
+# Paths leave a known route only where its positions are this sure.
+SURE_WAY = 0.75
+
 
 class Tracker:
     """Follows one trip. The same samples and fixes always give the same estimates.
@@ -58,8 +61,8 @@ class Tracker:
     def update(self, sample: Sample) -> Estimate:
         """Takes the next sample. One that is out of order or impossible counts as unknown."""
         self._sample = sample
-        if known := self.readout.recognition:
-            self.belief.leave_route(known.state, known.chance)
+        if (known := self.readout.recognition) and known.point.state >= 0 and known.point.holds >= SURE_WAY:
+            self.belief.leave_route(known.point.state, known.point.heading_deg, known.error.chance)
         self.belief.take(sample)
         self.readout.refresh()
         return self._estimate()

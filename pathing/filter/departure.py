@@ -1,21 +1,25 @@
 """All that a trip's filter is told before its first sample."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
 from ..base.errors import StartError
 from ..base.values import Start, Whereabouts
 from ..model.mixture import Component, Mixture
+from ..model.parking import UsualPlace
 from ..model.route_prior import Goals
 from ..model.start import require_on_map
 from ..roads.road_map import RoadMap
+from ..sensors.destination import Destination
 from ..sensors.gyroscope import GyroErrors
 
 
 class Departure(NamedTuple):
     """Where the car may have been, `age_s` before a trip's first sample and at `speed_kmh`.
 
-    `goals` are where it is likely to go, besides those of its habits.
+    `goals` are where it is likely to go, besides those of its habits, and `places` where it often parks. Only a trip
+    that is followed again afterwards has a `destination`.
     """
 
     belief: Mixture
@@ -24,6 +28,8 @@ class Departure(NamedTuple):
     goals: Goals | None = None
     may_search: bool = False
     gyro: GyroErrors = GyroErrors()
+    places: Sequence[UsualPlace] = ()
+    destination: Destination | None = None
 
 
 def departure_of(roads: RoadMap, given: Start | Whereabouts) -> Departure:

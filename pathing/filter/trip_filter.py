@@ -13,7 +13,7 @@ from ..confidence.assumed import LOST_CHANCE, START_ERROR_M
 from ..confidence.inputs import Diagnostics, ElsewhereOdds
 from ..habits.habits import Habits
 from ..habits.known_routes import NEAR_END_M
-from ..habits.route_filter import Recognised, RouteFilter
+from ..habits.route_filter import RouteFilter
 from ..model.frontier import Frontier
 from ..model.gap import Gap, halt_chances, late_start_chances, likely_distance_m, step_chances
 from ..model.habit_prior import PACE_GAIN
@@ -25,11 +25,12 @@ from ..model.states import FOUND, from_origin, off_map, on_road, origins_of, pos
 from ..model.table import BLIND_TABLE
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
+from ..sensors.destination import DestinationSensor
 from ..sensors.gps_sensor import GpsSensor, fix_likelihood, seeds_of
 from ..sensors.gyro_sensor import RECENT_STEPS, GyroSensor
 from ..sensors.odometer import Odometer
 from ..sensors.sensor import Anchor, Move, Sensor
-from ..sensors.speed_sensor import HabitSensor, SpeedSensor
+from ..sensors.speed_sensor import SpeedSensor
 from ..weights.file import Weights
 from .departure import Departure
 from .elsewhere import Elsewhere
@@ -43,8 +44,8 @@ LEAST_STEPS_PER_PLAN = 25
 # A path that stretches to meet a fix takes the fix's error for the speedometer's, which the odometer measures better.
 SLIP_KEPT_AT_FIX = 0.5
 LEAST_UNFOLLOWED = 1e-6
-# Paths leave a route onto the roads within this distance, if its positions are this sure, with this weight or more.
-LEAVING_M, SURE_WAY, LEAST_LEAVING = 40.0, 0.75, 1e-3
+# Paths leave a route onto the roads within this distance, with this weight or more.
+LEAVING_M, LEAST_LEAVING = 40.0, 1e-3
 NO_STATES, NO_WEIGHTS = np.empty(0, np.int64), np.empty(0)
 
 
@@ -81,15 +82,17 @@ class TripFilter:
         self.planner = Planner(frontier, prior, partial(_goals_of, start, habits, departure.goals))
         self.odometer = Odometer(speed_scale or (habits.speed_scale if habits else 1.0))
         self.speed = SpeedSensor(frontier, weights.layers, prior.pace**PACE_GAIN if prior else 1.0)
-        self.gps, self.familiar = GpsSensor(roads, self.odometer), prior and HabitSensor(frontier, prior)
+        self.gps, self.prior, self._familiar_steps = GpsSensor(roads, self.odometer), prior, 0.0
         self.gyro: GyroSensor | None = None
         known = habits.known_routes(weights) if habits else None
         self.routes = RouteFilter(known, weights.routes, start) if known and known.numbers else None
-        self._sensors: list[Sensor] = [
-            each for each in (self.speed, self.familiar, self.routes, self.gps) if each
-        ]
+        self._sensors: list[Sensor] = [each for each in (self.speed, self.routes, self.gps) if each]
+        if departure.destination:
+            self._sensors.append(DestinationSensor(frontier, departure.destination))
         self.diagnostics = Diagnostics(reach_m=opening.spread_m + START_ERROR_M)
         self.stops: list[Stop] = []
+        # A known route has started paths where there were none.
+        self.was_put_back = False
         self.changes = self._seen_steps = self._planned_at = self._left_at = 0
         self._table, self._was_in_doubt = BLIND_TABLE, False
         self._search_if_due()
@@ -135,10 +138,10 @@ class TripFilter:
             self.changes, self._was_in_doubt = self.changes + 1, True
         return verdict
 
-    def leave_route(self, on: Recognised, chance: float) -> None:
+    def leave_route(self, state: int, heading_deg: float, chance: float) -> None:
         """The paths stand for a way not driven before. So in each bin they gain the weight that leaves a route."""
         routes, frontier = self.routes, self.frontier
-        if not routes or routes.bins == self._left_at or on.placed_near < SURE_WAY * on.near:
+        if not routes or routes.bins == self._left_at:
             return
         share, self._left_at = (
             min(routes.bins - self._left_at, 2) * routes.leaving * chance / (1.01 - chance),
@@ -147,18 +150,16 @@ class TripFilter:
         # Near its start a route is as sure as that start, but there the paths have not gone astray yet.
         if share < LEAST_LEAVING or self.odometer.distance_m < 2 * NEAR_END_M:
             return
-        lat, lon = routes.behind(on.state, self.steps_held)
+        lat, lon = routes.behind(state, self.steps_held)
         cells = self.roads.cells_near(lat, lon, LEAVING_M)[0]
-        cells = cells[np.cos(np.radians(self.roads.heading_deg(cells) - on.heading_deg)) > 0.5]
+        cells = cells[np.cos(np.radians(self.roads.heading_deg(cells) - heading_deg)) > 0.5]
         states = (
             np.concatenate([on_road(cells), on_road(cells, detour=True)]) if len(cells) else off_map(lat, lon)
         )
-        is_near = haversine_m(lat, lon, *positions(self.roads, frontier.states)) <= RIGHT_M
-        origin = (
-            int(origins_of(frontier.states)[(frontier.weights * is_near).argmax()])
-            if is_near.any()
-            else FOUND
-        )
+        near = frontier.weights * (haversine_m(lat, lon, *positions(self.roads, frontier.states)) <= RIGHT_M)
+        # A start gets the credit only if its own paths have come here.
+        origin = int(origins_of(frontier.states)[near.argmax()]) if near.sum() > share else FOUND
+        self.was_put_back |= origin == FOUND
         seeds = from_origin(states, origin), np.full(len(states), share / len(states))
         frontier.hold(*(self.gyro.seeded(*seeds) if self.gyro else seeds))
         self.elsewhere.note_gain(self._prune_and_record())
@@ -182,7 +183,7 @@ class TripFilter:
             max(self.history.steps - elsewhere.since_step, 0),
             elsewhere.grid is not None,
             None if origin == FOUND else start_chance,
-            self.familiar.familiar_steps / max(self._seen_steps, 1) if self.familiar else 0,
+            self._familiar_steps / max(self._seen_steps, 1),
         )
 
     def way_on(self, head: int, steps: int) -> Ints:
@@ -207,6 +208,10 @@ class TripFilter:
             sensor.review(move)
         self.diagnostics.note_step(fit, step.mean_kmh)
         self._seen_steps += 1
+        if self.prior:
+            self._familiar_steps += float(
+                self.frontier.weights @ self.prior.is_familiar(self.roads, self.frontier.states)
+            )
         self._step_elsewhere(move.table, fit)
         if step.waited_s >= LANDMARK_WAIT_S:
             self.stops.append(Stop(self.history.steps, step.time_s))

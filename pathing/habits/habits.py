@@ -1,97 +1,79 @@
 """One car's trips laid over one map, and what follows from them."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, Self
-from weakref import WeakKeyDictionary
+import zlib
+from collections.abc import Callable, Sequence
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ..base import Floats, Ints, haversine_m
 from ..base.errors import HabitsError
-from ..model.habit_prior import SPEED_BINS, HabitPrior, speed_bin
+from ..model.habit_prior import HabitPrior
 from ..model.parking import UsualPlace
 from ..model.route_prior import Goals
 from ..roads.mapfile import Arrays
 from ..roads.road_map import RoadMap, expand_runs
-from ..roads.tags import RoadClass
 from ..sensors.fix_check import SCALE_RANGE
 from ..weights.file import Weights, shipped_weights
 from .known_routes import KnownRoutes
-from .memory import LON, LOWEST_KMH, MEAN_KMH, Memory
+from .memory import Memory, passes_of
 from .overlay import Overlay, overlay
+from .passes import placed_ends
 from .places import RADIUS_M, Ending, usual_endings
+from .tracks import Track, tracks_of
 
 # These were tuned on the commuters that are not cars of town-check.
 # A trip counts once if it began this near to today's, and for a share if elsewhere or the other way round.
 SAME_START_M, ELSEWHERE, WAY_BACK = 500.0, 0.3, 0.3
-# Neighbouring steps say nearly the same, so each counts only for this much.
-SPEED_GAIN = 0.12
-# Sharper than this, a few trips are taken for a rule, and the car is lost when it breaks it.
-SPEED_BLUR_BINS, SMEAR_STEPS, PRIOR_PASSES = 1.3, 2, 5.0
-# A road's real length is measured over so many cells either side, and believed after some passes.
-LENGTH_REACH_CELLS, LENGTH_PRIOR_PASSES, MAX_STRETCH = 12, 4.0, 0.1
 # The defaults weigh as much as this many trips: for the scale, the route prior, and the predicted destination.
 SCALE_PRIOR_TRIPS, GOAL_PRIOR_TRIPS, NEW_DESTINATION_TRIPS = 2.0, 5.0, 1.0
 # The share of the limit that the usual driver exceeds on a quarter of a main road.
 USUAL_PACE, PACE_PRIOR_STEPS = 1.11, 1500
 
 Points = Sequence[tuple[float, float]]
-_overlays = WeakKeyDictionary[Memory, dict[RoadMap, list[Overlay]]]()
 
 
-def _joined(parts: Iterable[NDArray[Any]]) -> NDArray[Any]:
-    return np.concatenate([np.empty(0, int), *(part.ravel() for part in parts)])
+def _overlay_arrays(roads: RoadMap, tracks: Sequence[Track], earlier: Arrays | None) -> Arrays:
+    """Lays every track over the map, and then every track backwards. Those that `earlier` has are copied from there."""
+    known: dict[int, Overlay] = {}
+    if earlier:
+        borders = earlier["turn_trip"].searchsorted(np.arange(1, len(earlier["checksums"])))
+        columns = (earlier[name].tolist() for name in ("last_edge", "trip_pace", "main_cells"))
+        overlays = map(Overlay, np.split(earlier["turns"], borders), *columns)
+        known = dict(zip(earlier["checksums"].tolist(), overlays, strict=False))
+    checksums = []
+    for steps in (each.steps[::way] for way in (1, -1) for each in tracks):
+        checksums.append(checksum := zlib.crc32(steps.tobytes()) << 20 | len(steps))
+        known[checksum] = known.get(checksum) or overlay(roads, steps)
+    laid = [known[each] for each in checksums]
+    return {
+        "checksums": np.array(checksums, int),
+        "turns": np.concatenate([np.empty(0, int), *(each.turns for each in laid)]),
+        "turn_trip": np.arange(len(laid)).repeat([len(each.turns) for each in laid]),
+        "last_edge": np.array([each.last_edge for each in laid], int),
+        "trip_pace": np.array([each.pace for each in laid]),
+        "main_cells": np.array([each.main_cells for each in laid], int),
+    }
 
 
-def _laid_over(roads: RoadMap, memory: Memory) -> list[Overlay]:
-    """Returns a trip's overlays, forwards and backwards. They are cached, since each new trip needs all again."""
-    if roads not in (known := _overlays.setdefault(memory, {})):
-        known[roads] = [overlay(roads, memory.steps[::way, : LON + 1]) for way in (1, -1)]
-    return known[roads]
-
-
-def _last_edge(roads: RoadMap, laid: Overlay) -> int:
-    return int(roads.cell_edge[laid.cells[laid.steps.argmax()]]) if len(laid.cells) else -1
-
-
-def _bins_around(memory: Memory, laid: Overlay) -> Ints:
-    """Returns for each cell the speed bins of the steps around it, since neither GPS nor a queue is exact to a cell."""
-    around = (laid.steps[:, None] + np.arange(-SMEAR_STEPS, SMEAR_STEPS + 1)).clip(0, len(memory.steps) - 1)
-    return speed_bin(memory.steps[around, MEAN_KMH], memory.steps[around, LOWEST_KMH])
-
-
-def _speed_factors(row: Ints, bins: Ints, rows: int) -> Floats:
-    """Returns how much likelier each speed is in each cell than anywhere on the car's routes."""
-    every = np.arange(SPEED_BINS)
-    blur = np.exp(-0.5 * ((every[:, None] - every) / SPEED_BLUR_BINS) ** 2)
-    counts = np.bincount((row[:, None] * SPEED_BINS + bins).ravel(), minlength=rows * SPEED_BINS)
-    seen = counts.reshape(rows, SPEED_BINS) @ (blur / blur.sum(axis=1, keepdims=True)) / bins.shape[1]
-    anywhere = seen.sum(axis=0) / max(len(row), 1) + 1e-3
-    factors = (seen / anywhere + PRIOR_PASSES) / (seen.sum(axis=1, keepdims=True) + PRIOR_PASSES)
-    return np.asarray(factors**SPEED_GAIN)
-
-
-def _stretches(laid: Overlay, scale: float) -> Floats:
-    """Returns for each cell the share by which the map is longer there than the odometer finds it."""
-    passed, reach = np.sort(laid.steps), LENGTH_REACH_CELLS
-    cells = passed.searchsorted(laid.steps + reach) - passed.searchsorted(laid.steps - reach)
-    stretch = cells / (2 * reach * scale) - 1
-    # Where two roads lie side by side, a step has two cells, and their count says nothing.
-    return np.where(np.abs(stretch) < 2 * MAX_STRETCH, stretch, np.nan)
-
-
-def _pace(roads: RoadMap, cells: Ints, speed_kmh: Floats) -> float:
-    edges = roads.cell_edge[cells]
-    is_main = roads.edge_class[edges] <= RoadClass.TERTIARY
-    shares = speed_kmh[is_main] / roads.edge_limit_kmh[edges[is_main]]
-    if not len(shares):
+def _pace(paces: Floats, cells: Ints) -> float:
+    if not (count := int(cells.sum())):
         return 1.0
-    return float((np.quantile(shares, 0.75) / USUAL_PACE) ** (len(shares) / (len(shares) + PACE_PRIOR_STEPS)))
+    return float((np.average(paces, weights=cells) / USUAL_PACE) ** (count / (count + PACE_PRIOR_STEPS)))
+
+
+def _endings(memories: Sequence[Memory]) -> list[Ending]:
+    """Returns where each trip ended, by its own word or by its route's if that is surer."""
+    placed = placed_ends(passes_of(memories))
+    pairs = (
+        (Ending(*each.end, each.confidence), each.driven and placed[each.driven.number][1])
+        for each in memories
+    )
+    return [Ending(*spot) if spot and spot[2] > own.confidence else own for own, spot in pairs]
 
 
 def _route_arrays(memories: Sequence[Memory], weights: Weights) -> Arrays:
-    routes = KnownRoutes.of((each.driven for each in memories if each.driven), weights.routes)
+    routes = KnownRoutes.of(passes_of(memories), weights.routes)
     return routes.arrays | {"route_model": np.array(weights.route_checksum)}
 
 
@@ -106,34 +88,29 @@ class Habits:
 
     @classmethod
     def from_memories(
-        cls, roads: RoadMap, memories: Sequence[Memory], weights: Weights | None = None
+        cls,
+        roads: RoadMap,
+        memories: Sequence[Memory],
+        weights: Weights | None = None,
+        earlier: Arrays | None = None,
     ) -> Self:
-        learnt = [memory for memory in memories if len(memory.steps)]
-        scales = [memory.speed_scale for memory in learnt if memory.speed_scale]
+        """`earlier` may be the arrays of other habits on the same map, which saves the work that they share."""
+        tracks = list(filter(None, tracks_of(memories)))
+        # The passes of a route share one track, whose error they would only repeat.
+        scales = [
+            each.speed_scale for each in {id(each): each for each in tracks}.values() if each.speed_scale
+        ]
         scale = float(np.median(scales or [1])) ** (len(scales) / (len(scales) + SCALE_PRIOR_TRIPS))
         scale = float(np.clip(scale, *SCALE_RANGE))
-        forth, back = ([_laid_over(roads, each)[way] for each in learnt] for way in (0, 1))
-        passed = _joined(laid.cells for laid in forth)
-        speed_kmh = _joined(m.steps[laid.steps, MEAN_KMH] for m, laid in zip(learnt, forth, strict=True))
-        bins = _joined(map(_bins_around, learnt, forth)).reshape(len(passed), 2 * SMEAR_STEPS + 1)
-        cells, row = np.unique(passed, return_inverse=True)
-        rows, stretches = len(cells) + 1, _joined(_stretches(laid, scale) for laid in forth)
-        passes = np.bincount(row, ~np.isnan(stretches), rows)
-        stretch = np.bincount(row, np.nan_to_num(stretches), rows) / (passes + LENGTH_PRIOR_PASSES)
-        ends = np.array([(*each.start, *each.end) for each in learnt]).reshape(-1, 4)
-        endings = [Ending(*each.end, each.confidence) for each in memories]
-        arrays = {
-            "cells": np.append(cells, len(roads.cell_edge)),
-            "speed_factors": _speed_factors(row, bins, rows).astype("f4"),
-            "stretch": stretch.clip(-MAX_STRETCH, MAX_STRETCH).astype("f4"),
-            # Every trip, and then every trip backwards: its start and end, its last edge, and its turns.
+        arrays, count = _overlay_arrays(roads, tracks, earlier), len(tracks)
+        ends = np.array([each.ends for each in tracks]).reshape(-1, 4)
+        edges = np.unique(roads.turn_target[arrays["turns"][arrays["turn_trip"] < count]])
+        arrays |= {
             "ends": np.concatenate([ends, np.roll(ends, 2, axis=1)]),
-            "last_edge": np.array([_last_edge(roads, laid) for laid in forth + back], int),
-            "turns": _joined(laid.turns for laid in forth + back),
-            "turn_trip": np.arange(2 * len(learnt)).repeat([len(laid.turns) for laid in forth + back]),
-            "usual_places": np.array(usual_endings(endings)).reshape(-1, 4),
+            "edges": np.append(edges, len(roads.edge_class)),
+            "usual_places": np.array(usual_endings(_endings(memories))).reshape(-1, 4),
             "speed_scale": np.array(scale),
-            "pace": np.array(_pace(roads, passed, speed_kmh * scale)),
+            "pace": np.array(_pace(scale * arrays["trip_pace"][:count], arrays["main_cells"][:count])),
         }
         return cls(roads, arrays | _route_arrays(memories, weights or shipped_weights()), lambda: memories)
 
@@ -198,5 +175,4 @@ class Habits:
         edges, edge_slot = np.unique(edges, return_inverse=True)
         owner, at_junction = expand_runs(first_turn[edges], first_turn[edges + 1])
         offered[at_junction] = np.bincount(edge_slot[slot], weights)[owner]
-        pace = float(arrays["pace"])
-        return HabitPrior(arrays["cells"], arrays["speed_factors"], arrays["stretch"], taken, offered, pace)
+        return HabitPrior(arrays["edges"], taken, offered, float(arrays["pace"]))

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..base import Floats, Ints, haversine_m
+from ..base import RIGHT_M, Floats, Ints, haversine_m
 from ..base.layers import run_layers
 from ..model.route_model import (
     BIN_M,
@@ -30,20 +30,33 @@ NEAR_END_M = 180.0
 ARRIVAL_BINS = 3
 
 
+def _aligned(first: Pass, other: Pass) -> Ints:
+    """Returns the other pass's bin for each of the first's."""
+    return np.interp(first.along, other.along, np.arange(len(other.bins))).round().astype(int)
+
+
 def _aligned_bins(passes: Sequence[Pass]) -> Floats:
     """Returns the bins of the pass that stands for the route, and beside each those of the latest passes."""
+    first, latest = passes[0], sorted(passes[1:], key=lambda each: -each.number)[: MOST_PASSES - 1]
+    return np.array([first.bins, *(each.bins[_aligned(first, each)] for each in latest)])
+
+
+def _agreed_way(passes: Sequence[Pass]) -> Floats:
+    """Returns the way that the others agree with most. The map errs alike on each, so their chances are averaged."""
+    ways = np.array([each.way[_aligned(passes[0], each)] for each in passes if len(each.way)], float)
+    if not len(ways):
+        return np.zeros((len(passes[0].bins), 3))
+    lat, lon, chance = np.moveaxis(ways, 2, 0)
+    apart_m = haversine_m(lat[:, None], lon[:, None], lat, lon)
+    best = (chance / (1 + (apart_m / NEAR_END_M) ** 2)).sum(axis=(1, 2)).argmax()
+    support = (chance**2 * (apart_m[best] <= RIGHT_M)).sum(axis=0) / (chance.sum(axis=0) + 1e-9)
+    return np.column_stack([lat[best], lon[best], support])
+
+
+def spots_of(passes: Sequence[Pass]) -> Floats:
+    """Returns for each bin of a route a position, and the chance that it is right."""
     first = passes[0]
-    chosen = [first, *sorted(passes[1:], key=lambda each: -each.number)[: MOST_PASSES - 1]]
-    rows = (
-        np.interp(first.along, each.along, np.arange(len(each.bins))).round().astype(int) for each in chosen
-    )
-    return np.array([each.bins[row] for each, row in zip(chosen, rows, strict=True)])
-
-
-def _spots(first: Pass) -> Floats:
-    """Returns for each bin a position and the chance that it is right."""
-    count = len(first.bins)
-    spots = first.way.astype(float) if len(first.way) else np.zeros((count, 3))
+    count, spots = len(first.bins), first.way.astype(float) if first.has_gps else _agreed_way(passes)
     if not first.has_gps:
         spots[:, 2] *= math.prod(each[2] if each else 0 for each in first.ends)
     for end, left_m in zip(
@@ -75,6 +88,7 @@ class KnownRoutes:
             self.first[self.run + 1] - np.arange(len(self.run)) - 1,
         )
         self.is_state = (self.left >= EXIT_BINS).astype("f4")
+        self.exits = np.flatnonzero(self.left < EXIT_BINS)
         # How well each state suits the end of a trip. One that has not reached the route's last bin suits it less.
         self.arrival = np.exp(
             -((np.maximum(self.left - EXIT_BINS - SLACK_BINS, 0) / ARRIVAL_BINS) ** 2)
@@ -90,7 +104,7 @@ class KnownRoutes:
         latest = max((each.number for own in routes for each in own), default=0)
         keys, spots, first, kept = [np.empty((0, DESCRIPTION_SIZE))], [np.empty((0, 3))], [0], []
         for own in sorted(routes, key=use, reverse=True):
-            states, placed = padded(len(own[0].bins)), _spots(own[0])
+            states, placed = padded(len(own[0].bins)), spots_of(own)
             for is_backwards in (False, True) * (first[-1] + 2 * len(states) <= MOST_STATES):
                 keys.append(
                     run_layers(model.key, key_features(_aligned_bins(own), is_backwards=is_backwards))[states]

@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,7 +13,7 @@ import numpy as np
 
 from ..base import Floats, replacing
 from ..base.errors import HabitsError
-from .passes import ARRAYS, Pass
+from .passes import Pass
 
 FORMAT_VERSION = 2
 # Most of a year for a commuter. Older habits may no longer hold.
@@ -21,9 +22,9 @@ MAX_MEMORIES = 600
 LAT, LON, MEAN_KMH, LOWEST_KMH = range(4)
 
 
-@dataclass(frozen=True, slots=True, eq=False, weakref_slot=True)
+@dataclass(frozen=True, slots=True, eq=False)
 class Memory:
-    """One remembered trip. One too uncertain to learn from has no steps, but its end still counts a little."""
+    """One remembered trip. Its `steps` are from GPS; without that it has none, unless it is of format 1."""
 
     start: tuple[float, float]
     end: tuple[float, float]
@@ -40,18 +41,16 @@ class Memory:
         facts = {
             name: getattr(self, name) for name in ("start", "end", "confidence", "speed_scale", "began_s")
         }
-        facts["driven"], arrays = self.driven.stored() if self.driven else (None, {})
-        return facts, {prefix or "steps": self.steps.astype("<f4")} | {
-            prefix + name: each for name, each in arrays.items()
-        }
+        facts["driven"], arrays = None, {prefix or "steps": self.steps.astype("<f4")}
+        if self.driven:
+            facts["driven"], arrays[f"{prefix}pass"] = self.driven.stored()
+        return facts, arrays
 
     @classmethod
     def from_stored(cls, facts: dict[str, Any], arrays: Any, prefix: str = "") -> Self:
         own: dict[str, Any] = {end: tuple(facts[end]) for end in ("start", "end")}
         if facts.get("driven"):
-            own["driven"] = Pass.from_stored(
-                facts["driven"], {name: arrays[prefix + name] for name in ARRAYS}
-            )
+            own["driven"] = Pass.from_stored(facts["driven"], arrays[f"{prefix}pass"])
         return cls(steps=arrays[prefix or "steps"].astype(float).reshape(-1, 4), **facts | own)
 
     def save(self, path: Path) -> None:
@@ -70,6 +69,10 @@ class Memory:
                 return cls.from_stored(facts, arrays)
         except (ValueError, KeyError, TypeError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise DamagedMemoryError(f"{path} is damaged; delete it, and learn that trip again") from error
+
+
+def passes_of(memories: Iterable[Memory]) -> list[Pass]:
+    return [each.driven for each in memories if each.driven]
 
 
 class DamagedMemoryError(HabitsError):

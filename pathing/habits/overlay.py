@@ -7,6 +7,8 @@ import numpy as np
 from ..base import Floats, Ints, haversine_m, signed_angle_deg
 from ..roads.layout import SQUARE_DEG
 from ..roads.road_map import RoadMap, expand_runs, square_of
+from ..roads.tags import RoadClass
+from .memory import LON, MEAN_KMH
 from .true_path import headings_deg
 
 REACH_M, SAME_WAY_DEG = 22.0, 50.0
@@ -16,11 +18,14 @@ MAX_TURN_STEPS = 12
 
 
 class Overlay(NamedTuple):
-    """The cells that were passed, in ascending order, with the step at each; and the turns taken."""
+    """The turns that a trip took and its last edge, or -1. `pace` is the share of the limit that it exceeded on a
+    quarter of its `main_cells`, which lie on main roads.
+    """
 
-    cells: Ints
-    steps: Ints
     turns: Ints
+    last_edge: int
+    pace: float
+    main_cells: int
 
 
 def _passed_cells(roads: RoadMap, places: Floats) -> tuple[Ints, Ints]:
@@ -38,9 +43,9 @@ def _passed_cells(roads: RoadMap, places: Floats) -> tuple[Ints, Ints]:
     return cells, steps[nearest_first[first]]
 
 
-def overlay(roads: RoadMap, places: Floats) -> Overlay:
-    """Returns the cells and turns that a trip drove. `places` has a row of (lat, lon) for each step."""
-    cells, steps = _passed_cells(roads, places)
+def overlay(roads: RoadMap, track: Floats) -> Overlay:
+    """`track` has a row for each step, as a memory's `steps` does."""
+    cells, steps = _passed_cells(roads, track[:, : LON + 1])
     edges, first, counts = np.unique(roads.cell_edge[cells], return_index=True, return_counts=True)
     sizes = roads.edge_first_cell[edges + 1] - roads.edge_first_cell[edges]
     is_driven = counts >= np.minimum(COVERED_SHARE * sizes, COVERED_CELLS)
@@ -54,4 +59,13 @@ def overlay(roads: RoadMap, places: Floats) -> Overlay:
     # A stub that only runs beside the way is a dead end of the trip, and loses to a turn that leads on.
     leads_on = np.isin(target, source)
     has_better = np.bincount(source, leads_on, len(edges))[source] > 0
-    return Overlay(cells[kept], steps[kept], turns[leads_on | ~has_better])
+    passed, steps = roads.cell_edge[cells[kept]], steps[kept]
+    shares = (track[steps, MEAN_KMH] / roads.edge_limit_kmh[passed])[
+        roads.edge_class[passed] <= RoadClass.TERTIARY
+    ]
+    return Overlay(
+        turns[leads_on | ~has_better],
+        int(passed[steps.argmax()]) if len(passed) else -1,
+        float(np.quantile(shares, 0.75)) if len(shares) else 0.0,
+        len(shares),
+    )

@@ -1,6 +1,8 @@
 """A trip as one pass along a known route. Passes whose speeds match are one route, wherever that lies."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -8,19 +10,21 @@ import numpy as np
 
 from ..base import PARKING_KMH, Floats
 from ..base.values import Sample
+from ..confidence.assumed import MOVED_AGAIN, MOVED_UNSEEN
 
 # A position with the chance that it is right: (lat, lon, chance).
 Spot = tuple[float, float, float]
+Spots = tuple[Spot | None, Spot | None]
 # One end of a route: its number, and 0 for its start or 1 for its end.
 End = tuple[int, int]
-ARRAYS = {"readings": 2, "bins": 3, "along": 1, "way": 3}
+ARRAYS = ("readings", "bins", "along", "anchors", "way")
 READING_S = 0.9
-NO_WAY = np.empty((0, 3), "f4")
+NO_WAY, NO_SPOTS = np.empty((0, 3), "f4"), (None, None)
 
 
 @dataclass(frozen=True, eq=False)
 class Pass:
-    """What was observed comes first. The fields from `ends` on are worked out from all passes, and never feed back.
+    """What was observed comes first. `ends` and `way` are worked out from all passes, and never feed back.
 
     `route` is the number of the route's first pass, and `along` has the bin of that pass for each of this one's `bins`.
     """
@@ -31,18 +35,26 @@ class Pass:
     readings: Floats
     bins: Floats
     along: Floats
-    # The pass of the trip just before, which ended where this one began.
+    # The chance that it belongs to its route.
+    match: float = 1.0
+    # The pass of the trip just before, and the chance that it ended where this one began.
     previous: int | None = None
+    stayed: float = 1 - MOVED_UNSEEN
     # The end of another route at which this pass arrived, judging by its speeds, with the chance of that.
     arrival: tuple[int, int, float] | None = None
-    # Where word from outside put its start and its end.
-    witnesses: tuple[Spot | None, Spot | None] = (None, None)
+    # Where word from outside put its start and its end, and where the tracker did without the help of its route.
+    witnesses: Spots = NO_SPOTS
+    tracked: Spots = NO_SPOTS
     # Where the map alone put its end. It is None if the route was placed already, since the map then copies that.
     guess: Spot | None = None
+    # It had fixes that were only meant to measure the tracker. They teach, but do not move the trip itself.
+    is_measured: bool = False
+    # Its fixes show its way. If they are too few for that, `anchors` has a row of time, bin, lat and lon for some.
     has_gps: bool = False
-    # Only the pass that stands for its route has these: the route's ends, and for each bin a position and the chance
+    anchors: Floats = field(default_factory=lambda: np.empty((0, 4), "f4"))
+    # Only the first few passes of a route have these: the route's ends, and for each bin a position and the chance
     # that it is right if the ends are.
-    ends: tuple[Spot | None, Spot | None] = (None, None)
+    ends: Spots = NO_SPOTS
     way: Floats = field(default_factory=lambda: NO_WAY)
 
     @property
@@ -50,16 +62,32 @@ class Pass:
         """A trip whose readings ended at speed went on, to a place that is not its route's end."""
         return bool(self.readings[-1, 1] <= PARKING_KMH)
 
-    def stored(self) -> tuple[dict[str, Any], dict[str, Floats]]:
-        facts = {name: value for name, value in vars(self).items() if name not in ARRAYS}
-        return facts, {name: getattr(self, name).astype("<f4") for name in ARRAYS}
+    @property
+    def progress(self) -> Floats:
+        """The share of its length that it had driven at each reading."""
+        time_s, speed_kmh = self.readings.T.astype(float)
+        driven = np.append(0, (np.diff(time_s) * (speed_kmh[1:] + speed_kmh[:-1])).cumsum())
+        return np.asarray(driven / driven[-1])
+
+    @property
+    def is_recognised(self) -> bool:
+        """It ended where another pass began or ended, judging by its speeds."""
+        return self.route != self.number or self.arrival is not None
+
+    def stored(self) -> tuple[dict[str, Any], Floats]:
+        """Returns facts for JSON, and all arrays as one, which is quicker to load."""
+        facts = vars(self) | {name: getattr(self, name).shape for name in ARRAYS}
+        return facts, np.concatenate([getattr(self, name).ravel() for name in ARRAYS], dtype="<f4")
 
     @classmethod
-    def from_stored(cls, facts: dict[str, Any], arrays: Mapping[str, Floats]) -> Self:
-        own: dict[str, Any] = {name: arrays[name].reshape(-1, width) for name, width in ARRAYS.items()}
-        own |= {name: tuple(each and tuple(each) for each in facts[name]) for name in ("witnesses", "ends")}
-        own |= {name: facts[name] and tuple(facts[name]) for name in ("arrival", "guess")}
-        return cls(**facts | own | {"along": own["along"].ravel()})
+    def from_stored(cls, facts: dict[str, Any], numbers: Floats) -> Self:
+        own: dict[str, Any] = {name: facts[name] and tuple(facts[name]) for name in ("arrival", "guess")}
+        for name in ("witnesses", "tracked", "ends"):
+            own[name] = tuple(each and tuple(each) for each in facts[name])
+        for name in ARRAYS:
+            size = math.prod(facts[name])
+            own[name], numbers = numbers[:size].reshape(facts[name]), numbers[size:]
+        return cls(**facts | own)
 
 
 def readings_of(samples: Sequence[Sample]) -> Floats:
@@ -70,8 +98,35 @@ def readings_of(samples: Sequence[Sample]) -> Floats:
 
 
 def by_route(passes: Iterable[Pass]) -> dict[int, list[Pass]]:
-    """Returns each route's passes, the one that stands for it first: the oldest with GPS, or else the oldest."""
+    """Returns each route's passes. The first stands for it: the oldest with GPS, with some fixes, or else of all."""
     routes: dict[int, list[Pass]] = {}
-    for each in sorted(passes, key=lambda each: (not each.has_gps, each.number)):
+    for each in sorted(passes, key=lambda each: (not each.has_gps, not len(each.anchors), each.number)):
         routes.setdefault(each.route, []).append(each)
     return routes
+
+
+def links_of(passes: Sequence[Pass]) -> dict[End, dict[End, float]]:
+    """Returns for each end of a route the chance that it is the same place as others."""
+    route_of = {each.number: each.route for each in passes}
+    routes, chances = set(route_of.values()), defaultdict[tuple[End, End], list[float]](list)
+    for each in passes:
+        if each.previous is not None and each.previous in route_of:
+            chances[(route_of[each.previous], 1), (each.route, 0)].append(each.stayed)
+        if each.arrival and each.arrival[0] in routes:
+            chances[each.arrival[:2], (each.route, 1)].append(each.arrival[2])
+    links = defaultdict[End, dict[End, float]](dict)
+    for (one, other), own in chances.items():
+        # What misleads once may do so daily, so the doubts are averaged. Only the standing doubt fades.
+        doubt = max(1 - sum(own) / len(own) - (MOVED_UNSEEN - MOVED_AGAIN) * (len(own) > 1), MOVED_AGAIN)
+        links[one][other] = links[other][one] = max(1 - doubt, links[one].get(other, 0))
+    return links
+
+
+def placed_ends(passes: Iterable[Pass]) -> dict[int, Spots]:
+    """Returns where each pass began and ended, as far as its route is placed."""
+    found = {}
+    for own in by_route(passes).values():
+        for each in own:
+            start, end = (spot and (spot[0], spot[1], round(spot[2] * each.match, 3)) for spot in own[0].ends)
+            found[each.number] = start, end if each.has_parked else None
+    return found

@@ -2,13 +2,16 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from os import PathLike
 from pathlib import Path
 
+from ..base import Floats
 from ..base.errors import LogError
 from ..base.unpack import UnpackError, unpacking
 from .assemble import assemble
+from .dated import dated_positions
 from .freematics import is_freematics, read_freematics
 from .gpx import ESTIMATE_TRACK as ESTIMATE_TRACK
 from .gpx import read_gpx
@@ -32,7 +35,7 @@ from .wide_csv import read_wide_csv
 from .xlsx import is_xlsx, read_xlsx
 from .xml_tracks import read_xml_tracks
 
-# Only these are promised. The names that are imported `as` themselves serve the daemon, and so does `log_name`.
+# Only these are promised. The names that are imported `as` themselves serve the daemon, as do the other functions.
 __all__ = ["Log", "LogOptions", "read_log"]
 
 # Twice a day's driving at ten rows a second and 180 columns.
@@ -68,25 +71,38 @@ def _rows(source: Source, options: LogOptions) -> Rows:
     return _table_rows(options, source.lines())
 
 
-def _read(path: Path, options: LogOptions) -> Log:
+def _read(path: Path, options: LogOptions) -> tuple[Rows, bool]:
+    """Returns the rows, and whether the text ends in mid-line."""
     if is_xlsx(path):
-        return assemble(read_xlsx(path, partial(_table_rows, options)), ends_in_mid_line=False)
+        return read_xlsx(path, partial(_table_rows, options)), False
     with unpacking(path, MAX_LOG_BYTES) as file:
         source = Source(file)
         rows = _rows(source, options)
         if file.was_cut:
             rows.notes.append("its compression ends too early, so the end of the drive may be missing")
-    return assemble(rows, source.ends_in_mid_line)
+    return rows, source.ends_in_mid_line
 
 
-def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Log:
-    """Reads a recorded drive, and detects its format from the content."""
+@contextmanager
+def _naming(path: str | PathLike[str]) -> Iterator[None]:
     try:
-        return _read(Path(path), options or LogOptions())
+        yield
     except OSError as error:
         raise LogError(f"cannot read the log {path}: {error.strerror}; check the path") from error
     except (LogError, UnpackError) as error:
         raise LogError(f"{path}: {error}") from error
+
+
+def read_log(path: str | PathLike[str], options: LogOptions | None = None) -> Log:
+    """Reads a recorded drive, and detects its format from the content."""
+    with _naming(path):
+        return assemble(*_read(Path(path), options or LogOptions()))
+
+
+def read_positions(path: Path, options: LogOptions) -> Floats:
+    """Reads only the positions of any log, as rows of seconds since 1970, latitude and longitude."""
+    with _naming(path):
+        return dated_positions(_read(path, options)[0])
 
 
 def log_name(path: Path) -> str:

@@ -1,4 +1,4 @@
-"""Reads logs made of JSON objects: OpenXC, enviroCar, and our own positions and exported trips."""
+"""Reads logs made of JSON objects: OpenXC, enviroCar, OwnTracks, and our own positions and exported trips."""
 
 import re
 from contextlib import suppress
@@ -11,8 +11,10 @@ from .source import Source
 from .times import EPOCH_RANGE_S, Calendar
 from .vocabulary import KMH_PER_UNIT, SPEED_UNITS, speed_rank, unit_in
 
+# A phone that states a worse accuracy has its position from the mobile network.
+COARSE_M = 100
 KNOWN_KEYS = re.compile(
-    r'"(vehicle_speed|phenomenons|speed_kmh)"|"name"\s*:.*"value"\s*:|"FeatureCollection"', re.I
+    r'"(vehicle_speed|phenomenons|speed_kmh|_type)"|"name"\s*:.*"value"\s*:|"FeatureCollection"', re.I
 )
 
 
@@ -45,6 +47,14 @@ class _RecordParser:
                 self._take_openxc(name.lower(), value, record.get("timestamp"))
             case {"properties": {"phenomenons": dict(values), "time": time}, "geometry": geometry}:
                 self._take_envirocar(values, self._seconds(time), geometry)
+            case {"_type": "location", "tst": time, "lat": lat, "lon": lon}:
+                if rows.number(record.get("acc", 0), "accuracy") > COARSE_M:
+                    rows.skipped["position that is not from GPS"] += 1
+                else:
+                    rows.is_sorted_whole = True  # a phone that was offline sends its positions late
+                    rows.add(
+                        self._seconds(time), NAN, *(rows.number(each, "position") for each in (lat, lon))
+                    )
             case {"t": time_s, "speed_kmh": speed_kmh, "lat": lat, "lon": lon}:
                 # Its positions are estimates, so only a trip's first is kept, as the start.
                 is_first = not rows or record.get("trip") != self._trip
@@ -93,5 +103,7 @@ def read_json(source: Source, options: LogOptions) -> Rows:
     for record in records(text, parser.rows):
         parser.take(record)
     if not parser.rows:
-        raise LogError("it is JSON, but holds no drive from OpenXC, enviroCar or pathingd; export it as CSV")
+        raise LogError(
+            "it is JSON, but holds no drive from OpenXC, enviroCar, OwnTracks or pathingd; export it as CSV"
+        )
     return parser.gps_rows if parser.gps_rows and not parser.has_speed else parser.rows

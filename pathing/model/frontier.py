@@ -97,10 +97,6 @@ class Frontier:
         """Leaves the paths where they are, and adds the seeds as new ones. If the heads have poses, give `pose`."""
         lib.hold(self.c, len(seeds), pointer(seeds), pointer(weights.astype(np.float32)), ends_detours, pose)
 
-    def shift(self, distance_m: Floats) -> None:
-        """Lengthens each path's next step by its distance."""
-        self._column("offset_m")[:] += distance_m
-
     def scale_slips(self, factor: float) -> None:
         self._column("slip")[:] *= factor
 

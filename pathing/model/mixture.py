@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..base import RIGHT_M, Floats, haversine_m
+from ..base import RIGHT_M, Bools, Floats, haversine_m
 from ..base.values import Endpoint, Start, Whereabouts
 from ..confidence.assumed import START_ERROR_M
 from ..confidence.distribution import ErrorDistribution
@@ -18,6 +18,8 @@ from ..confidence.error import AmongPlaces, Doubt, position_error
 
 MOST_COMPONENTS, LEAST_PROBABILITY = 40, 2e-5
 NO_ORIGIN = -1
+# This learnt gain marks a place that a known route gave, since all of its weight is owed to learning.
+ROUTE_GAIN = 1e4
 
 
 class Component(NamedTuple):
@@ -91,6 +93,11 @@ class Mixture:
     @property
     def probabilities(self) -> Floats:
         return np.asarray(self.columns[2])
+
+    @property
+    def is_by_map(self) -> Bools:
+        """Tells for each component that it does not come from a known route."""
+        return np.array([each.learnt_gain < ROUTE_GAIN for each in self.components], bool)
 
     @property
     def elsewhere(self) -> float:

@@ -39,16 +39,18 @@ def merged(places: Sequence[UsualPlace], others: Sequence[UsualPlace]) -> list[U
     return places
 
 
-def _shares(places: Sequence[UsualPlace], fitted: ParkingCalibration) -> list[float]:
+def visit_shares(places: Sequence[UsualPlace], fitted: ParkingCalibration) -> list[float]:
     total = sum(place.visits for place in places) + fitted.new_place_visits
     return [place.visits / total for place in places]
 
 
 def _pulls(ending: Mixture, places: Sequence[UsualPlace], fitted: ParkingCalibration) -> Floats:
-    pulls = np.ones(len(ending.components))
-    for place, share in zip(places, _shares(places, fitted), strict=True):
-        nearness = 1 / (1 + (ending.distances_m(place.lat, place.lon) / AT_PLACE_M) ** 4)
-        pull, own = fitted.place_pull * share, min(float(ending.probabilities @ nearness), 1 - 1e-9)
+    """Only the map's paths are pulled, since the chance of a known route allows for the places already."""
+    pulls, is_by_map = np.ones(len(ending.components)), ending.is_by_map
+    by_map = ending.probabilities / (1 + 1e-9 - ending.probabilities @ ~is_by_map)
+    for place, share in zip(places, visit_shares(places, fitted), strict=True):
+        nearness = is_by_map / (1 + (ending.distances_m(place.lat, place.lon) / AT_PLACE_M) ** 4)
+        pull, own = fitted.place_pull * share, min(float(by_map @ nearness), 1 - 1e-9)
         # The same drive fails in the same way, so a place can make no ending surer than it is itself.
         pulled = place.credibility * (pull + 1) * own / (1 + pull * own)
         if pulled > own > 0:
@@ -85,7 +87,7 @@ def with_places(parked: Mixture, places: Sequence[UsualPlace], fitted: ParkingCa
     if parked.elsewhere < 1e-6:
         return parked
     added = []
-    usual_first = sorted(zip(places, _shares(places, fitted), strict=True), key=lambda each: -each[1])
+    usual_first = sorted(zip(places, visit_shares(places, fitted), strict=True), key=lambda each: -each[1])
     for place, share in usual_first[:MOST_PLACES]:
         if (parked.distances_m(place.lat, place.lon)[:1] <= RIGHT_M).any():
             continue

@@ -4,6 +4,7 @@ Travel times are searched outwards (Dijkstra), and trips to all destinations are
 little time each loses (Dial's method). The work has a fixed bound, whatever the size of the map.
 """
 
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -50,6 +51,21 @@ def turn_times_s(roads: RoadMap) -> Floats:
     return times_s
 
 
+def dijkstra(
+    roads: RoadMap, turn_costs: Floats, origins: Ints, origin_costs: Floats
+) -> tuple[Ints, Ints, Floats]:
+    """Returns each edge's rank or -1, the edges that were reached in the order of their rank, and their costs."""
+    most, rank = int(SEARCH_LIMIT[0]), np.full(len(roads.edge_class), -1, np.int32)
+    edges, costs = np.empty(most, np.int32), np.empty(most, np.float32)
+    queue = np.empty(2 * most + len(origins), np.uint64)
+    starts = origins.astype(np.int32), origin_costs.astype(np.float32)
+    buffers: tuple[NDArray[Any], ...] = (*starts, rank, edges, costs, queue)
+    count = lib.search_routes(
+        roads.c, pointer(turn_costs), pointer(SEARCH_LIMIT), len(origins), *map(pointer, buffers), len(queue)
+    )
+    return rank, edges[:count], costs[:count]
+
+
 class Search:
     """A search by travel time. It holds the `edges` reached, soonest first, and all `turns` out of them.
 
@@ -57,16 +73,10 @@ class Search:
     """
 
     def __init__(self, roads: RoadMap, origins: Ints, origin_s: Floats) -> None:
-        turn_s, most = turn_times_s(roads), int(SEARCH_LIMIT[0])
-        self.rank = np.full(len(roads.edge_class), -1, np.int32)
-        edges, time_s = np.empty(most, np.int32), np.empty(most, np.float32)
-        queue = np.empty(2 * most + len(origins), np.uint64)
-        origin_edges, start_s = origins.astype(np.int32), origin_s.astype(np.float32)
-        buffers: tuple[NDArray[Any], ...] = (origin_edges, start_s, self.rank, edges, time_s, queue)
-        count = lib.search_routes(
-            roads.c, pointer(turn_s), pointer(SEARCH_LIMIT), len(origins), *map(pointer, buffers), len(queue)
-        )
-        self.edges, self.time_s, self.is_cut_short = edges[:count], time_s[:count], count == most
+        turn_s = turn_times_s(roads)
+        self.rank, self.edges, time_s = dijkstra(roads, turn_s, origins, origin_s)
+        count = len(time_s)
+        self.time_s, self.is_cut_short = time_s, count == SEARCH_LIMIT[0]
         edges = self.edges.astype(np.intp)
         self._road_class = roads.edge_class[edges].astype(np.intp)
         last_cells = roads.edge_first_cell[edges + 1] - 1
@@ -88,14 +98,19 @@ class Search:
         fading = np.exp(-np.minimum(self.time_s / kind.usual_s, 50))
         return np.asarray(self._length_m * kind.appeal[self._road_class] * fading)
 
-    def edges_to(self, rank: int) -> Ints:
-        """Returns the edges of the fastest route to the edge of this rank."""
+    @cached_property
+    def _before(self) -> Ints:
+        """For each edge, the rank of the one before it on the fastest route, or -1."""
         before, fastest = np.full(len(self.edges), -1), self.onward[np.argsort(-self.lost_s[self.onward])]
         before[self.target[fastest]] = self.source[fastest]
         before[self._origins] = -1
+        return before
+
+    def edges_to(self, rank: int) -> Ints:
+        """Returns the edges of the fastest route to the edge of this rank."""
         ranks = [rank]
-        while before[ranks[-1]] >= 0:
-            ranks.append(int(before[ranks[-1]]))
+        while self._before[ranks[-1]] >= 0:
+            ranks.append(int(self._before[ranks[-1]]))
         return self.edges[ranks[::-1]]
 
     def load(self, appeal: Floats, haste: float) -> tuple[Floats, Floats]:

@@ -1,4 +1,4 @@
-"""The speeds as evidence: for the roads in general, and for the spots that this car has passed before."""
+"""The speeds as evidence of which road the car is on."""
 
 from collections.abc import Sequence
 
@@ -8,11 +8,8 @@ from ..base import Floats
 from ..base.kernel import lib, pointer
 from ..base.layers import Layer, run_layers
 from ..model.frontier import Frontier
-from ..model.habit_prior import HabitPrior
 from ..model.network import bounded
-from ..model.states import cells_of
 from ..model.table import Step
-from ..roads.layout import CELL_M
 from .sensor import Move, Sensor
 from .speed_features import Window
 
@@ -30,20 +27,3 @@ class SpeedSensor(Sensor):
 
     def update(self, move: Move) -> None:
         lib.weigh_by_speed(self._frontier.c, self._frontier.roads.c, pointer(move.table))
-
-
-class HabitSensor(Sensor):
-    """Weighs the paths by this car's usual speeds. `familiar_steps` counts their steps on roads that it knows."""
-
-    def __init__(self, frontier: Frontier, prior: HabitPrior) -> None:
-        self.prior, self.familiar_steps = prior, 0.0
-        self._frontier = frontier
-
-    def update(self, move: Move) -> None:
-        frontier, prior = self._frontier, self.prior
-        rows, weight = prior.rows(cells_of(frontier.states)), float(frontier.weights.sum())
-        frontier.update(prior.speed_likelihood(rows, move.step))
-        frontier.shift(CELL_M * prior.stretch[rows])
-        # The fit is to the map alone, or a habit would vouch for itself.
-        frontier.update(weight / float(frontier.weights.sum()))
-        self.familiar_steps += float(frontier.weights @ (rows >= 0)) / weight

@@ -40,7 +40,7 @@ GYRO_DRIVES, FAULTY_EVERY, LOOSE_DPS = 540, 40, 5.0
 SEARCHED_DRIVES, GYRO_CHAINS_EVERY = 120, 3
 ROUTE_STEPS_PER_PASS = 250
 # Known routes are calibrated on so many trips of each car that repeats them, and on one in so many chains.
-MOST_REPEATS, ROUTE_CHAINS_EVERY = 20, 6
+MOST_REPEATS, ROUTE_CHAINS_EVERY = 20, 3
 
 
 @dataclass

@@ -9,41 +9,46 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from ..base import RIGHT_M, Floats, ground_length_m, haversine_m
+from ..base import RIGHT_M, STANDING_KMH, Floats, haversine_m
 from ..base.errors import StartError
 from ..base.values import Start
 from ..confidence.calibration import RouteCalibration
-from ..confidence.inputs import ROUTE_TERM_COUNT, WAY_TERM_COUNT
+from ..confidence.inputs import Motion, RouteEvidence
+from ..estimate.recognition import Recognition, recognition
 from ..habits.passes import Pass, readings_of
 from ..logs.log import Log
 from ..model.route_model import BIN_STEPS, binned
-from ..reports.scoring import error_at_fixes, score_drive
 from ..roads.fastest import FastestWays
 from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
 from ..sensors.odometer import steps_of
 from ..vehicle.observations import TripEnd, UnfollowedTrip
-from ..vehicle.placing import way_between
 from ..vehicle.vehicle import Vehicle
+from ..vehicle.ways import way_between
 from ..weights.file import Weights
+from .route_matching import Judged, judged
 
-# The ends of so many trips are given, as corrections would. Of the later trips, this share has a known start.
-CORRECTED_TRIPS, KNOWN_START_SHARE = 8, 0.65
+# The cars take turns to have the ends of so many trips given, as corrections would. Of the later trips, this share
+# has a known start.
+CORRECTED_TRIPS, KNOWN_START_SHARE = (8, 4), 0.5
+# A moving car gives a row this often. A stop counts for this share of a trip.
+ROW_EVERY_M, STOP_WEIGHT = 100.0, 0.5
 # One in so many trips is also retraced between its true ends.
 WAY_EVERY = 2
 # This holds each fit near zero. It counts as so many trips.
-RIDGE = 0.3
+RIDGE = 0.5
 
 
 class ObservedRoutes(NamedTuple):
-    """Each row has its share of a trip and whether the position was right, and then the terms of a calibration.
+    """Each row begins with its weight in the fit, and whether the position was right. The terms of a way follow.
 
-    In `recognitions`, the share of the placed weight that is near the position comes before the terms.
+    In `recognitions`, they are followed by whether the map's position was right, and by a `RouteEvidence`.
     """
 
     recognitions: list[Floats]
     ways: list[Floats]
-    log_detours: list[float]
+    lengths_m: list[tuple[float, float]]
+    matches: list[Judged]
 
 
 def _way_rows(roads: RoadMap, weights: Weights, log: Log) -> Floats:
@@ -57,24 +62,36 @@ def _way_rows(roads: RoadMap, weights: Weights, log: Log) -> Floats:
     return np.column_stack([np.full(len(bins), 1 / len(bins)), haversine_m(*way.T, *truth) <= RIGHT_M, terms])
 
 
-def _recognition_rows(vehicle: Vehicle, log: Log) -> Floats:
-    estimates, given = [], np.full((len(log.samples), 5 + ROUTE_TERM_COUNT), np.nan)
-    for row, sample in zip(given, log.samples, strict=True):
-        estimates.append(vehicle.update(sample))
-        if (trip := vehicle.state.trip) and (known := trip.tracker.readout.recognition):
-            row[:] = (
-                known.state.lat,
-                known.state.lon,
-                known.state.placed_near / known.state.placed,
-                *known.terms,
-            )
-    given, truth = (
-        given[error_at_fixes(estimates, log.fixes)[0]],
-        np.array([astuple(each) for each in log.fixes]),
+def _row(known: Recognition | None, lat: float, lon: float, truth: Floats, weight: float) -> list[Floats]:
+    if not known:
+        return []
+    is_right = (
+        haversine_m(truth[0], truth[1], np.array([known.point.lat, lat]), np.array([known.point.lon, lon]))
+        <= RIGHT_M
     )
-    is_right = haversine_m(*given[:, :2].T, *truth[:, 1:].T) <= RIGHT_M
-    rows = np.column_stack([score_drive(estimates, log.fixes).share, is_right, given[:, 2:]])
-    return np.asarray(rows[~np.isnan(given[:, 0])])
+    return [np.hstack([weight, is_right, *known.evidence])]
+
+
+def _recognition_rows(vehicle: Vehicle, log: Log) -> list[Floats]:
+    """Returns rows for the distance driven, which weigh 1 together, and one for each stop and for the ending."""
+    fix_s, *axes = np.array([astuple(each) for each in log.fixes]).T
+    truths = np.column_stack([np.interp([each.time_s for each in log.samples], fix_s, axis) for axis in axes])
+    rows, length_m, last_m = list[Floats](), CELL_M * len(steps_of(log.samples)), 0.0
+    for sample, after, truth in zip(log.samples, [*log.samples[1:], None], truths, strict=True):
+        driven_m, trip = vehicle.update(sample).distance_m, vehicle.state.trip
+        assert trip
+        readout = trip.tracker.readout
+        lat, lon = readout.best.way.at(0)[:2]
+        if (sample.speed_kmh or 0) >= STANDING_KMH:
+            if driven_m >= last_m + ROW_EVERY_M:
+                rows += _row(readout.recognition, lat, lon, truth, (driven_m - last_m) / length_m)
+                last_m = driven_m
+        elif not after or (after.speed_kmh or 0) >= STANDING_KMH:
+            rows += _row(readout.recognition, lat, lon, truth, STOP_WEIGHT)
+        if not after:
+            parked = recognition(readout.belief, readout.points, lat, lon, readout.confidence, Motion.PARKED)
+            rows += _row(parked, lat, lon, truth, 1)
+    return rows
 
 
 def observe_routes(
@@ -82,64 +99,98 @@ def observe_routes(
 ) -> ObservedRoutes:
     """Follows one car's trips on one of the maps. They need not begin where the one before ended."""
     (weights, maps), (index, logs) = shared, job
-    roads, observed, random = maps[index], ObservedRoutes([], [], []), np.random.default_rng(index)
+    # The town with most cars must not decide for all.
+    roads, share = maps[index], maps.count(maps[index]) ** -0.5
+    observed, random = ObservedRoutes([], [], [], judged(logs, weights, share)), np.random.default_rng(index)
     vehicle = Vehicle(roads, weights=weights)
     for number, log in enumerate(logs):
         start, end, is_corrected = (
             log.start(),
             Start(log.fixes[-1].lat, log.fixes[-1].lon),
-            number < CORRECTED_TRIPS,
+            number < CORRECTED_TRIPS[index % len(CORRECTED_TRIPS)],
         )
         with suppress(StartError):  # it lies beyond the map
-            if (line := FastestWays(roads, start.lat, start.lon).to(end.lat, end.lon)) is not None:
-                observed.log_detours.append(
-                    math.log(len(steps_of(log.samples)) * CELL_M / (ground_length_m(*line.T).sum() + 1))
-                )
+            [fastest_m] = FastestWays(roads, start.lat, start.lon).lengths_m([(end.lat, end.lon)])
+            if fastest_m < math.inf:
+                observed.lengths_m.append((CELL_M * len(steps_of(log.samples)), fastest_m))
             if number % WAY_EVERY == 0:
                 observed.ways.append(_way_rows(roads, weights, log))
             if is_corrected or random.random() < KNOWN_START_SHARE:
                 vehicle.set_position(start)
             elif not vehicle.state.belief.chance_near(start.lat, start.lon):
                 vehicle.take(UnfollowedTrip())
-            observed.recognitions.append(_recognition_rows(vehicle, log))
+            observed.recognitions.extend(_recognition_rows(vehicle, log))
             vehicle.take(TripEnd(at=end if is_corrected else None))
+    for rows in (*observed.recognitions, *observed.ways):
+        rows[..., 0] *= share
     return observed
 
 
-def _logistic(rows: Floats, chances_of: Callable[[Floats], Floats], count: int) -> Floats:
-    def loss(factors: Floats) -> Any:
-        chances = chances_of(factors)
-        return (
-            -rows[:, 0] @ np.log(np.where(rows[:, 1], chances, 1 - chances) + 1e-4)
-            + RIDGE * factors @ factors
+def _log_loss(weights: Floats, is_right: Floats, chances: Floats) -> Any:
+    return -weights @ np.log(np.where(is_right, chances, 1 - chances) + 1e-4)
+
+
+def _least(loss: Callable[[Floats], Any], count: int) -> Floats:
+    return np.asarray(
+        minimize(lambda tried: loss(tried) + RIDGE * tried @ tried, np.zeros(count), method="L-BFGS-B").x
+    )
+
+
+def _with_recognition(rows: Floats, old: RouteCalibration) -> RouteCalibration:
+    """Each row counts a second time as if the map were lost, since that is common in the towns that need routes."""
+    lost = rows.copy()
+    lost[:, 2], lost[:, -2:] = 0, (0, 1)
+    rows, size = np.concatenate([rows, lost]), old.gains.size
+    new, passes, motion, start_chance, confidence, is_apart = rows[:, -6:].T
+    total, near, placed = np.hsplit(rows[:, 3:-6], 3)
+    evidence = RouteEvidence(
+        total, near, placed, new, passes, motion.astype(int), start_chance, confidence, is_apart > 0
+    )
+
+    def calibration(tried: Floats) -> RouteCalibration:
+        return old._replace(gains=tried[:size].reshape(old.gains.shape), recognition=tried[size:])
+
+    def loss(tried: Floats) -> Any:
+        by_route, by_map = calibration(tried).chances(evidence)
+        return _log_loss(rows[:, 0], rows[:, 1], by_route) + _log_loss(
+            rows[:, 0] * is_apart, rows[:, 2], by_map
         )
 
-    return np.asarray(minimize(loss, np.zeros(count), method="L-BFGS-B").x)
+    return calibration(_least(loss, size + len(old.recognition)))
+
+
+def _fitted_match(rows: Sequence[Judged], old: RouteCalibration) -> Floats:
+    def loss(tried: Floats) -> Any:
+        fitted, total = old._replace(match=tried), 0.0
+        for _, terms, is_same, weight in rows:
+            chances = fitted.match_chances(terms)
+            total -= weight * math.log((chances @ is_same if is_same.any() else 1 - chances.sum()) + 1e-4)
+        return total
+
+    return _least(loss, len(old.match))
+
+
+def _fitted_length(observed: Sequence[ObservedRoutes], old: RouteCalibration) -> Floats:
+    # One route that is driven daily must not decide the spread, so each car counts the same.
+    rows = [(*pair, 1 / len(each.lengths_m)) for each in observed for pair in each.lengths_m]
+    driven_m, fastest_m, shares = np.array(rows).T
+
+    def numbers(tried: Floats) -> Floats:
+        return np.append(tried[0], np.exp(tried[1:]))
+
+    def loss(tried: Floats) -> Any:
+        return -shares @ np.log(old._replace(length=numbers(tried)).length_odds(driven_m, fastest_m) + 1e-3)
+
+    return numbers(minimize(loss, [0, -3, -2], method="L-BFGS-B", bounds=[(-0.5, 0.5), (-4, 0), (-4, 0)]).x)
 
 
 def fit_route_calibration(observed: Sequence[ObservedRoutes], old: RouteCalibration) -> RouteCalibration:
-    rows = np.concatenate(
-        [np.empty((0, 5 + ROUTE_TERM_COUNT)), *(rows for each in observed for rows in each.recognitions)]
+    rows = [row for each in observed for row in each.recognitions]
+    ways = np.concatenate([own for each in observed for own in each.ways])
+    way = _least(
+        lambda tried: _log_loss(ways[:, 0], ways[:, 1], old._replace(way=tried).way_chances(ways[:, 2:])),
+        len(old.way),
     )
-    ways = np.concatenate([rows for each in observed for rows in each.ways])
-    # One route that is driven daily must not decide the spread, so each car counts the same.
-    detours, shares = np.array(
-        [(log, 1 / len(each.log_detours)) for each in observed for log in each.log_detours]
-    ).T
-
-    def length_loss(tried: Floats) -> Any:
-        odds = old._replace(length=np.append(tried[0], np.exp(tried[1:]))).length_odds(
-            np.exp(detours) * 1e4, np.array(1e4)
-        )
-        return -shares @ np.log(odds + 1e-3)
-
-    length = minimize(length_loss, [0, -3, -2], method="L-BFGS-B", bounds=[(-0.5, 0.5), (-4, 0), (-4, 0)]).x
-    return RouteCalibration(
-        _logistic(
-            rows,
-            lambda tried: rows[:, 2] * old._replace(recognition=tried).chance(rows[:, 3:]),
-            ROUTE_TERM_COUNT,
-        ),
-        _logistic(ways, lambda tried: old._replace(way=tried).way_chances(ways[:, 2:]), WAY_TERM_COUNT),
-        np.append(length[0], np.exp(length[1:])),
-    )
+    fitted = _with_recognition(np.array(rows), old) if rows else old
+    match = _fitted_match([row for each in observed for row in each.matches], old)
+    return fitted._replace(match=match, way=way, length=_fitted_length(observed, old))

@@ -20,16 +20,17 @@ from .observations import (
     Unwatched,
 )
 from .open_trip import OpenTrip
+from .phone_track import PhoneTrack, TimedTrip
 from .remembering import began_s, remember_by_gps
 from .retrace import revised_estimates
-from .review import LEARNT_TRIPS, review_trips
+from .review import review_trips
 from .route_learning import store_logged
 from .snapshot import Snapshot
 from .style import Style, StyleMeter, night_s
+from .witnesses import is_stay
 
 __all__ = [
     "GYRO_FAULTS",
-    "LEARNT_TRIPS",
     "MOST_BIAS_DPS",
     "CorrectedEnd",
     "ErasedTrips",
@@ -38,6 +39,7 @@ __all__ = [
     "NewHabits",
     "Odometer",
     "OpenTrip",
+    "PhoneTrack",
     "Restart",
     "Revised",
     "RevisedPast",
@@ -45,11 +47,13 @@ __all__ = [
     "StoredTrip",
     "Style",
     "StyleMeter",
+    "TimedTrip",
     "TripEnd",
     "TripStart",
     "UnfollowedTrip",
     "Unwatched",
     "began_s",
+    "is_stay",
     "night_s",
     "progress_m",
     "remember_by_gps",

@@ -16,7 +16,7 @@ from ..base.kernel import lib
 from ..base.values import Endpoint
 from ..confidence.assumed import ELSEWHERE_IS_NEAR
 from ..confidence.calibration import ParkingCalibration
-from ..model.mixture import LEAST_PROBABILITY, NO_ORIGIN, Component, Mixture
+from ..model.mixture import LEAST_PROBABILITY, NO_ORIGIN, ROUTE_GAIN, Component, Mixture
 from ..model.states import FOUND
 
 # Evidence hardly reaches further back than a few trips.
@@ -63,13 +63,16 @@ class Leg:
     def start_given(self, end: Mixture, fitted: ParkingCalibration) -> Mixture:
         """Returns the start, weighed by the origins of the paths to `end`. If no path got there, the prior stays."""
         lat, lon, weights = end.columns
-        paths = (self.end.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) * self.end.probabilities
-        credit = (weights / (paths.sum(axis=1) + ELSEWHERE_IS_NEAR * self.end.elsewhere + 1e-12)) @ paths
+        # A known route is no path from any start.
+        own = self.end.probabilities * self.end.is_by_map
+        paths = (self.end.distances_m(lat[:, None], lon[:, None]) <= RIGHT_M) * own
+        elsewhere = max(1 - float(own.sum()), 0)
+        credit = (weights / (paths.sum(axis=1) + ELSEWHERE_IS_NEAR * elsewhere + 1e-12)) @ paths
         start_slots = [each.origin - NO_ORIGIN for each in self.start.components]
         end_slots = [each.origin - NO_ORIGIN for each in self.end.components]
         posterior = np.bincount(end_slots or [0], credit, lib.ORIGINS + 1)
         prior = np.bincount(start_slots or [0], [*self.start.probabilities] or [0], lib.ORIGINS + 1)
-        lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(self.end.elsewhere, 1e-9), 1))
+        lost = (1 - credit.sum()) * (1 - min(self.start_doubt / max(elsewhere, 1e-9), 1))
         factors = posterior / (prior + 1e-12) + max(lost, 0) + posterior[0]
         factors = _with_same_mistake(self.start, factors[start_slots], fitted.same_mistake)
         return self.start.holding(map(Component.scaled, self.start.components, factors.tolist()))
@@ -124,6 +127,10 @@ def smoothed(legs: Sequence[Leg], now: Mixture, fitted: ParkingCalibration) -> d
         revised.append(Revised(leg, now, end))
     trips = ((name, list(own)) for name, own in groupby(reversed(revised), lambda each: each.leg.trip))
     return {name: own for name, own in trips if own[0].leg.is_first}
+
+
+def without_routes(belief: Mixture) -> Mixture:
+    return belief.updated(np.where(belief.is_by_map, 1, 1 / ROUTE_GAIN**2))
 
 
 def without_learnt_places(end: Mixture) -> Mixture:

@@ -24,7 +24,9 @@ class Learner:
             self.memories, self._given_habits = given | self.memories, None
         return self.memories
 
-    def learn(self, trips: Mapping[str, Sequence[Revised]], state: Knowledge) -> Habits:
+    def learn(
+        self, trips: Mapping[str, Sequence[Revised]], state: Knowledge, earlier: Habits | None
+    ) -> Habits:
         memories = self.all_memories()
         self.logs = {name: log for name, log in self.logs.items() if name in trips}
         for name, log in self.logs.items():
@@ -32,4 +34,6 @@ class Learner:
         for name in list(memories)[:-MAX_MEMORIES]:
             del memories[name]
         place_routes(state, memories)
-        return Habits.from_memories(state.roads, list(memories.values()), state.weights)
+        return Habits.from_memories(
+            state.roads, list(memories.values()), state.weights, earlier.arrays if earlier else None
+        )

@@ -115,6 +115,8 @@ class OpenTrip:
         end, doubt = ending(readout, self._read), round(readout.best.doubt.chance, 6)
         if readout.belief.elsewhere.since_step:
             end, doubt = without_found(end), 0
+        elif readout.belief.was_put_back:
+            end = without_found(end)
         from_s = self.from_s if self.from_s > -math.inf else (self._readings[:1] or [0.0])[0]
         return Leg(self.name, self.is_first_leg, from_s, self._read.time_s, readout.belief.start, end, doubt)
 

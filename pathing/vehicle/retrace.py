@@ -13,7 +13,10 @@ from ..estimate.tracker import Tracker
 from ..filter.departure import Departure
 from ..model.route_prior import goals_at
 from ..model.states import positions
+from ..roads.layout import CELL_M
 from ..roads.road_map import RoadMap
+from ..sensors.destination import Destination
+from ..sensors.odometer import steps_of
 from ..weights.file import Weights
 from .journal import Revised
 
@@ -45,13 +48,15 @@ def is_revision(before: Endpoint, now: Endpoint) -> bool:
 
 
 def _retrace_leg(
-    roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], known: Revised
+    roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], known: Revised, is_guided: bool
 ) -> Retraced:
     end = known.end.components[0]
     sure = known.end.chance_near(end.lat, end.lon)
     goals = goals_at(roads, [end[:2]], GOAL_SHARE * sure)
     start = replace(known.start, radius_m=known.leg.start.radius_m)
-    tracker = Tracker(roads, Departure(start, goals=goals, may_search=not start.components), weights=weights)
+    destination = Destination(end.lat, end.lon, CELL_M * len(steps_of(samples))) if is_guided else None
+    departure = Departure(start, goals=goals, may_search=not start.components, destination=destination)
+    tracker = Tracker(roads, departure, weights=weights)
     live, belief = [tracker.update(sample) for sample in samples], tracker.belief
     away_m = haversine_m(end.lat, end.lon, *positions(roads, belief.frontier.states))
     if has_arrived := bool(belief.frontier.weights @ (away_m <= RIGHT_M) >= LEAST_ARRIVING):
@@ -63,14 +68,19 @@ def _retrace_leg(
 
 
 def retrace(
-    roads: RoadMap, weights: Weights | None, samples: Sequence[Sample], legs: Sequence[Revised]
+    roads: RoadMap,
+    weights: Weights | None,
+    samples: Sequence[Sample],
+    legs: Sequence[Revised],
+    *,
+    is_guided: bool = False,
 ) -> list[Retraced]:
-    """Follows again each of a trip's legs that has samples."""
+    """Follows again each of a trip's legs that has samples. Guided paths nearly always arrive, right or wrong."""
     parts = (
         ([sample for sample in samples if known.leg.from_s <= sample.time_s <= known.leg.to_s], known)
         for known in legs
     )
-    return [_retrace_leg(roads, weights, own, known) for own, known in parts if own]
+    return [_retrace_leg(roads, weights, own, known, is_guided) for own, known in parts if own]
 
 
 def revised_estimates(

@@ -21,7 +21,9 @@ from ..weights.file import Weights
 from .journal import Leg, Revised, smoothed
 from .learner import Learner
 from .open_trip import OpenTrip
+from .retrace import is_revision
 from .route_learning import Knowledge
+from .settling import Settling
 from .snapshot import Snapshot
 from .status import Status
 
@@ -61,6 +63,9 @@ class VehicleState:
             return Snapshot(leg.end, leg, trip.speed_kmh, round(trip.distance_m, 1), self.journal)
         return replace(self.interrupted or Snapshot(self.belief), journal=self.journal)
 
+    def at(self, parked: Snapshot) -> "VehicleState":
+        return replace(self, belief=parked.belief, journal=parked.journal)
+
     def knowledge(self) -> Knowledge:
         return Knowledge(self.roads, self.weights, self.places, self.belief)
 
@@ -89,6 +94,16 @@ class VehicleState:
         trips.pop(self.trip.name if self.trip else cut.trip if cut else "", None)
         return trips
 
+    def settled(self, settling: Settling, *, may_doubt: bool = False) -> "VehicleState":
+        """Moves a car that stands where its last trip ended to the end of that trip's route, if that is surer."""
+        if self.trip or self.interrupted or not self.journal or (last := self.journal[-1]).end != self.belief:
+            return self
+        belief = settling.parked(last.trip, self.belief)
+        old, new = self.belief.endpoint(), belief.endpoint()
+        if not (is_revision(old, new) and (may_doubt or new.confidence > old.confidence)):
+            return self
+        return replace(self, belief=belief, journal=(*self.journal[:-1], replace(last, end=belief)))
+
     def usual_places(self) -> list[UsualPlace]:
         """Returns the named places, the start, and the places that were learnt."""
         places = [UsualPlace(each.lat, each.lon) for each in self.places]
@@ -112,12 +127,14 @@ class VehicleState:
     def departure(self) -> Departure:
         """Returns what the next trip would set out with."""
         belief = self.belief if self.status is Status.CONFIRMED else moved_unseen(self.belief)
-        return Departure(belief, goals=self.goals, may_search=True, gyro=self.gyro)
+        return Departure(
+            belief, goals=self.goals, may_search=True, gyro=self.gyro, places=self.usual_places()
+        )
 
     def tracker(
         self, belief: Mixture, speed_scale: float | None, age_s: float = 0, speed_kmh: float = 0
     ) -> Tracker:
-        departure = Departure(belief, age_s, speed_kmh, self.goals, may_search=True, gyro=self.gyro)
+        departure = self.departure()._replace(belief=belief, age_s=age_s, speed_kmh=speed_kmh)
         return Tracker(
             self.roads, departure, weights=self.weights, habits=self.habits, speed_scale=speed_scale
         )

@@ -38,6 +38,7 @@ from .observations import (
     Unwatched,
 )
 from .open_trip import OpenTrip
+from .settling import Settling
 from .state import VehicleState
 from .status import Event, Status, status_after
 
@@ -227,7 +228,10 @@ def _name_places(named: NamedPlaces, state: VehicleState) -> Outcome:
 def _learn(_: Learn, state: VehicleState) -> Outcome:
     if not (state.learner and state.learner.logs):
         return state, None
-    return replace(state, habits=state.learner.learn(state.revised(), state.knowledge())), None
+    state = replace(
+        state, habits=(learner := state.learner).learn(state.revised(), state.knowledge(), state.habits)
+    )
+    return state.settled(Settling(learner.memories)), None
 
 
 @apply.register

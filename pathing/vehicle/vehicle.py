@@ -14,6 +14,7 @@ from ..weights.file import Weights, shipped_weights
 from .file import read_state, write_state
 from .learner import Learner
 from .observations import CorrectedEnd, NamedPlaces, Observation, Reading, TripEnd
+from .settling import Settling
 from .state import VehicleState
 from .updates import apply
 
@@ -84,13 +85,15 @@ class Vehicle:
 
     def past_trips(self) -> list[PastTrip]:
         """Returns the latest few trips, oldest first, revised with all that has been learnt since."""
+        settling = Settling(self.state.learner.memories if self.state.learner else {})
+        trips = {name: settling.legs(name, legs) for name, legs in self.state.revised().items()}
         return [
             PastTrip(
                 name=name,
                 start=legs[0].start.endpoint() if legs[0].start.components else None,
                 end=legs[-1].end.endpoint(),
             )
-            for name, legs in self.state.revised().items()
+            for name, legs in trips.items()
         ]
 
     def save(self, path: str | PathLike[str]) -> None:

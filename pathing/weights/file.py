@@ -21,8 +21,11 @@ from ..confidence.inputs import (
     DOUBT_TERM_COUNT,
     HINDSIGHT_TERM_COUNT,
     LIVE_TERM_COUNT,
-    ROUTE_TERM_COUNT,
+    MATCH_TERM_COUNT,
+    RECOGNITION_FACTORS,
     WAY_TERM_COUNT,
+    Kind,
+    Motion,
 )
 from ..model.route_model import DESCRIPTION_SIZE, KEY_SIZE, QUERY_SIZE, RouteChances, RouteModel
 from ..model.table import TABLE_SIZE
@@ -87,8 +90,14 @@ def _calibration(stored: dict[str, Any], version: int) -> Calibration:
         shipped = shipped_weights().calibration
         return shipped._replace(speed=_paths(stored | {"doubt": shipped.speed.doubt}), start=start)
     speed, gyro = _paths(stored["speed"]), _paths(stored["gyro"])
-    sizes = {"recognition": ROUTE_TERM_COUNT, "way": WAY_TERM_COUNT, "length": 3}
-    routes = RouteCalibration(*(_numbers(stored["routes"][name], (size,)) for name, size in sizes.items()))
+    sizes = {
+        "gains": (len(Motion), len(Kind)),
+        "recognition": (RECOGNITION_FACTORS,),
+        "match": (MATCH_TERM_COUNT,),
+        "way": (WAY_TERM_COUNT,),
+        "length": (3,),
+    }
+    routes = RouteCalibration(*(_numbers(stored["routes"][name], size) for name, size in sizes.items()))
     return Calibration(speed, gyro, start, ParkingCalibration(**stored["parking"]), routes)
 
 

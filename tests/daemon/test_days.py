@@ -9,7 +9,7 @@ import pytest
 
 from chained_trips import daily_drives
 from pathing import RoadMap, Sighting, Start
-from pathing.habits import HabitStore
+from pathing.habits import HabitStore, tracks_of
 from pathingd.base.errors import CommandError
 from pathingd.demo.driver import simulate_trip
 from pathingd.service.commands import parse_fix
@@ -80,7 +80,7 @@ def test_the_daemon_and_track_agree_on_a_log_of_several_trips(town, town_file, t
 
     for part in [logs] if power == "stays on" else [[log] for log in logs]:
         run_virtually(one_run(part))
-    assert any(len(each.steps) for each in HabitStore(config.state_dir).memories().values())
+    assert any(tracks_of(list(HabitStore(config.state_dir).memories().values())))
     fields = ("lat", "lon", "confidence", "radius_m", "state", "distance_m")
     ours, theirs = (
         [[each[name] for name in fields] for each in messages] for messages in (published, tracked)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 
 from brokers import next_on, retained, run, serving, subscriber, until
 from pathing import PathingError, Start
-from pathing.habits import HabitStore
+from pathing.habits import HabitStore, tracks_of
 from pathing.vehicle import Unwatched
 from pathingd.base.errors import CommandError
 from pathingd.config import Place, load_config
@@ -112,7 +112,7 @@ def test_a_corrected_end_revises_the_route_the_later_trips_the_car_and_the_habit
             )
             < 250
         )
-    assert len(memories[first["trip"]].steps)
+    assert tracks_of(list(memories.values()))[list(memories).index(first["trip"])]
 
     async def next_day():
         async with powered(load_config(path)) as car:

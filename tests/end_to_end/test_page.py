@@ -7,6 +7,7 @@ import socket
 
 import aiohttp
 import pytest
+from commutes import PASSES, commuted, commutes
 from playwright.async_api import async_playwright, expect
 
 from brokers import everything, run, serving, until
@@ -289,5 +290,34 @@ def test_the_logbook_and_the_places_in_chromium(tmp_path):
             await expect(page.locator(".trip")).to_have_count(2)
             await expect(page.locator("#trip-list")).not_to_contain_text("Gym")
         assert await page.locator("img").count() == 0
+
+    in_chromium(scenario, (390, 800), "light")
+
+
+def test_the_logbook_asks_and_shows_what_the_answer_settled(tmp_path, town, town_file):
+    logs = commutes(town)
+    work = {"lat": logs[0].fixes[-1].lat, "lon": logs[0].fixes[-1].lon}
+    web, mqtt = {"enabled": True, "port": free_port()}, {"url": f"mqtt://127.0.0.1:{free_port()}"}
+    commuted(config_for(tmp_path, town_file), logs)
+    config = config_for(tmp_path, town_file, web=web, mqtt=mqtt, places={"work": work})
+
+    async def scenario(page):
+        async def shows(name, text):
+            await expect(page.locator(name).first).to_contain_text(text, timeout=60_000)
+
+        async with serving(config):
+            await page.goto(await listening(config.web.port))
+            await shows("#state", re.compile("parked|uncertain"))
+            await page.click("#trips")
+            await shows("#question", f"{PASSES} trips went this way. Where does it end?")
+            await page.click("#question-answer")
+            await page.select_option("#confirm-place", "work")
+            await page.click("#confirm-yes")
+            await shows("#question", f"Your last correction settled {PASSES} trips.")
+            await expect(page.locator(".trip", has_text=re.compile(r"→ work(?!\?)"))).to_have_count(PASSES)
+            await page.click(".trip >> nth=0")
+            await page.click("#undo")
+            await page.click("#confirm-yes")
+            await expect(page.locator("#undo")).to_be_hidden()
 
     in_chromium(scenario, (390, 800), "light")

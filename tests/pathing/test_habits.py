@@ -3,33 +3,24 @@
 import json
 from dataclasses import replace
 
-import networkx as nx
 import numpy as np
 import pytest
+from commutes import rat_run
 
 from pathing import Area, Habits, RoadMap, Sample, Tracker, Vehicle, build_map, load_habits
 from pathing.estimate.outlook import outlook_of
 from pathing.estimate.replay import replay
-from pathing.habits import Ending, HabitStore, Memory, find_places
+from pathing.habits import Ending, HabitStore, Memory, find_places, tracks_of
 from pathing.reports.scoring import score_drive, summarise
 from pathing.vehicle import Learn, remember_by_gps
-from pathingd.demo.driver import choose_route, drive, simulate_trip, write_log
+from pathingd.demo.driver import drive, simulate_trip, write_log
 from pathingd.trips.routine import USUAL_SHARE
 from support import at, error_m
 
 
 @pytest.fixture(scope="module")
-def rat_run(town):
-    """A way through side streets that no prior expects."""
-    route = choose_route(town, 3)
-    return nx.shortest_path(
-        town, route[0], route[-1], lambda _, __, street: street["length_m"] * street["limit_kmh"] ** 3
-    )[:14]
-
-
-@pytest.fixture(scope="module")
-def history(town, rat_run):
-    return [drive(town, rat_run, seed) for seed in range(6)]
+def history(town):
+    return [drive(town, rat_run(town), seed) for seed in range(6)]
 
 
 @pytest.fixture(scope="module")
@@ -42,10 +33,8 @@ def live_share(roads, logs, habits):
     return summarise([score_drive(run, log.fixes) for run, log in zip(runs, logs, strict=True)])["live_100"]
 
 
-def test_a_learnt_way_is_followed_better_also_on_a_rebuilt_map(
-    town, town_file, roads, rat_run, memories, tmp_path
-):
-    later, habit_store = [drive(town, rat_run, seed) for seed in range(10, 13)], HabitStore(tmp_path)
+def test_a_learnt_way_is_followed_better_also_on_a_rebuilt_map(town, town_file, roads, memories, tmp_path):
+    later, habit_store = [drive(town, rat_run(town), seed) for seed in range(10, 13)], HabitStore(tmp_path)
     for number, memory in enumerate(memories):
         habit_store.add(str(number), memory)
     habit_store.refresh_cache(roads)
@@ -85,16 +74,6 @@ def test_the_speedometers_scale_and_the_drivers_pace(roads, town, scale):
     assert habits(1, scale).arrays["pace"] / habits(1).arrays["pace"] == pytest.approx(scale, abs=0.025)
 
 
-def test_a_road_that_is_longer_than_its_map_says(roads, memories):
-    """Every ninth step of the first half is driven twice."""
-    half = len(memories[0].steps) // 2
-    longer = [
-        replace(each, steps=each.steps[np.sort(np.r_[: len(each.steps), :half:9])]) for each in memories
-    ]
-    stretch = [Habits.from_memories(roads, each).arrays["stretch"] for each in (memories, longer)]
-    assert np.quantile(stretch[1], 0.25) < np.quantile(stretch[0], 0.25) - 0.03
-
-
 def test_without_gps_only_a_sure_trip_teaches(roads, town):
     taught = []
     for seed in range(12):
@@ -104,14 +83,10 @@ def test_without_gps_only_a_sure_trip_teaches(roads, town):
         vehicle.park()
         vehicle.take(Learn())
         [memory] = vehicle.state.learner.memories.values()
-        assert bool(len(memory.steps)) == (memory.confidence >= 0.95)
-        if len(memory.steps):
-            taught.append(
-                error_m(
-                    dict(zip(("lat", "lon"), memory.steps[~np.isnan(memory.steps[:, 0])][-1], strict=False)),
-                    log.fixes[-1],
-                )
-            )
+        if track := tracks_of([memory])[0]:
+            assert memory.confidence >= 0.75
+            lat, lon = track.steps[~np.isnan(track.steps[:, 0])][-1, :2]
+            taught.append(error_m({"lat": lat, "lon": lon}, log.fixes[-1]))
     assert 0 < len(taught) < 6
     assert max(taught) < 250
 

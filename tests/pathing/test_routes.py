@@ -5,13 +5,16 @@ from dataclasses import replace
 import networkx as nx
 import numpy as np
 import pytest
+from commutes import rat_run
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pathing import Area, RoadMap, Start, Tracker, Vehicle, build_map, load_habits
+from pathing.base import haversine_m
+from pathing.confidence.assumed import ROUTE_HOLDS
 from pathing.confidence.calibration import RouteCalibration
 from pathing.estimate.replay import replay
-from pathing.habits import HabitStore
+from pathing.habits import HabitStore, Memory, best_question
 from pathing.habits.passes import Pass
 from pathing.vehicle import Learn, TripEnd, UnfollowedTrip, Unwatched, remember_by_gps
 from pathing.vehicle.placing import Placing
@@ -115,7 +118,7 @@ def test_one_witness_places_every_pass_and_the_trips_beside_them_and_can_be_take
         [made_up(2, 2, previous=1), made_up(4, 2, previous=3)],
     )
     ends = ends_of(roads, [out[0], replace(out[1], witnesses=(None, (*at(0, 0), 1.0))), *back])
-    assert {end: spot[:2] for end, spot in ends.items() if spot[2] > 0.98} == {
+    assert {end: spot[:2] for end, spot in ends.items() if spot[2] > 0.95} == {
         (1, 1): at(0, 0),
         (2, 0): at(0, 0),
     }
@@ -156,7 +159,7 @@ def test_memories_of_format_1_become_routes(town, roads, ways):
     memories = {str(seed): remember_by_gps(drive(town, ways[0], seed)) for seed in range(2)}
     assert place_routes(Vehicle(roads).state.knowledge(), memories) == {"0", "1"}
     first, second = (each.driven for each in memories.values())
-    assert (first.route, second.route, first.ends[1][2] > 0.99, len(first.way)) == (
+    assert (first.route, second.route, first.ends[1][2] == ROUTE_HOLDS, len(first.way)) == (
         1,
         1,
         True,
@@ -176,9 +179,47 @@ def test_without_a_calibration_of_routes_the_confidence_is_another(town, roads, 
         by_length = Placing(
             roads, weights, [replace(passes_of(vehicle)[0], guess=None)], [end_of(first)]
         ).ends
+        vehicle.take(UnfollowedTrip(first.start()))
+        follow(vehicle, second)
         again = Vehicle(roads, first.start(), weights=weights, habits=vehicle.state.habits)
-        return [each.confidence for each in replay(again, second.samples)], by_length
+        return (
+            [each.confidence for each in replay(again, second.samples)],
+            by_length,
+            passes_of(vehicle)[1].match,
+        )
 
     own = shipped_weights().calibration.routes
     switched_off = np.array([0, 1, 1]) if name == "length" else 0 * getattr(own, name)
     assert confidences(own._replace(**{name: switched_off})) != confidences(own)
+
+
+def test_habits_of_format_1_are_loaded_as_routes(town, roads, ways, tmp_path):
+    HabitStore(tmp_path).add("old", remember_by_gps(drive(town, ways[0])))
+    assert load_habits(tmp_path, roads).known_routes(shipped_weights()).numbers == [1, 1]
+
+
+def test_a_way_is_found_between_its_ends_where_the_map_alone_goes_astray(town, roads):
+    log = drive(town, rat_run(town))
+    vehicle = Vehicle(roads, log.start())
+    live = follow(vehicle, log, at=end_of(log))
+    [own], truth = passes_of(vehicle), np.array([(each.lat, each.lon) for each in log.fixes])
+    assert max(map(metres_between, live, log.fixes)) > 500
+    assert (haversine_m(own.way[:, :1], own.way[:, 1:2], *truth.T).min(axis=1) < 100).mean() > 0.9
+
+
+def test_the_question_is_about_the_route_that_would_settle_most():
+    def asked(*passes, stored=range(9)):
+        memories = {
+            each.number: Memory(
+                (0, 0), (0, 0), 0, np.empty((0, 4)), driven=replace(each, readings=np.zeros((2, 2)))
+            )
+            for each in passes
+        }
+        return best_question(memories, stored)
+
+    errand, sure = [made_up(number, 1) for number in (1, 2, 3)], (*at(0, 0), 0.9)
+    out, back = [made_up(4, 4), made_up(6, 4)], [made_up(5, 5, previous=4), made_up(7, 5, previous=6)]
+    assert asked(*errand, *out, *back) == (6, 2, 4)
+    assert asked(*errand, *out, *back, stored=[1, 2]) == (2, 3, 3)
+    assert asked(*errand, replace(out[0], ends=(None, sure)), out[1], *back) == (3, 3, 3)
+    assert asked(*out) is None

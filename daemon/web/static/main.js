@@ -55,6 +55,7 @@ function take({ position, route, candidates, rivals, fix, health, routine: newRo
   if (edited) loadInfo();
   if (past && (erased || edited)) loadTrip(past.entry.trip).catch(follow);
   if (edited === "revised" && live.car?.state === "parked") catchUp(live);
+  if (edited === "revised" && element("trip-dialog").open) listTrips(units, openTrip);
   routine = newRoutine ?? routine;
   refresh();
 }
