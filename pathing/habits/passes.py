@@ -31,7 +31,7 @@ class Pass:
 
     number: int
     route: int
-    # Rows of time and speed, about a second apart.
+    # Rows of time, speed and yaw rate or NaN, about a second apart.
     readings: Floats
     bins: Floats
     along: Floats
@@ -65,7 +65,7 @@ class Pass:
     @property
     def progress(self) -> Floats:
         """The share of its length that it had driven at each reading."""
-        time_s, speed_kmh = self.readings.T.astype(float)
+        time_s, speed_kmh = self.readings[:, :2].T.astype(float)
         driven = np.append(0, (np.diff(time_s) * (speed_kmh[1:] + speed_kmh[:-1])).cumsum())
         return np.asarray(driven / driven[-1])
 
@@ -91,10 +91,23 @@ class Pass:
 
 
 def readings_of(samples: Sequence[Sample]) -> Floats:
-    rows = np.array(
-        [(each.time_s - samples[0].time_s, each.speed_kmh) for each in samples if each.speed_kmh is not None]
+    time_s, speed_kmh, yaw_dps = np.array(
+        [(each.time_s, each.speed_kmh, each.yaw_dps) for each in samples], float
+    ).T
+    time_s -= time_s[0]
+    read = np.flatnonzero(~np.isnan(speed_kmh))
+    kept = read[np.unique(time_s[read] // READING_S, return_index=True)[1]]
+    # A yaw rate is the mean since the sample before, so those that are left out still count.
+    turned_deg = np.add.reduceat(
+        (yaw_dps * np.diff(time_s, prepend=-1))[: kept[-1] + 1], np.append(0, kept[:-1] + 1)
     )
-    return rows[np.unique(rows[:, 0] // READING_S, return_index=True)[1]].astype("f4")
+    return np.column_stack(
+        [time_s[kept], speed_kmh[kept], turned_deg / np.diff(time_s[kept], prepend=-1)]
+    ).astype("f4")
+
+
+def samples_from(rows: Floats) -> tuple[Sample, ...]:
+    return tuple(Sample(time_s, kmh, None if math.isnan(dps) else dps) for time_s, kmh, dps in rows.tolist())
 
 
 def by_route(passes: Iterable[Pass]) -> dict[int, list[Pass]]:

@@ -16,11 +16,12 @@ from ..base.values import Fix, Landmark, Route, Start
 from ..estimate.replay import replay
 from ..habits.habits import Habits
 from ..habits.memory import Memory
+from ..habits.passes import samples_from
 from ..logs import Log
 from ..model.mixture import Component, Mixture
 from ..sensors.sighting import LastSighting
 from .observations import NamedPlaces, NewHabits, Restart
-from .open_trip import OpenTrip, samples_from
+from .open_trip import OpenTrip
 from .snapshot import Snapshot
 from .state import VehicleState
 from .status import Status

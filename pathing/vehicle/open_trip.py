@@ -13,16 +13,13 @@ from ..estimate.outlook import Outlook, outlook_of
 from ..estimate.rivals import ending, rival_paths
 from ..estimate.route import Path, ending_at, joined
 from ..estimate.tracker import Tracker
+from ..habits.passes import samples_from
 from ..logs import Log
 from ..model.mixture import Mixture
 from .journal import Leg, without_found
 
 # Until a trip is this long, a report of where the car is counts as a report of where it began.
 LEAST_LEG_M = 100.0
-
-
-def samples_from(rows: Floats) -> tuple[Sample, ...]:
-    return tuple(Sample(time_s, kmh, None if math.isnan(dps) else dps) for time_s, kmh, dps in rows.tolist())
 
 
 @dataclass(eq=False)

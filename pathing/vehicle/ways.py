@@ -2,15 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise, starmap
+from itertools import pairwise
 
 import numpy as np
 
 from ..base import RIGHT_M, Floats, ground_length_m, haversine_m
-from ..base.values import Endpoint, Sample, Start
+from ..base.values import Endpoint, Start
 from ..confidence.assumed import ROUTE_HOLDS
 from ..confidence.inputs import way_terms
-from ..habits.passes import NO_SPOTS, NO_WAY, Pass, Spot, Spots, by_route
+from ..habits.passes import NO_SPOTS, NO_WAY, Pass, Spot, Spots, by_route, samples_from
 from ..model.route_model import BIN_M
 from ..roads.fastest import FastestWays
 from ..roads.road_map import RoadMap
@@ -35,7 +35,7 @@ def _way_of_leg(roads: RoadMap, weights: Weights, readings: Floats, count: int, 
         "", *(Endpoint(lat=lat, lon=lon, radius_m=RIGHT_M, confidence=1) for lat, lon in ends.tolist())
     )
     confidence = np.zeros(count)
-    for leg in retrace(roads, weights, list(starmap(Sample, readings.tolist())), [known], is_guided=True):
+    for leg in retrace(roads, weights, samples_from(readings), [known], is_guided=True):
         if leg.has_arrived:
             at_m, *columns = np.array(
                 [(each.distance_m, each.lat, each.lon, each.confidence) for each in leg.estimates]

@@ -9,13 +9,13 @@ from commutes import rat_run
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pathing import Area, RoadMap, Start, Tracker, Vehicle, build_map, load_habits
+from pathing import Area, RoadMap, Sample, Start, Tracker, Vehicle, build_map, load_habits
 from pathing.base import haversine_m
 from pathing.confidence.assumed import ROUTE_HOLDS
 from pathing.confidence.calibration import RouteCalibration
 from pathing.estimate.replay import replay
 from pathing.habits import HabitStore, Memory, best_question
-from pathing.habits.passes import Pass
+from pathing.habits.passes import Pass, readings_of
 from pathing.vehicle import Learn, TripEnd, UnfollowedTrip, Unwatched, remember_by_gps
 from pathing.vehicle.placing import Placing
 from pathing.vehicle.route_learning import place_routes
@@ -223,3 +223,10 @@ def test_the_question_is_about_the_route_that_would_settle_most():
     assert asked(*errand, *out, *back, stored=[1, 2]) == (2, 3, 3)
     assert asked(*errand, replace(out[0], ends=(None, sure)), out[1], *back) == (3, 3, 3)
     assert asked(*out) is None
+
+
+def test_a_pass_keeps_the_turning_of_the_readings_that_it_leaves_out():
+    samples = [Sample(tenth / 10, 30, 90.0 * (tenth == 13)) for tenth in range(40)]
+    time_s, _, yaw_dps = readings_of(samples).T
+    assert (len(time_s), np.diff(time_s) @ yaw_dps[1:]) == (5, pytest.approx(9))
+    assert np.isnan(readings_of([Sample(0, 30), Sample(1, 30)])[:, 2]).all()
