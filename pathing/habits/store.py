@@ -1,5 +1,6 @@
 """The folder of a car's memories, one file to a trip, and the cache of their overlay on the map."""
 
+import os
 import zlib
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -49,6 +50,11 @@ class HabitStore:
         memory.save(self._folder / f"{name}.npz")
         for path in sorted(self._folder.glob("*.npz"), key=lambda path: path.stat().st_mtime)[:-MAX_MEMORIES]:
             path.unlink()
+
+    def keep(self, name: str) -> None:
+        """Makes a trip the last to be dropped."""
+        with suppress(FileNotFoundError):
+            os.utime(self._folder / f"{name}.npz")
 
     def erase(self, names: set[str]) -> None:
         """Deletes these trips, all that was worked out from them, and what a power cut left half written."""

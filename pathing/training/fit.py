@@ -140,14 +140,11 @@ class Fit:
         return _with(weights, gyro=weights.calibration.gyro._replace(doubt=fit_doubt(observed)))
 
     def _routes(self, weights: Weights) -> Weights:
+        """It sees `repeats` only if it must, since the calibration on them would then trust it too much."""
         [(group, _)] = Counter(drive.group for drive in self.drives).most_common(1)
         own = sorted((drive for drive in self.drives if drive.group == group), key=attrgetter("car"))
-        towns: list[list[Sequence[Drive]]] = [
-            [list(drives) for _, drives in groupby(own, attrgetter("car"))],
-            *([drives] for _, drives in self.repeats),
-        ]
-        cars = list(filter(None, (list(filter(None, map(Car.of, town))) for town in towns)))
-        if not cars:
+        cars = list(filter(None, (Car.of(list(drives)) for _, drives in groupby(own, attrgetter("car")))))
+        if not (cars := cars or list(filter(None, (Car.of(drives) for _, drives in self.repeats)))):
             raise WeightsError("no car has five trips with GPS throughout; give more logs to --repeats")
         steps = min(ROUTE_STEPS_PER_PASS * self.settings.passes, 10 * len(own))
         return replace(weights, routes=fit_routes(cars, steps, self.settings.seed, self.show))

@@ -226,13 +226,9 @@ def _loss(model: RouteModel, batch: Any, pair_share: Any) -> Any:
     return (by_filter + pair_share * by_pairs).mean()
 
 
-def fit_routes(towns: Sequence[Sequence[Car]], steps: int, seed: int, show: Show) -> RouteModel:
-    """Cars that repeat routes are drawn more often, and a town with few drives more often than its share."""
-    cars, uses = (
-        [car for town in towns for car in town],
-        [np.array([car.is_same.sum(axis=1).clip(max=2).sum() for car in town]) for town in towns],
-    )
-    shares = np.concatenate([each / each.sum() ** 0.4 for each in uses])
+def fit_routes(cars: Sequence[Car], steps: int, seed: int, show: Show) -> RouteModel:
+    """Cars that repeat routes are drawn more often."""
+    shares = np.array([car.is_same.sum(axis=1).clip(max=2).sum() for car in cars], float)
     shares /= shares.sum()
     random = np.random.default_rng(seed)
     query = first_layers((QUERY_SIZE, HIDDEN_SIZE, DESCRIPTION_SIZE + 2), random)

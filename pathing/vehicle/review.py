@@ -69,6 +69,20 @@ def _revision(
     return Revision(trip.name, {name: now for name, (_, now) in changed.items()}, route, has_settled)
 
 
+def _surest_witnesses(memories: Mapping[str, Memory], driven: Collection[str]) -> set[str]:
+    """Returns the trips that place the ends of these trips' routes. They must last as long as those are driven."""
+    passes = {name: each.driven for name, each in memories.items() if each.driven}
+    routes, surest = {passes[name].route for name in driven if name in passes}, {}
+    for _, end, name in sorted(
+        ((spot[2], own.number), (own.route, side), name)
+        for name, own in passes.items()
+        for side, spot in enumerate(own.witnesses)
+        if spot and own.route in routes
+    ):
+        surest[end] = name
+    return set(surest.values())
+
+
 def _learn(
     trips: Sequence[StoredTrip],
     revised: Mapping[str, Sequence[Revised]],
@@ -106,6 +120,8 @@ def _learn(
             if memory is not memories.get(name):
                 store.add(name, memory)
                 memories[name] = memory
+    for name in _surest_witnesses(memories, new):
+        store.keep(name)
     for name in place_routes(knowledge, memories):
         store.add(name, memories[name])
     store.refresh_cache(knowledge.roads, knowledge.weights, memories)

@@ -84,6 +84,10 @@ def test_a_wrong_answer_is_taken_back_with_all_that_followed(pathingd, path, tri
             await car.reviewer.review()
 
     run_virtually(one_more())
+    # The corrected trip alone places this route, so it must outlast the trips after it.
+    files = sorted(path.with_name("state").glob("habits/*.npz"), key=lambda each: each.stat().st_mtime_ns)
+    names = [each.stem for each in files]
+    assert names.index(before[1]["trip"]) > names.index(before[2]["trip"])
     assert sure_at(trips(), wrong) == [True] * (PASSES + 1)
     [entry] = trips("--trip", before[1]["trip"], "--undo")
     assert (entry["corrected"], entry["revising"]) == (False, False)
